@@ -1,0 +1,134 @@
+import type { JsonValue } from '../values/json';
+import type { Filter, Ordering } from './filter';
+import type { TableSchema } from './table-schema';
+
+/**
+ * A row by column name, in stored form, which is JSON-safe: a bigint or decimal is its digits, a timestamp is ISO text
+ * in UTC, and bytes are base64. Neither side changes a row after handing it over.
+ */
+export type Row = Readonly<Record<string, JsonValue>>;
+
+/** What accompanies a request but is not data. */
+export interface RequestScope {
+  /** What `begin` resolved to, when the request is part of a transaction. */
+  readonly transaction?: unknown;
+}
+
+/** The rows of a table that match a filter. */
+export interface FilterRequest {
+  readonly table: TableSchema;
+  readonly where: Filter;
+}
+
+/** Matching rows, sorted and cut to a page. */
+export interface SelectRequest extends FilterRequest {
+  /** The columns wanted; all of them when absent. */
+  readonly columns?: readonly string[];
+  readonly order: readonly Ordering[];
+  readonly limit?: number;
+  readonly skip?: number;
+  /** Keeps other transactions from changing the rows until this one ends. */
+  readonly lock?: 'update';
+}
+
+/** Values to write, and amounts to add to what is stored, where null counts as zero. */
+export interface Assignments {
+  readonly set: Row;
+  readonly add: Row;
+}
+
+/** New rows. A column that a row leaves out gets the backend's default. */
+export interface InsertRequest {
+  readonly table: TableSchema;
+  readonly rows: readonly Row[];
+  /** A row whose `columns` are already taken instead copies its `update` columns to the stored row. */
+  readonly onConflict?: {
+    readonly columns: readonly string[];
+    readonly update: readonly string[];
+    /** Applied too, where that changed a value. */
+    readonly touch: Assignments;
+  };
+}
+
+/** Different values for each of some rows. `match` holds a row's key, and perhaps the version it must still have. */
+export interface UpdateRequest {
+  readonly table: TableSchema;
+  readonly rows: readonly { readonly match: Row; readonly set: Row }[];
+}
+
+/** A write to all matching rows. */
+export interface WriteWhereRequest extends FilterRequest {
+  /** Whether the caller wants the rows, or only their number. */
+  readonly returning: boolean;
+}
+
+/** The removal of all matching rows. */
+export interface DeleteWhereRequest extends WriteWhereRequest {
+  /** The tables that have a foreign key to this one, so that an error can name the model in the way. */
+  readonly referrers: readonly TableSchema[];
+}
+
+/** The same change for all matching rows. */
+export interface UpdateWhereRequest extends WriteWhereRequest, Assignments {
+  /** Applied too, but only to rows in which `set` or `add` changes a value. */
+  readonly touch: Assignments;
+}
+
+/** How many rows matched, and those rows, in any order, if they were asked for. */
+export interface WriteResult {
+  readonly count: number;
+  readonly rows: readonly Row[];
+}
+
+/** An adapter's transactions. Core sends one request at a time for each outermost transaction. */
+export interface TransactionSupport {
+  /** Begins a transaction, or with `parent` a savepoint in it, and resolves to a handle of the adapter's choice. */
+  begin(options: TransactionOptions, parent?: unknown): Promise<unknown>;
+  commit(transaction: unknown): Promise<void>;
+  /** Also undoes the savepoints still open inside. It is called after a failed `commit` too. */
+  rollback(transaction: unknown): Promise<void>;
+}
+
+/** How a transaction runs. */
+export interface TransactionOptions {
+  /** Inside another transaction, `'nested'` makes a savepoint, and `'join'` shares that transaction's fate. */
+  readonly propagation?: 'nested' | 'join';
+}
+
+/** An adapter's control of tables. */
+export interface SchemaSupport {
+  /** Adds the missing tables, columns, indexes and constraints, and drops nothing. */
+  sync(tables: readonly TableSchema[], scope: RequestScope): Promise<void>;
+  hasTable(table: TableSchema, scope: RequestScope): Promise<boolean>;
+}
+
+/** Lets an adapter's type say which repository it gives for a model: `repository` may refer to `this['model']`. */
+export interface RepositoryKind {
+  readonly model: object;
+  readonly repository: unknown;
+}
+
+/**
+ * What a backend gives to Decorm. It stores and fetches rows and enforces their constraints; every other rule has been
+ * applied before a request arrives. Each call is all or nothing. Failures are raised through `BackendErrors`, with
+ * `index` set to the position of the row at fault.
+ */
+export interface Adapter {
+  select(request: SelectRequest, scope: RequestScope): Promise<readonly Row[]>;
+  count(request: FilterRequest, scope: RequestScope): Promise<number>;
+  /** Resolves to the rows as stored, in the order given. */
+  insert(request: InsertRequest, scope: RequestScope): Promise<readonly Row[]>;
+  /** Resolves to the rows as stored, in the order given, with undefined where nothing matched. */
+  update(request: UpdateRequest, scope: RequestScope): Promise<readonly (Row | undefined)[]>;
+  updateWhere(request: UpdateWhereRequest, scope: RequestScope): Promise<WriteResult>;
+  deleteWhere(request: DeleteWhereRequest, scope: RequestScope): Promise<WriteResult>;
+  readonly transactions: TransactionSupport;
+  readonly schema: SchemaSupport;
+  /** Rows, by model name, that the Database creates with their tables before its first call. */
+  readonly seed?: Readonly<Record<string, readonly object[]>>;
+  /** The subclass of `Repository` that `db.repository()` makes for this backend. */
+  readonly repositoryClass?: abstract new (...args: never[]) => object;
+  /** Only carries the type of that subclass; it is never set. */
+  readonly repositoryKind?: RepositoryKind;
+  close(): Promise<void>;
+}

@@ -1,0 +1,148 @@
+import type { Adapter, RepositoryKind, TransactionOptions } from '../adapter/adapter';
+import { currentFrame, type Frame, inFrame } from '../context/frame';
+import { ModelDefinitionError } from '../errors/errors';
+import { checkOptions } from '../errors/options';
+import { quoteName, suggest } from '../errors/suggest';
+import type { Loose } from '../metadata/loose';
+import type { ModelConstructor } from '../metadata/options';
+import { declaredPlanOf } from '../plan/compile-plan';
+import { tableOf } from '../plan/compile-table';
+import type { Plan } from '../plan/plan';
+import { BaseRepository } from '../repository/base-repository';
+import { Repository } from '../repository/repository';
+import { runTransaction } from '../transactions/transactional';
+import { UnitOfWork } from '../transactions/unit-of-work';
+import { isList } from '../values/kinds';
+import { DatabaseLink, defaults, links, logError } from './link';
+import { inReferenceOrder, tablesOf } from './schema';
+
+/** What `new Database()` takes. */
+export interface DatabaseOptions<A extends Adapter = Adapter> {
+  /** The backend, such as `sqlite('app.db')`. */
+  adapter: A;
+  /** The models whose tables `syncSchema()` creates. One that a repository is made for is added by itself. */
+  models?: readonly ModelConstructor[];
+  /** Gets the failures that no caller can: those of `@afterCommit` handlers. Defaults to `console.error`. */
+  onError?: (error: unknown) => unknown;
+}
+
+/** The repository that `db.repository(M)` gives on adapter `A`. */
+export type RepositoryOf<A extends Adapter, M extends object> = (A['repositoryKind'] &
+  RepositoryKind & { readonly model: M })['repository'] &
+  Repository<M>;
+
+/**
+ * A backend and the models that it stores. It connects at first use.
+ *
+ * @example
+ * const db = new Database({ adapter: sqlite('app.db'), models: [User, Post] });
+ * await db.syncSchema();
+ */
+export class Database<A extends Adapter = Adapter> {
+  readonly adapter: A;
+  readonly #link: DatabaseLink;
+  readonly #repositories = new Map<ModelConstructor, unknown>();
+  #closing: Promise<void> | undefined;
+
+  constructor(options: DatabaseOptions<A>) {
+    checkOptions('new Database', options, ['adapter', 'models', 'onError'], ModelDefinitionError);
+    const { adapter, models = [], onError = logError } = (options as DatabaseOptions<A> | undefined) ?? {};
+    if (typeof adapter?.select !== 'function' || !isList(models)) {
+      throw new ModelDefinitionError(
+        'new Database takes an adapter and a list of models: { adapter: memory(), models: [User] }.',
+      );
+    }
+    this.adapter = adapter;
+    this.#link = new DatabaseLink(this, adapter, onError);
+    links.set(this, this.#link);
+    for (const modelClass of models) this.#link.plans.add(declaredPlanOf(modelClass, "A Database's list of models"));
+    const { seed } = adapter;
+    if (seed) this.#link.prepare = () => this.#plant(seed);
+  }
+
+  /** Sets, or with undefined clears, the Database of repositories that are made without one. */
+  static setDefault(database: Database | undefined): void {
+    defaults.link = database && links.get(database);
+  }
+
+  /** The repository of a model, given by class or by name: the backend's own subclass, or the one that was registered. */
+  repository<M extends object>(modelClass: ModelConstructor<M>): RepositoryOf<A, M>;
+  repository<M extends object = Loose>(name: string): RepositoryOf<A, M>;
+  repository(model: ModelConstructor | string): unknown {
+    const modelClass = typeof model === 'string' ? this.#planNamed(model).modelClass : model;
+    let repository = this.#repositories.get(modelClass);
+    if (!repository) {
+      const RepositoryClass = (this.adapter.repositoryClass ?? Repository) as typeof Repository;
+      this.#repositories.set(modelClass, (repository = new RepositoryClass(modelClass, this)));
+    }
+    return repository;
+  }
+
+  /** Installs your own repository for its model. A class is constructed with this Database. */
+  register<R extends { readonly class: ModelConstructor }>(repository: R | (new (database: this) => R)): R {
+    const instance = typeof repository === 'function' ? new repository(this) : repository;
+    if (!(instance instanceof BaseRepository)) {
+      throw new ModelDefinitionError('db.register takes a subclass of Repository, or an instance of one.');
+    }
+    this.#repositories.set(instance.class, instance);
+    return instance;
+  }
+
+  /** Adds the tables, columns, indexes and constraints that the models need, all or none. It never drops anything. */
+  async syncSchema(): Promise<void> {
+    await this.#sync(currentFrame());
+  }
+
+  /** Whether the model's table exists. */
+  async hasTable(modelClass: ModelConstructor): Promise<boolean> {
+    const table = tableOf(declaredPlanOf(modelClass, 'db.hasTable'));
+    return this.#link.send(currentFrame(), 'read', (adapter, scope) => adapter.schema.hasTable(table, scope));
+  }
+
+  /**
+   * Runs `work` in a transaction, which every repository that it calls joins. Inside another it is a savepoint.
+   *
+   * @example
+   * await db.transaction(async () => {
+   *   await accounts.patch(from, { balance: Op.increment(-10) });
+   *   await accounts.patch(to, { balance: Op.increment(10) });
+   * });
+   */
+  transaction<T>(work: () => T | PromiseLike<T>, options?: TransactionOptions): Promise<T> {
+    return runTransaction(work, options, this.#link.resource);
+  }
+
+  /** Closes the backend's connections. Later calls are a ConnectionError. */
+  close(): Promise<void> {
+    this.#link.closed = true;
+    return (this.#closing ??= this.adapter.close());
+  }
+
+  #planNamed(name: string): Plan {
+    const plans = [...this.#link.plans];
+    const plan = plans.findLast((candidate) => candidate.name === name);
+    if (plan) return plan;
+    const known = plans.map((candidate) => candidate.name);
+    throw new ModelDefinitionError(`This Database has no model ${quoteName(name)}. ${suggest(name, known)}`);
+  }
+
+  async #sync(frame: Frame): Promise<void> {
+    const tables = tablesOf(this.#link.plans);
+    const unit = new UnitOfWork(frame.unit, { savepoint: false });
+    await unit.run(() =>
+      this.#link.send({ ...frame, unit }, 'write', (adapter, scope) => adapter.schema.sync(tables, scope)),
+    );
+  }
+
+  async #plant(seed: NonNullable<Adapter['seed']>): Promise<void> {
+    const rows = new Map(Object.entries(seed).map(([name, list]) => [this.#planNamed(name), list]));
+    const frame = { seeding: this.#link, unit: new UnitOfWork(undefined, { savepoint: false }) };
+    await frame.unit.run(async () => {
+      await this.#sync(frame);
+      for (const plan of inReferenceOrder(rows.keys())) {
+        const repository = this.repository(plan.modelClass) as Repository<object>;
+        await inFrame(frame, () => repository.createAll(rows.get(plan) ?? []));
+      }
+    });
+  }
+}

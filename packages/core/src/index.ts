@@ -1,0 +1,89 @@
+export type {
+  Adapter,
+  Assignments,
+  DeleteWhereRequest,
+  FilterRequest,
+  InsertRequest,
+  RepositoryKind,
+  RequestScope,
+  Row,
+  SchemaSupport,
+  SelectRequest,
+  TransactionOptions,
+  TransactionSupport,
+  UpdateRequest,
+  UpdateWhereRequest,
+  WriteResult,
+} from './adapter/adapter';
+export { BackendErrors } from './adapter/backend-errors';
+export type { Filter, Ordering } from './adapter/filter';
+export type { CheckSchema, ColumnSchema, ForeignKeySchema, IndexSchema, TableSchema } from './adapter/table-schema';
+export { Context } from './context/context';
+export { Database, type DatabaseOptions } from './database/database';
+export { column, hidden, id, readonly, transient } from './decorators/column';
+export { composed, composedFromKeys } from './decorators/composed';
+export { computed } from './decorators/computed';
+export { check, index, unique } from './decorators/constraints';
+export { defineModel } from './decorators/define-model';
+export { embedded, extras } from './decorators/embedded';
+export { generated } from './decorators/generated';
+export {
+  after,
+  afterAny,
+  afterCommit,
+  afterCreate,
+  afterCreateUpdate,
+  afterDelete,
+  afterRead,
+  afterUpdate,
+  on,
+  onAny,
+  onCreate,
+  onCreateUpdate,
+  onDelete,
+  onRead,
+  onUpdate,
+} from './decorators/handlers';
+export { hash, type Hasher, verifyHash } from './decorators/hash';
+export { model } from './decorators/model';
+export { belongsTo, type Related } from './decorators/relations';
+export { email, max, maxlength, min, minlength, oneOf, pattern, required, url, validate } from './decorators/rules';
+export { createdAt, updatedAt } from './decorators/timestamps';
+export { capitalize, lowercase, transform, trim, truncate, uppercase } from './decorators/transforms';
+export { version } from './decorators/version';
+export {
+  ConflictError,
+  ConnectionError,
+  DecormError,
+  ForbiddenError,
+  ForeignKeyError,
+  MigrationError,
+  ModelDefinitionError,
+  type ModelErrorDefinition,
+  NotFoundError,
+  QueryError,
+  TimeoutError,
+  TransactionError,
+  UniqueViolationError,
+  UnsupportedError,
+  ValidationError,
+  VersionConflictError,
+} from './errors/errors';
+export { combine, type FieldDecorator, type ModelDecorator, type ModelMethodDecorator } from './metadata/decorator';
+export type { Operation } from './metadata/draft';
+export type { Codec, ColumnOptions, ModelConstructor, ModelOptions } from './metadata/options';
+export type { BuilderRegistry } from './metadata/registry';
+export { alreadyHashed } from './model/already-hashed';
+export { isModel, Model, type ModelArg, ModelKeys } from './model/model';
+export type { ModelBuilderFunction } from './model/populate';
+export type { Serializer } from './model/serializer';
+export { type Handler, Operations } from './operations/operations';
+export { describeModel, type FieldDescription, type ModelDescription } from './plan/describe';
+export { jsonSchema } from './plan/json-schema';
+export { type Increment, Op, type Operator } from './query/op';
+export type { Changes, Input, Key, Order, Query, Where } from './query/types';
+export { BaseRepository, type BulkCrudOperator } from './repository/base-repository';
+export { Repository } from './repository/repository';
+export { transactional } from './transactions/transactional';
+export type { ColumnType } from './values/column-types';
+export type { JsonValue } from './values/json';

@@ -1,0 +1,55 @@
+import type { Row } from '../adapter/adapter';
+import type { ModelConstructor } from '../metadata/options';
+import type { FieldPlan, Plan } from '../plan/plan';
+import type { Values } from '../values/kinds';
+
+const STATE = Symbol('decorm.state');
+
+/** What an instance remembers of where it came from, so that an update can tell what the user changed. */
+export interface InstanceState {
+  readonly plan: Plan;
+  /** The row it was loaded from. */
+  readonly row?: Row;
+  /** Fingerprints of values that the user did not give: those of initialisers and handlers. They outrank `row`. */
+  baseline?: Map<string, unknown>;
+  /** Hashes that it holds without having been loaded, by field. */
+  sealed?: Values;
+}
+
+// A symbol rather than a WeakMap, so that it is found through a reactive proxy too.
+export function stateOf(instance: object): InstanceState | undefined {
+  return (instance as { [STATE]?: InstanceState })[STATE];
+}
+
+export function setState(instance: object, state: InstanceState): InstanceState {
+  Object.defineProperty(instance, STATE, { value: state, configurable: true });
+  return state;
+}
+
+/** Whether the field holds the very hash that was stored, rather than plain text. */
+export function holdsSealedValue(instance: object, field: FieldPlan): boolean {
+  const state = stateOf(instance);
+  const value = (instance as Values)[field.name];
+  if (!state || !field.seal || typeof value !== 'string') return false;
+  const loadedAs = state.plan.fieldsByName.get(field.name);
+  return (
+    value === state.sealed?.[field.name] || (loadedAs?.seal !== undefined && value === state.row?.[loadedAs.column])
+  );
+}
+
+let bareClass: unknown;
+
+/** Runs the class's constructor and initialisers, and none of what `new Model(values)` adds. */
+export function constructBare(modelClass: ModelConstructor): Values {
+  const outer = bareClass;
+  bareClass = modelClass;
+  try {
+    return new modelClass() as Values;
+  } finally {
+    bareClass = outer;
+  }
+}
+
+export function isBeingConstructedBare(modelClass: unknown): boolean {
+  return modelClass === bareClass;
+}

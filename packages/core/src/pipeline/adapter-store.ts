@@ -1,0 +1,123 @@
+import type { Adapter, DeleteWhereRequest, RequestScope, Row } from '../adapter/adapter';
+import { qualifiedName, valuesAt } from '../adapter/columns';
+import type { Filter, Ordering } from '../adapter/filter';
+import type { ForeignKeySchema, TableSchema } from '../adapter/table-schema';
+import { parentsFirst } from '../database/parents-first';
+import { tableOf } from '../plan/compile-table';
+import type { Plan } from '../plan/plan';
+import { compileOrder } from '../query/compile-query';
+import { blame, blameSent, type Call, type Item } from './call';
+import {
+  identityOfKey,
+  keyAsRow,
+  keyFilter,
+  type KeyItem,
+  keyOfRow,
+  notFound,
+  requireAll,
+  rowsByKey,
+  versionConflict,
+} from './keys';
+import type { InsertItem, Store, UpdateItem } from './store';
+
+const NO_ORDER: readonly Ordering[] = Object.freeze([]);
+
+export function selectRows(call: Call, where: Filter): Promise<readonly Row[]> {
+  const request = Object.freeze({ table: call.table, where, order: NO_ORDER });
+  return call.send('read', (adapter, scope) => adapter.select(request, scope));
+}
+
+/** In the order of their keys, so that two bulk writes cannot each hold a row that the other needs next. */
+export function lockRows(call: Call, where: Filter, columns?: readonly string[]): Promise<readonly Row[]> {
+  const order = compileOrder(call.plan, {});
+  const request = Object.freeze({
+    table: call.table,
+    where,
+    order,
+    lock: 'update',
+    ...(columns && { columns }),
+  } as const);
+  return call.send('lock', (adapter, scope) => adapter.select(request, scope));
+}
+
+export async function sendBatch<T>(
+  call: Call,
+  items: readonly Item[],
+  request: (adapter: Adapter, scope: RequestScope) => Promise<T>,
+): Promise<T> {
+  try {
+    return await call.send('write', request);
+  } catch (error) {
+    throw blameSent(error, items);
+  }
+}
+
+export function deleteRequest({ host, plan, table }: Call, where: Filter, returning: boolean): DeleteWhereRequest {
+  const refersToUs = (other: Plan): boolean =>
+    other.table !== undefined && [...other.relations.values()].some(({ target }) => target === plan.modelClass);
+  const referrers = Object.freeze([...host.link.plans].filter(refersToUs).map(tableOf));
+  return Object.freeze({ table, where, returning, referrers });
+}
+
+export function selfReferences(table: TableSchema): ForeignKeySchema[] {
+  return table.foreignKeys.filter(({ target }) => qualifiedName(target) === qualifiedName(table));
+}
+
+/** A batch may list a row before the one it refers to, and not every backend would wait for the end to check. */
+function inInsertOrder(table: TableSchema, items: readonly InsertItem[]): readonly InsertItem[] {
+  const references = items.length > 1 ? selfReferences(table) : [];
+  if (references.length === 0) return items;
+  const identityAt = (item: InsertItem, columns: readonly string[]): unknown =>
+    identityOfKey(valuesAt(item.row, columns));
+  const keyed = items.filter(({ row }) => !valuesAt(row, table.key).includes(null));
+  const byKey = new Map(keyed.map((item) => [identityAt(item, table.key), item]));
+  return parentsFirst(items, (item) => references.flatMap(({ columns }) => byKey.get(identityAt(item, columns)) ?? []));
+}
+
+function filterOf(call: Call, items: readonly KeyItem[]): Filter {
+  return keyFilter(
+    call.plan,
+    items.map((item) => item.key),
+  );
+}
+
+export const adapterStore: Store = {
+  async insert(call, items) {
+    const { table } = call;
+    const ordered = inInsertOrder(table, items);
+    const request = Object.freeze({ table, rows: ordered.map((item) => item.row) });
+    const rows = await sendBatch(call, ordered, (adapter, scope) => adapter.insert(request, scope));
+    if (ordered === items) return rows;
+    const rowsByItem = new Map(ordered.map((item, position) => [item, rows[position] as Row]));
+    return items.map((item) => rowsByItem.get(item) as Row);
+  },
+
+  read: async (call, items) => rowsByKey(call.plan, items, await selectRows(call, filterOf(call, items))),
+
+  lock: async (call, items) => rowsByKey(call.plan, items, await lockRows(call, filterOf(call, items))),
+
+  async update(call, items) {
+    const { plan, table } = call;
+    const changed = items.filter(({ set }) => Object.keys(set).length > 0);
+    const version = plan.version?.column;
+    const matchOf = ({ stored }: UpdateItem): Row => ({
+      ...keyAsRow(plan, keyOfRow(plan, stored)),
+      ...(version !== undefined && (stored[version] ?? null) !== null && { [version]: stored[version] ?? null }),
+    });
+    const request = Object.freeze({ table, rows: changed.map((item) => ({ match: matchOf(item), set: item.set })) });
+    const rows =
+      changed.length === 0 ? [] : await sendBatch(call, changed, (adapter, scope) => adapter.update(request, scope));
+    const rowsByItem = new Map(changed.map((item, position) => [item, rows[position]]));
+    return items.map((item) => {
+      const row = rowsByItem.has(item) ? rowsByItem.get(item) : item.stored;
+      if (row) return row;
+      throw blame(version !== undefined && version in item.stored ? versionConflict(plan) : notFound(plan), item);
+    });
+  },
+
+  async delete(call, items) {
+    const request = deleteRequest(call, filterOf(call, items), true);
+    const { rows } = await call.send('write', (adapter, scope) => adapter.deleteWhere(request, scope));
+    return requireAll(call, items, rowsByKey(call.plan, items, rows));
+  },
+};

@@ -1,0 +1,160 @@
+import type { Adapter, RequestScope, Row } from '../adapter/adapter';
+import type { TableSchema } from '../adapter/table-schema';
+import { Context, noteOperation } from '../context/context';
+import { currentFrame, type Frame, inFrame } from '../context/frame';
+import { aboutItem } from '../errors/batch-item';
+import { DecormError, QueryError } from '../errors/errors';
+import type { Operation } from '../metadata/draft';
+import { tableOf } from '../plan/compile-table';
+import type { Plan } from '../plan/plan';
+import { type Access, UnitOfWork } from '../transactions/unit-of-work';
+import { isList, kindOf } from '../values/kinds';
+import type { Host } from './host';
+
+/** One row's way through a call. */
+export interface Item {
+  /** Its position in the caller's list, for errors. */
+  readonly index: number | undefined;
+  /** The arguments that its Prefix chose to go on with. */
+  args?: readonly unknown[];
+}
+
+/** One call of a repository from outside. */
+export class Call {
+  readonly plan: Plan;
+  /** The stored rows that an update or delete has locked, by key. */
+  readonly previous = new Map<unknown, Row>();
+  /** The errors with which a user's store said that keys are missing, to be passed on as they are. */
+  missing: Map<unknown, Error> | undefined;
+  #args: readonly unknown[];
+  #context: Context | undefined;
+  #frame: Frame | undefined;
+
+  constructor(
+    readonly host: Host,
+    readonly operation: Operation,
+    readonly bulk: boolean,
+    args: readonly unknown[],
+    /** What was ambient, and the unit of work that this call's requests go to. */
+    readonly outer: Frame = currentFrame(),
+    readonly timestamp = new Date(),
+  ) {
+    this.plan = host.plan;
+    this.#args = args;
+    const last = args.at(-1);
+    if (last instanceof Context) this.#context = last;
+  }
+
+  get table(): TableSchema {
+    return tableOf(this.plan);
+  }
+
+  get context(): Context {
+    return (this.#context ??= this.outer.link?.context.child() ?? new Context());
+  }
+
+  /** The caller's extra arguments, which always end in a Context. */
+  get args(): readonly unknown[] {
+    return (this.#args = this.withContext(this.#args));
+  }
+
+  set args(args: readonly unknown[]) {
+    this.#args = args;
+  }
+
+  get frame(): Frame {
+    if (this.#frame) return this.#frame;
+    const { context, operation, timestamp, outer } = this;
+    noteOperation(context, operation);
+    const link = { context, operation, timestamp, outer: outer.link };
+    return (this.#frame = { ...outer, link, call: this, storing: undefined });
+  }
+
+  withContext(args: readonly unknown[]): readonly unknown[] {
+    return args.at(-1) instanceof Context ? args : [...args, this.context];
+  }
+
+  /** Runs the user's code, with this call's context and transaction ambient. */
+  enter<T>(work: () => T): T {
+    return inFrame(this.frame, work);
+  }
+
+  /** Like `enter`, but free where nothing ambient would change: entering a frame slows every promise after it. */
+  start<T>(work: (call: Call) => Promise<T>): Promise<T> {
+    return this.#context || this.outer.call ? this.enter(() => work(this)) : work(this);
+  }
+
+  /** Runs `work` as one transaction, or as an indivisible part of the ambient one. */
+  async atomically<T>(work: (call: Call) => Promise<T>, savepoint = false): Promise<T> {
+    const unit = new UnitOfWork(this.outer.unit, { savepoint });
+    const call = this.as(this.operation, { ...this.outer, unit });
+    return unit.run(() => call.enter(() => work(call)));
+  }
+
+  /** The same call, doing another operation or in another unit of work. */
+  as(operation: Operation, outer = this.outer): Call {
+    return new Call(this.host, operation, this.bulk, this.args, outer, this.timestamp);
+  }
+
+  send<T>(access: Access, request: (adapter: Adapter, scope: RequestScope) => Promise<T>): Promise<T> {
+    return this.host.link.send(this.outer, access, request);
+  }
+
+  indexOf(position: number): number | undefined {
+    return this.bulk ? position : undefined;
+  }
+}
+
+export function blame<E>(error: E, { index }: Item): E {
+  return index === undefined ? error : aboutItem(error, index);
+}
+
+/** Turns a position among the rows that were sent into the caller's own. */
+export function blameSent<E>(error: E, items: readonly Item[]): E {
+  if (!(error instanceof DecormError)) return error;
+  return aboutItem(error, items[error.index ?? (items.length === 1 ? 0 : -1)]?.index);
+}
+
+export function forItem<T>(item: Item, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw blame(error, item);
+  }
+}
+
+/** Does a step for each item in turn, awaiting only where the step is asynchronous. */
+export async function forEachItem<I extends Item>(
+  items: readonly I[],
+  step: (item: I, position: number) => PromiseLike<unknown> | undefined,
+): Promise<void> {
+  for (const [position, item] of items.entries()) {
+    try {
+      const pending = step(item, position);
+      if (pending) await pending;
+    } catch (error) {
+      throw blame(error, item);
+    }
+  }
+}
+
+export function listOf(method: string, values: unknown): readonly unknown[] {
+  if (isList(values)) return Array.from(values);
+  throw new QueryError(`${method} takes an array, not ${kindOf(values)}.`);
+}
+
+/** Cuts a list wherever a row comes up again, so that no statement meets one row twice. */
+export function splitAtRepeats<T>(items: readonly T[], identityOf: (item: T) => unknown): T[][] {
+  const runs: T[][] = [];
+  let seen = new Set<unknown>();
+  for (const item of items) {
+    const identity = identityOf(item);
+    if (runs.length === 0 || seen.has(identity)) {
+      runs.push([]);
+      seen = new Set();
+    }
+    seen.add(identity);
+    runs.at(-1)?.push(item);
+  }
+  return runs;
+}

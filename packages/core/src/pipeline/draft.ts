@@ -1,0 +1,137 @@
+import type { Row } from '../adapter/adapter';
+import { ModelDefinitionError } from '../errors/errors';
+import type { FieldErrors } from '../errors/field-errors';
+import { AlreadySealed } from '../model/already-hashed';
+import { embeddedItems } from '../model/embedding';
+import { fingerprint, storeValue } from '../model/field-values';
+import { constructBare, holdsSealedValue, setState, stateOf } from '../model/instance-state';
+import { readGiven } from '../model/populate';
+import { embeddedPlanOf } from '../plan/compile-plan';
+import type { FieldPlan, Plan } from '../plan/plan';
+import { validate } from '../validation/validate';
+import { deepEqual } from '../values/deep';
+import type { JsonValue } from '../values/json';
+import { isAbsent, isRecord, kindOf, type Values } from '../values/kinds';
+import type { Item } from './call';
+import { addExtras, clean, readUndeclared, readValue } from './input';
+
+/** The model that handlers and rules see while a write is being prepared. Callers never get hold of it. */
+export interface Draft extends Item {
+  readonly model: Values;
+  readonly errors: FieldErrors;
+}
+
+/** Its hidden fields are enumerable, so that a Prefix can spread it. */
+export function blankModel(plan: Plan, sealed: Values): Values {
+  const model = constructBare(plan.modelClass);
+  if (plan.sealed.length > 0) setState(model, { plan, sealed: { ...sealed } });
+  return model;
+}
+
+export function fingerprintsOf(plan: Plan, model: Values): unknown[] {
+  return plan.fields.map((field) => quickFingerprint(field, model[field.name]));
+}
+
+function quickFingerprint(field: FieldPlan, value: unknown): unknown {
+  return typeof value !== 'object' || value instanceof AlreadySealed ? value : fingerprint(field, value);
+}
+
+/** Takes in what a Prefix gave back, and cleans whatever it or a handler has changed, like any other input. */
+export async function adopt(plan: Plan, draft: Draft, returned: unknown, before: readonly unknown[]): Promise<void> {
+  const { model, errors } = draft;
+  if (!isRecord(returned)) {
+    throw new ModelDefinitionError(
+      `A Prefix of ${plan.name} must return its arguments, the model first, not ${kindOf(returned)}.`,
+    );
+  }
+  if (returned !== model) {
+    const sealed = stateOf(model)?.sealed ?? {};
+    for (const field of plan.fields) {
+      model[field.name] = readGiven(returned, field.name);
+      if (holdsSealedValue(returned, field)) sealed[field.name] = model[field.name];
+    }
+  }
+  addExtras(plan, model, readUndeclared(plan, returned, { errors, path: '' }));
+  if (!plan.cleansInput) return;
+  const isChanged = (field: FieldPlan, i: number): boolean =>
+    !deepEqual(before[i], quickFingerprint(field, model[field.name]));
+  await cleanAgain(plan, draft, plan.fields.filter(isChanged));
+}
+
+/** Cleans values that reached the draft by another way than the caller's input. */
+export async function cleanAgain(plan: Plan, { model, errors }: Draft, fields: readonly FieldPlan[]): Promise<void> {
+  const present = fields.filter((field) => !isAbsent(model[field.name]) && !holdsSealedValue(model, field));
+  const reading = { errors, path: '', ancestors: [] };
+  const values = Object.fromEntries(present.map((field) => [field.name, readValue(plan, field, model, reading)]));
+  await clean(plan, values);
+  for (const { name } of present) model[name] = values[name];
+}
+
+/** Computes derived fields. On an update, read-only ones keep their value. */
+export async function derive(plan: Plan, model: Values, updating: boolean): Promise<void> {
+  for (const field of plan.fields) {
+    for (const [item] of field.embedding ? embeddedItems(field, model[field.name]) : []) {
+      await derive(embeddedPlanOf(field), item, false);
+    }
+  }
+  for (const field of plan.derived) {
+    if (updating && field.readonly) continue;
+    const values = { [field.name]: (await field.derivation?.compute(model)) ?? null };
+    if (plan.cleansInput) await clean(plan, values);
+    model[field.name] = values[field.name] ?? null;
+  }
+}
+
+export async function deriveOrExplain(plan: Plan, { model, errors }: Draft, updating: boolean): Promise<void> {
+  try {
+    await derive(plan, model, updating);
+  } catch (error) {
+    // A function that meets a missing or mistyped value throws a TypeError, which would hide the caller's mistake.
+    await validate(plan, model, { errors, skip: plan.derived.map((field) => field.name) });
+    throw errors.found ? errors.toError(plan.name) : error;
+  }
+}
+
+export function hasDerivations(plan: Plan): boolean {
+  return plan.derived.length > 0 || plan.cleansInput;
+}
+
+/** Throws what is wrong with the draft. It gives a promise only when some rule is asynchronous. */
+export function requireValid(
+  plan: Plan,
+  { model, errors }: Draft,
+  changed?: ReadonlySet<string>,
+): Promise<void> | undefined {
+  const pending = validate(plan, model, { errors, changed });
+  if (pending) return pending.then(() => errors.throwIfAny(plan.name));
+  errors.throwIfAny(plan.name);
+  return undefined;
+}
+
+/** The stored form of some fields of a valid draft. Its hashes are missing until `sealing` has been run. */
+export function toRow(model: Values, fields: readonly FieldPlan[], sealing: (() => Promise<unknown>)[]): Row {
+  const row: Record<string, JsonValue> = {};
+  for (const field of fields) {
+    const { column, seal } = field;
+    const value = model[field.name];
+    if (value === undefined || field.options.dbGenerated !== undefined) continue;
+    if (!seal || value === null || holdsSealedValue(model, field)) row[column] = storeValue(field, value);
+    else if (value instanceof AlreadySealed) row[column] = value.text;
+    else {
+      row[column] = null;
+      sealing.push(async () => (row[column] = await seal.apply(value as string)));
+    }
+  }
+  return row;
+}
+
+const SEALS_AT_ONCE = 4;
+
+/** A few at a time, so that a bulk import does not queue thousands of hashes ahead of someone's login. */
+export async function runSealing(sealing: readonly (() => Promise<unknown>)[]): Promise<void> {
+  const queue = sealing.values();
+  const work = async (): Promise<void> => {
+    for (const seal of queue) await seal();
+  };
+  await Promise.all(Array.from({ length: Math.min(SEALS_AT_ONCE, sealing.length) }, work));
+}

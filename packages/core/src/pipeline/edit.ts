@@ -1,0 +1,93 @@
+import type { Assignments } from '../adapter/adapter';
+import { storeValue, valueProblem } from '../model/field-values';
+import { isUntouched } from '../model/hydrate';
+import { constructBare, stateOf } from '../model/instance-state';
+import { readGiven } from '../model/populate';
+import { isManaged, type Plan } from '../plan/plan';
+import type { JsonValue } from '../values/json';
+import { isAbsent, type Values } from '../values/kinds';
+import { derive } from './draft';
+import { clean, fillAbsent, type ParsedInput } from './input';
+import { keyFieldsOf, keyOfModel, type StoredKey } from './keys';
+
+/** A change to one stored row. */
+export interface Edit extends ParsedInput {
+  readonly key: StoredKey;
+  /** The version that the row must still have. */
+  readonly version: JsonValue | undefined;
+}
+
+/** The edit of the row that the input itself names, as for `update` and `replace`. */
+export async function editOfOwnRow(plan: Plan, input: ParsedInput): Promise<Edit> {
+  const { source, values, errors } = input;
+  const state = stateOf(source);
+  const named: Values = {};
+  for (const field of keyFieldsOf(plan)) {
+    const { name, derivation } = field;
+    if (state?.row?.[field.column] !== undefined && !isUntouched(source as Values, state, name)) {
+      errors.add(name, 'readonly', `${name} is the key, which cannot be changed`);
+    }
+    named[name] = values[name] ?? readGiven(source, name);
+    if (isAbsent(named[name]) && derivation?.from.length && derivation.from.every((part) => !isAbsent(values[part]))) {
+      const derived = { ...values };
+      await derive({ ...plan, derived: [field] }, derived, false);
+      named[name] = derived[name];
+    }
+    const problem = isAbsent(named[name])
+      ? 'is required to say which row to update'
+      : valueProblem(field, named[name], { wide: true });
+    if (problem) errors.add(name, isAbsent(named[name]) ? 'required' : 'type', `${name} ${problem}`);
+    delete values[name];
+  }
+  const version = versionNamedBy(plan, input);
+  if (plan.version && version === undefined && !errors.has(plan.version.name)) {
+    const { name } = plan.version;
+    errors.add(name, 'required', `${name} is required: give the one the row was read with, or use patch()`);
+  }
+  if ([...plan.keys, plan.version].some((field) => field && errors.has(field.name))) throw errors.toError(plan.name);
+  return { ...input, key: keyOfModel(plan, named), version };
+}
+
+export function editOf(plan: Plan, input: ParsedInput, key: StoredKey): Edit {
+  return { ...input, key, version: versionNamedBy(plan, input) };
+}
+
+export function versionNamedBy(plan: Plan, { source, errors }: ParsedInput): JsonValue | undefined {
+  const field = plan.version;
+  const version = field && readGiven(source, field.name);
+  if (!field || isAbsent(version)) return undefined;
+  const state = stateOf(source);
+  if (state && !state.row && isUntouched(source as Values, state, field.name)) return undefined;
+  const problem = valueProblem(field, version);
+  if (!problem) return storeValue(field, version);
+  errors.add(field.name, 'type', `${field.name} ${problem}`);
+  return undefined;
+}
+
+/** For `replace`: gives each omitted field what a create would, but for those that a caller may not have been shown. */
+export async function resetOmitted(plan: Plan, { values }: ParsedInput): Promise<void> {
+  const omitted = plan.stored.filter((field) => {
+    const isKept =
+      field.hidden || field.readonly || isManaged(field) || field.generate || field.options.dbDefault !== undefined;
+    return !isKept && !(field.name in values);
+  });
+  if (omitted.length === 0) return;
+  const fresh = constructBare(plan.modelClass);
+  await fillAbsent({ ...plan, fields: omitted }, fresh);
+  const embedded = Object.fromEntries(
+    omitted.filter((field) => field.embedding).map(({ name }) => [name, fresh[name]]),
+  );
+  await clean(plan, embedded);
+  for (const { name } of omitted) values[name] = embedded[name] ?? fresh[name] ?? null;
+}
+
+/** What the stamps write when an update changes a row. */
+export function stampsOnChange(plan: Plan, now: Date): Assignments {
+  const stamps: Record<keyof Assignments, Record<string, JsonValue>> = { set: {}, add: {} };
+  for (const field of plan.stamped) {
+    const change = field.stamp?.onChange?.(now);
+    if (change && 'set' in change) stamps.set[field.column] = storeValue(field, change.set);
+    else if (change) stamps.add[field.column] = change.add;
+  }
+  return stamps;
+}

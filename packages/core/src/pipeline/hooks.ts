@@ -1,0 +1,104 @@
+import type { Context } from '../context/context';
+import { inFrame } from '../context/frame';
+import { logError } from '../database/link';
+import { ModelDefinitionError } from '../errors/errors';
+import type { HandlerEntry } from '../metadata/draft';
+import { hydrate, rebase } from '../model/hydrate';
+import { handlersOf } from '../operations/operations';
+import { isList, isObject, type Values } from '../values/kinds';
+import { type Call, forEachItem, type Item } from './call';
+import type { AnyMethod } from './host';
+import { identityOfKey, keyOfModel } from './keys';
+
+/** Runs the Prefix of each input, or the bulk Prefix where it is overridden, and gives the inputs to go on with. */
+export async function runPrefix(
+  call: Call,
+  items: readonly Item[],
+  inputs: readonly unknown[],
+): Promise<readonly unknown[]> {
+  const invoke = async (name: string, input: unknown): Promise<[unknown, readonly unknown[]]> => {
+    const result = await call.enter(() => call.host.invoke(name, input, ...call.args));
+    if (isList(result) && result.length > 0) return [result[0], call.withContext(result.slice(1))];
+    throw new ModelDefinitionError(
+      `${name} of ${call.plan.name} must return the arguments to go on with: [input, ...args].`,
+    );
+  };
+  const bulkName = `${call.operation}AllPrefix`;
+  if (call.bulk && call.host.overrides(bulkName)) {
+    const [list, args] = await invoke(bulkName, [...inputs]);
+    call.args = args;
+    if (isList(list)) return list;
+    throw new ModelDefinitionError(`${bulkName} of ${call.plan.name} must return a list first: [inputs, ...args].`);
+  }
+  const results: unknown[] = [];
+  await forEachItem(items, async (item, position) => {
+    [results[position], item.args] = await invoke(`${call.operation}Prefix`, inputs[position]);
+  });
+  return results;
+}
+
+/** Runs the Suffix of each result, or the bulk Suffix where it is overridden, and gives what the caller gets. */
+export async function runSuffix(call: Call, items: readonly Item[], models: readonly Values[]): Promise<Values[]> {
+  const invoke = async <T>(name: string, result: T, args = call.args): Promise<T> =>
+    ((await call.enter(() => call.host.invoke(name, result, args.at(-1)))) as T | undefined) ?? result;
+  const bulkName = `${call.operation}AllSuffix`;
+  let results = [...models];
+  if (call.bulk && call.host.overrides(bulkName)) {
+    results = await invoke(bulkName, results);
+  } else {
+    await forEachItem(items, async (item, position) => {
+      results[position] = await invoke(`${call.operation}Suffix`, models[position] as Values, item.args);
+    });
+  }
+  for (const result of results) if (isObject(result)) rebase(result);
+  return results;
+}
+
+export async function runHandlers(call: Call, phase: 'on' | 'after', context: Context, model: Values): Promise<void> {
+  const handlers = handlersOf(call.plan);
+  const now = handlers[`${phase}.${call.operation}`] ?? [];
+  const later = phase === 'after' ? (handlers[`afterCommit.${call.operation}`] ?? []) : [];
+  if (now.length + later.length === 0) return;
+  const old = oldModelOf(call, model);
+  for (const entry of now) await call.enter(() => runHandler(call, entry, context, model, old));
+  for (const entry of later) {
+    const run = async (): Promise<void> => {
+      try {
+        await inFrame({ ...call.frame, unit: undefined }, () => runHandler(call, entry, context, model, old));
+      } catch (error) {
+        await report(call, error);
+      }
+    };
+    if (call.outer.unit) call.outer.unit.afterCommit(run);
+    else await run();
+  }
+}
+
+function runHandler(
+  call: Call,
+  { action, data, key }: HandlerEntry,
+  context: Context,
+  model: Values,
+  old?: Values,
+): unknown {
+  if (typeof action !== 'string') return Reflect.apply(action, call.host.repository, [context, data, key, model, old]);
+  // From the prototype, since a Prefix may have put a plain copy in the model's place.
+  return (Reflect.get(call.plan.modelClass.prototype as object, action) as AnyMethod).call(model, context, old);
+}
+
+function oldModelOf(call: Call, model: Values): Values | undefined {
+  if (call.operation !== 'update') return undefined;
+  const { plan, previous } = call;
+  const row = previous.size === 1 ? [...previous.values()][0] : previous.get(identityOfKey(keyOfModel(plan, model)));
+  return row && hydrate(plan, row);
+}
+
+/** The write has committed, so nothing from here may reach its caller. */
+async function report(call: Call, error: unknown): Promise<void> {
+  try {
+    const onError: (error: unknown) => unknown = call.host.linkIfAny?.onError ?? logError;
+    await inFrame({ ...call.frame, unit: undefined }, () => onError(error));
+  } catch (failure) {
+    logError(failure);
+  }
+}

@@ -1,0 +1,122 @@
+import { defaults, type DatabaseLink } from '../database/link';
+import { ModelDefinitionError } from '../errors/errors';
+import type { Operation } from '../metadata/draft';
+import { handlersOf } from '../operations/operations';
+import type { Plan } from '../plan/plan';
+import type { Resource } from '../transactions/unit-of-work';
+
+export type StorageMethod = Operation | `${Operation}All`;
+export type AnyMethod = (this: object, ...args: unknown[]) => unknown;
+
+/** The methods that Decorm's own repository classes define, by which an override is told from them. */
+export const builtInMethods = new WeakSet<object>();
+
+const hosts = new WeakMap<object, Host>();
+
+export function hostOf(repository: object): Host {
+  const host = hosts.get(repository);
+  if (host) return host;
+  throw new ModelDefinitionError(
+    'A repository method was called on something else. Bind it, or call it on the repository.',
+  );
+}
+
+const NAMES = Object.fromEntries(
+  ['create', 'read', 'update', 'delete'].map((operation) => [
+    operation,
+    {
+      events: [`on.${operation}`, `after.${operation}`, `afterCommit.${operation}`],
+      hooks: ['Prefix', 'Suffix', 'AllPrefix', 'AllSuffix'].map((hook) => operation + hook),
+    },
+  ]),
+) as Record<Operation, { events: string[]; hooks: string[] }>;
+
+/** A repository as the pipeline sees it: its model, its database, and what its subclass has overridden. */
+export class Host {
+  #link: DatabaseLink | undefined;
+  #hasOwnDatabase = false;
+  #resource: Resource | undefined;
+
+  constructor(
+    readonly repository: object,
+    readonly plan: Plan,
+    /** The user's storage methods, unwrapped. */
+    readonly storage: Partial<Record<StorageMethod, AnyMethod>>,
+  ) {
+    hosts.set(repository, this);
+  }
+
+  attach(link: DatabaseLink): void {
+    this.#link = link;
+    this.#hasOwnDatabase = true;
+    link.plans.add(this.plan);
+  }
+
+  get link(): DatabaseLink {
+    if (!this.#hasOwnDatabase && (!this.#link || this.#link.closed) && defaults.link) {
+      this.#link = defaults.link;
+      this.#link.plans.add(this.plan);
+    }
+    if (this.#link) return this.#link;
+    throw new ModelDefinitionError(
+      `The repository of ${this.plan.name} has no database. Pass one to its constructor, or call Database.setDefault(db).`,
+    );
+  }
+
+  get linkIfAny(): DatabaseLink | undefined {
+    return this.#link ?? defaults.link;
+  }
+
+  /** The user's own transactions, if the subclass supplies them. */
+  get resource(): Resource | undefined {
+    if (this.#resource || !this.method('begin')) return this.#resource;
+    if (!this.method('commit') || !this.method('rollback')) {
+      throw new ModelDefinitionError(
+        `The repository of ${this.plan.name} has begin(), so it needs commit() and rollback() too.`,
+      );
+    }
+    return (this.#resource = {
+      identity: (Reflect.get(this.repository, 'transactionOwner') as object | undefined) ?? this.repository,
+      hasSavepoints: false,
+      transactions: {
+        begin: async (options) => await this.invoke('begin', options),
+        commit: async (handle) => void (await this.invoke('commit', handle)),
+        rollback: async (handle) => void (await this.invoke('rollback', handle)),
+      },
+    });
+  }
+
+  method(name: string): AnyMethod | undefined {
+    const member: unknown = Reflect.get(this.repository, name);
+    return typeof member === 'function' ? (member as AnyMethod) : undefined;
+  }
+
+  invoke(name: string, ...args: unknown[]): unknown {
+    return this.method(name)?.apply(this.repository, args);
+  }
+
+  overrides(name: string): boolean {
+    const method = this.method(name);
+    return method !== undefined && !builtInMethods.has(method);
+  }
+
+  /** The rows of this operation live in the subclass, not in a database. */
+  storesItself(operation: Operation): boolean {
+    return !this.#hasOwnDatabase && this.storage.read !== undefined && this.storage[operation] !== undefined;
+  }
+
+  overridesStorage(operation: Operation, bulk: boolean): boolean {
+    return this.storage[operation] !== undefined || (bulk && this.storage[`${operation}All`] !== undefined);
+  }
+
+  /** Whether handlers, or an overridden Prefix or Suffix, have to be run. */
+  hasHooks(operation: Operation): boolean {
+    const handlers = handlersOf(this.plan);
+    const { events, hooks } = NAMES[operation];
+    return events.some((event) => handlers[event] !== undefined) || hooks.some((hook) => this.overrides(hook));
+  }
+
+  runsUserCode(operation: Operation, bulk: boolean): boolean {
+    return this.hasHooks(operation) || this.overridesStorage(operation, bulk);
+  }
+}

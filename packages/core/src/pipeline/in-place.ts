@@ -1,0 +1,69 @@
+import type { Row, WriteResult } from '../adapter/adapter';
+import type { Filter } from '../adapter/filter';
+import { Increment } from '../query/op';
+import type { JsonValue } from '../values/json';
+import { selectRows } from './adapter-store';
+import type { Call } from './call';
+import { blankModel, deriveOrExplain, requireValid, runSealing, toRow } from './draft';
+import { stampsOnChange } from './edit';
+import { incrementNeedsRow, storeAmount } from './increments';
+import type { ParsedInput } from './input';
+
+/** Whether something looks at the stored row on every update of this model, whatever changes. */
+export function updatesNeedRow({ host, plan, bulk }: Call): boolean {
+  return plan.needsWholeRow || host.runsUserCode('update', bulk) || host.overrides('merge');
+}
+
+export function changeNeedsRow({ plan }: Call, { values, extras }: ParsedInput): boolean {
+  if (extras) return true;
+  return plan.fields.some((field) => {
+    const value = values[field.name];
+    return value !== undefined && (field.readonly || (value instanceof Increment && incrementNeedsRow(plan, field)));
+  });
+}
+
+/** Validates a change without the stored row, and applies it to the matching rows in one statement. */
+export async function updateInPlace(
+  call: Call,
+  where: Filter,
+  input: ParsedInput,
+  returning: boolean,
+): Promise<WriteResult> {
+  const { plan, table } = call;
+  const { values, errors } = input;
+  const model = blankModel(plan, {});
+  const add: Record<string, JsonValue> = {};
+  const written = plan.fields.filter((field) => {
+    const value = values[field.name];
+    model[field.name] = value instanceof Increment ? undefined : value;
+    if (value instanceof Increment) add[field.column] = storeAmount(field, value as Increment, errors) ?? null;
+    return model[field.name] !== undefined;
+  });
+  const draft = { model, errors, index: undefined };
+  if (written.some((field) => field.embedding)) await deriveOrExplain({ ...plan, fields: written }, draft, true);
+  await requireValid(plan, draft, new Set(written.map((field) => field.name)));
+
+  const sealing: (() => Promise<unknown>)[] = [];
+  const set = toRow(
+    model,
+    written.filter((field) => !field.transient),
+    sealing,
+  );
+  if (sealing.length > 0) await runSealing(sealing);
+  if (isEmpty(set) && isEmpty(add)) return matchOnly(call, where, returning);
+  const request = Object.freeze({ table, where, set, add, touch: stampsOnChange(plan, call.timestamp), returning });
+  return call.send('write', (adapter, scope) => adapter.updateWhere(request, scope));
+}
+
+function isEmpty(row: Row): boolean {
+  return Object.keys(row).length === 0;
+}
+
+async function matchOnly(call: Call, where: Filter, returning: boolean): Promise<WriteResult> {
+  const rows = returning ? await selectRows(call, where) : [];
+  const request = Object.freeze({ table: call.table, where });
+  return {
+    rows,
+    count: returning ? rows.length : await call.send('read', (adapter, scope) => adapter.count(request, scope)),
+  };
+}

@@ -1,0 +1,182 @@
+import { ValidationError } from '../errors/errors';
+import { FieldErrors } from '../errors/field-errors';
+import { AlreadySealed } from '../model/already-hashed';
+import { embeddedItems, mapEmbedded } from '../model/embedding';
+import { isUntouched } from '../model/hydrate';
+import { constructBare, holdsSealedValue, stateOf } from '../model/instance-state';
+import { isDeclared, readGiven } from '../model/populate';
+import { embeddedPlanOf } from '../plan/compile-plan';
+import { type FieldPlan, isManaged, type Plan } from '../plan/plan';
+import { noSuchField } from '../query/field-lookup';
+import { Increment } from '../query/op';
+import { DEEPEST_NESTING, deepCopy, deepEqual } from '../values/deep';
+import { isAbsent, isPlainObject, isPromiseLike, isRecord, kindOf, setOwn, type Values } from '../values/kinds';
+import { type Call, forEachItem, forItem, type Item } from './call';
+
+/** What a caller passed for one row: a private copy, sorted by what it may be used for. */
+export interface ParsedInput extends Item {
+  readonly source: object;
+  /** What the caller means to write, by field. */
+  readonly values: Values;
+  /** What the source holds without the caller's doing, and only a create may use: initialisers and loaded hashes. */
+  readonly defaults: Values;
+  /** The hashes among the defaults. */
+  readonly sealed: Values;
+  /** Undeclared keys, for an `@extras()` field. */
+  extras?: Values;
+  readonly errors: FieldErrors;
+}
+
+interface Reading {
+  readonly errors: FieldErrors;
+  readonly path: string;
+  readonly ancestors: readonly object[];
+}
+
+export interface ParseOptions {
+  /** A loaded instance gives only what differs from how it was loaded. */
+  readonly changesOnly?: boolean;
+  /** The sources are no list of the caller's, so errors name no item. */
+  readonly unlisted?: boolean;
+}
+
+export async function parseInputs(
+  call: Call,
+  sources: readonly unknown[],
+  options: ParseOptions = {},
+): Promise<ParsedInput[]> {
+  const { plan } = call;
+  const inputs = sources.map((source, position) => {
+    const index = options.unlisted ? undefined : call.indexOf(position);
+    return forItem({ index }, () => readInput(plan, source, index, options.changesOnly === true));
+  });
+  if (plan.cleansInput) await forEachItem(inputs, (input) => clean(plan, input.values));
+  return inputs;
+}
+
+function readInput(plan: Plan, source: unknown, index: number | undefined, changesOnly: boolean): ParsedInput {
+  if (!isRecord(source)) throw new ValidationError(`A write of ${plan.name} takes an object, not ${kindOf(source)}.`);
+  const errors = new FieldErrors();
+  const reading = { errors, path: '', ancestors: [] };
+  const input: ParsedInput = { index, source, values: {}, defaults: {}, sealed: {}, errors };
+  input.extras = readUndeclared(plan, source, reading);
+  const state = stateOf(source);
+  for (const field of plan.fields) {
+    const { name } = field;
+    const given = readGiven(source, name);
+    if (given === undefined || isManaged(field)) continue;
+    if (state && holdsSealedValue(source, field)) {
+      input.defaults[name] = input.sealed[name] = given;
+    } else if (state && (changesOnly || !state.row) && isUntouched(source, state, name)) {
+      if (!state.row) input.defaults[name] = deepCopy(given);
+    } else {
+      const value = readValue(plan, field, source, reading);
+      if (value !== undefined) input.values[name] = value;
+    }
+  }
+  return input;
+}
+
+/** Reports, drops or collects the keys that the model does not declare, as the model asks. */
+export function readUndeclared(
+  plan: Plan,
+  source: Values,
+  { errors, path }: Omit<Reading, 'ancestors'>,
+): Values | undefined {
+  let extras: Values | undefined;
+  for (const key of Object.keys(source)) {
+    if (isDeclared(plan, key) || source[key] === undefined || isOwnBusiness(plan, source, key)) continue;
+    if (plan.extras) setOwn((extras ??= {}), key, deepCopy(source[key]));
+    else if (plan.options.unknown !== 'drop') errors.add(path + key, 'unknown', noSuchField(plan, key));
+  }
+  return extras;
+}
+
+/** What an instance's own initialisers or the handlers put on it is no part of the write. */
+function isOwnBusiness(plan: Plan, source: Values, key: string): boolean {
+  if (!(source instanceof plan.modelClass)) return false;
+  return stateOf(source)?.baseline?.has(key) === true || constructBare(plan.modelClass)[key] !== undefined;
+}
+
+/** A copy of one value, converted by class-transformer. Embedded objects come out as plain values by field. */
+export function readValue(plan: Plan, field: FieldPlan, source: Values, reading: Reading): unknown {
+  const given = source[field.name];
+  if (given instanceof Increment || given instanceof AlreadySealed) return given;
+  if (isEmpty(field, given)) return undefined;
+  const convert = plan.classTransformer?.input.get(field.name);
+  const value = convert ? convert(deepCopy(given), source) : given;
+  if (!field.embedding) return deepCopy(value);
+  const path = reading.path + field.name;
+  return mapEmbedded(field, value, (item, step) => {
+    if (reading.ancestors.length < DEEPEST_NESTING && !reading.ancestors.includes(item)) {
+      const inner = { ...reading, path: `${path}${step}.`, ancestors: [...reading.ancestors, item] };
+      return readEmbedded(embeddedPlanOf(field), item, inner);
+    }
+    reading.errors.add(
+      path,
+      'type',
+      `${field.name} must not contain itself or nest more than ${DEEPEST_NESTING} levels deep`,
+    );
+    return {};
+  });
+}
+
+function readEmbedded(plan: Plan, source: Values, reading: Reading): Values {
+  const values: Values = {};
+  const extras = readUndeclared(plan, source, reading);
+  for (const field of plan.fields) {
+    const value = readGiven(source, field.name) === undefined ? undefined : readValue(plan, field, source, reading);
+    if (value !== undefined) values[field.name] = value;
+  }
+  addExtras(plan, values, extras);
+  return values;
+}
+
+export function addExtras(plan: Plan, target: Values, extras: Values | undefined): void {
+  if (!plan.extras || !extras) return;
+  const known = target[plan.extras.name] ?? {};
+  if (isPlainObject(known)) target[plan.extras.name] = { ...known, ...extras };
+}
+
+function isEmpty(field: FieldPlan, value: unknown): boolean {
+  return field.options.empty?.some((empty) => deepEqual(empty, value)) ?? false;
+}
+
+/** Runs the transforms on what `readValue` gave, and makes instances of the embedded objects. */
+export async function clean(plan: Plan, values: Values): Promise<void> {
+  for (const field of plan.fields) {
+    let value = values[field.name];
+    if (isAbsent(value) || value instanceof Increment || value instanceof AlreadySealed) continue;
+    for (const step of field.transforms) if (!isAbsent(value)) value = await step(value);
+    if (value === undefined || isEmpty(field, value)) delete values[field.name];
+    else values[field.name] = field.embedding ? await instantiate(field, value) : value;
+  }
+}
+
+async function instantiate(field: FieldPlan, value: unknown): Promise<unknown> {
+  const plan = embeddedPlanOf(field);
+  const instances = new Map<Values, Values>();
+  for (const [values] of embeddedItems(field, value)) {
+    await clean(plan, values);
+    const instance = Object.assign(constructBare(plan.modelClass), values);
+    await fillAbsent(plan, instance);
+    instances.set(values, instance);
+  }
+  return mapEmbedded(field, value, (values) => instances.get(values));
+}
+
+/** Gives absent fields their default or generated value. It gives a promise only if one of those is asynchronous. */
+export function fillAbsent(plan: Plan, model: Values): Promise<unknown> | undefined {
+  let pending: PromiseLike<unknown>[] | undefined;
+  for (const field of plan.fields) {
+    const { name, generate, options } = field;
+    // A form or a JSON body may say "no key yet" with null.
+    if (model[name] === null && (field.increment || (generate && !field.nullable))) model[name] = undefined;
+    if (model[name] !== undefined || (!generate && options.default === undefined)) continue;
+    const make = generate ?? options.default;
+    const value = typeof make === 'function' ? (make as () => unknown)() : deepCopy(make);
+    if (isPromiseLike(value)) (pending ??= []).push(value.then((made) => (model[name] = made ?? null)));
+    else model[name] = value ?? null;
+  }
+  return pending && Promise.all(pending);
+}

@@ -1,0 +1,144 @@
+import type { Row } from '../adapter/adapter';
+import type { Filter } from '../adapter/filter';
+import { QueryError, VersionConflictError } from '../errors/errors';
+import { FieldErrors } from '../errors/field-errors';
+import { hydrate } from '../model/hydrate';
+import { readGiven } from '../model/populate';
+import type { Plan } from '../plan/plan';
+import { allOf, comparison } from '../query/filters';
+import { isRecord, type Values } from '../values/kinds';
+import { selectRows } from './adapter-store';
+import { inLockedBatches } from './batches';
+import { type Call, forEachItem, splitAtRepeats } from './call';
+import { type Edit, editOf, editOfOwnRow, resetOmitted } from './edit';
+import { changeNeedsRow, updateInPlace, updatesNeedRow } from './in-place';
+import { type ParsedInput, parseInputs } from './input';
+import { identityOfKey, keyFilter, keyOfRow, notFound, parseKey, type StoredKey, versionConflict } from './keys';
+import { loadRows, read } from './read';
+import { rewrite } from './rewrite';
+import { lockPrevious } from './stores';
+
+/** After this many lost races `modify` takes the row's lock, so that it cannot starve. */
+const OPTIMISTIC_ATTEMPTS = 2;
+
+export function update(outer: Call, sources: readonly unknown[], replacing = false): Promise<Values[]> {
+  return applyEdits(outer, async (call) => {
+    const edits: Edit[] = [];
+    await forEachItem(await parseInputs(call, sources, { changesOnly: !replacing }), async (input) => {
+      if (replacing) await resetOmitted(call.plan, input);
+      edits.push(await editOfOwnRow(call.plan, input));
+    });
+    return edits;
+  });
+}
+
+export function patch(outer: Call, key: unknown, changes: unknown): Promise<Values[]> {
+  return applyEdits(outer, async (call) => {
+    const storedKey = parseKey(call.plan, key);
+    return (await parseInputs(call, [changes])).map((input) => editOf(call.plan, input, storedKey));
+  });
+}
+
+function applyEdits(outer: Call, parse: (call: Call) => Promise<Edit[]>): Promise<Values[]> {
+  if (outer.bulk || updatesNeedRow(outer))
+    return outer.atomically(async (call) => lockAndRewrite(call, await parse(call)));
+  return outer.start(async (call) => {
+    const edits = await parse(call);
+    const [edit] = edits as [Edit];
+    if (changeNeedsRow(call, edit)) return call.atomically((inner) => lockAndRewrite(inner, edits));
+    return [hydrate(call.plan, await editInPlace(call, edit))];
+  });
+}
+
+async function lockAndRewrite(call: Call, edits: readonly Edit[]): Promise<Values[]> {
+  const results: Values[][] = [];
+  for (const run of splitAtRepeats(edits, (edit) => identityOfKey(edit.key))) {
+    const batch = results.length === 0 ? call : call.as('update');
+    results.push(await rewrite(batch, run, await lockPrevious(batch, run)));
+  }
+  return results.flat();
+}
+
+async function editInPlace(call: Call, edit: Edit): Promise<Row> {
+  const { plan } = call;
+  const byKey = keyFilter(plan, [edit.key]);
+  const guard = plan.version && edit.version !== undefined && comparison('eq', plan.version.column, edit.version);
+  const [row] = (await updateInPlace(call, guard ? allOf([byKey, guard]) : byKey, edit, true)).rows;
+  if (row) return row;
+  throw guard && (await selectRows(call, byKey)).length > 0 ? versionConflict(plan) : notFound(plan);
+}
+
+export async function modify(call: Call, key: unknown, change: (model: Values) => unknown): Promise<Values[]> {
+  const { plan } = call;
+  if (typeof change !== 'function') throw new QueryError('modify takes a key, then a function that changes the model.');
+  const storedKey = parseKey(plan, key);
+  const editBy = async (inner: Call, model: Values): Promise<Edit[]> => {
+    const version = plan.version && (model[plan.version.name] as number);
+    const returned = await inner.enter(() => change(model));
+    // An arrow function that assigns to a field returns that value, which may be an object too.
+    const isFieldValue = plan.fields.some(({ name }) => model[name] === returned);
+    const inputs = await parseInputs(inner, [isRecord(returned) && !isFieldValue ? returned : model], {
+      changesOnly: true,
+    });
+    return inputs.map((input) => ({ ...editOf(plan, input, storedKey), version }));
+  };
+  for (let attempt = 0; plan.version && attempt < OPTIMISTIC_ATTEMPTS; attempt++) {
+    const [model] = await read(call.as('read'), [key]);
+    const edits = await editBy(call, model as Values);
+    try {
+      return await applyEdits(call.as('update'), () => Promise.resolve(edits));
+    } catch (error) {
+      if (!(error instanceof VersionConflictError)) throw error;
+    }
+  }
+  return call.atomically((inner) => modifyLocked(inner, storedKey, editBy));
+}
+
+async function modifyLocked(
+  call: Call,
+  key: StoredKey,
+  editBy: (call: Call, model: Values) => Promise<Edit[]>,
+): Promise<Values[]> {
+  const rows = await lockPrevious(call, [{ key, index: undefined }]);
+  const [model] = await loadRows(call.as('read'), rows);
+  return rewrite(call, await editBy(call, model as Values), rows);
+}
+
+export function updateWhere(outer: Call, where: Filter, changes: unknown): Promise<number> {
+  const { plan } = outer;
+  const parse = async (call: Call, count: number): Promise<ParsedInput[]> =>
+    parseInputs(
+      call,
+      Array.from({ length: count }, () => changes),
+      { unlisted: true },
+    );
+  return outer.start(async (call) => {
+    const [input] = (await parse(call, 1)) as [ParsedInput];
+    refuseFixedFields(plan, input);
+    if (!updatesNeedRow(call) && !changeNeedsRow(call, input))
+      return (await updateInPlace(call, where, input, false)).count;
+    const count = await inLockedBatches(call, where, undefined, async (batch, rows) => {
+      // A copy for each row, since a handler may change what it is given.
+      const inputs = await parse(batch, rows.length);
+      await rewrite(
+        batch,
+        inputs.map((each, position) => editOf(plan, each, keyOfRow(plan, rows[position] as Row))),
+        rows,
+      );
+    });
+    // With no row to apply them to, the changes have not been looked at yet.
+    input.errors.throwIfAny(plan.name);
+    return count;
+  });
+}
+
+function refuseFixedFields(plan: Plan, { values, source }: ParsedInput): void {
+  const errors = new FieldErrors();
+  for (const { name, readonly, guardsWrites } of plan.fields) {
+    if (readonly && name in values) errors.add(name, 'readonly', `${name} cannot be changed after create`);
+    if (guardsWrites && readGiven(source, name) !== undefined) {
+      errors.add(name, 'readonly', `${name} cannot be set; to check it, put it in the filter`);
+    }
+  }
+  errors.throwIfAny(plan.name);
+}

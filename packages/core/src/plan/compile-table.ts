@@ -1,0 +1,186 @@
+import { columnsIn } from '../adapter/columns';
+import type { CheckSchema, ColumnSchema, ForeignKeySchema, IndexSchema, TableSchema } from '../adapter/table-schema';
+import { ModelDefinitionError, QueryError } from '../errors/errors';
+import type { IndexDraft } from '../metadata/draft';
+import { storeValue, valueProblem } from '../model/field-values';
+import { compileFilter } from '../query/compile-filter';
+import { storedFieldNamed } from '../query/field-lookup';
+import { deepFreeze } from '../values/deep';
+import type { JsonValue } from '../values/json';
+import { isAbsent } from '../values/kinds';
+import { embeddedPlanOf, planOf } from './compile-plan';
+import { constraintName, identifierProblem } from './naming';
+import type { FieldPlan, Plan } from './plan';
+import { fieldError } from './resolve-field';
+
+const tables = new WeakMap<Plan, TableSchema>();
+
+/** The model as adapters see it. Unlike the plan, this needs every field's type. */
+export function tableOf(plan: Plan): TableSchema {
+  let table = tables.get(plan);
+  if (!table) {
+    requireTypes(plan, new Set());
+    tables.set(plan, (table = describeTable(plan)));
+  }
+  return table;
+}
+
+/** The part of the table that a model's checks read, for a store that has no table and may know no other types. */
+export function checkedTableOf(plan: Plan): TableSchema {
+  const checks = asDefinition(plan, () => checksOf(plan, plan.table ?? plan.name));
+  const names = checks.flatMap((check) => columnsIn(check.filter));
+  const columns = plan.stored.filter((field) => names.includes(field.column)).map((field) => columnOf(plan, field));
+  return { model: plan.name, name: plan.table ?? plan.name, columns, key: [], indexes: [], checks, foreignKeys: [] };
+}
+
+function describeTable(plan: Plan): TableSchema {
+  const fields = plan.stored;
+  const name = tableNameOf(plan);
+  if (fields.length === 0) throw new ModelDefinitionError(`${plan.name} has no stored fields. Decorate at least one.`);
+  const key = plan.keys.map((field) => field.column);
+  const foreignKeys = foreignKeysOf(plan, name);
+  const declared = asDefinition(plan, () => plan.indexes.map((index) => indexOf(plan, name, index)));
+  const table: TableSchema = {
+    model: plan.name,
+    name,
+    schema: plan.options.schema,
+    columns: fields.map((field) => columnOf(plan, field)),
+    key,
+    indexes: withoutRepeats([...declared, ...foreignKeyIndexes(name, foreignKeys, key, declared)]),
+    checks: withoutRepeats(asDefinition(plan, () => [...checksOf(plan, name), ...enumChecksOf(plan, name)])),
+    foreignKeys: withoutRepeats(foreignKeys),
+  };
+  for (const { name: identifier } of [table, { name: table.schema ?? name }, ...table.indexes, ...table.checks]) {
+    const problem = identifierProblem(identifier);
+    if (problem) throw new ModelDefinitionError(`In ${plan.name}, "${identifier}" ${problem}. Choose another name.`);
+  }
+  // The round trip drops the undefined options.
+  return deepFreeze(JSON.parse(JSON.stringify(table)) as TableSchema);
+}
+
+function tableNameOf(plan: Plan): string {
+  if (plan.table !== undefined) return plan.table;
+  throw new ModelDefinitionError(`${plan.name} is declared with \`table: false\`, so it has no rows of its own.`);
+}
+
+function requireTypes(plan: Plan, seen: Set<Plan>): void {
+  if (seen.has(plan)) return;
+  seen.add(plan);
+  for (const field of plan.stored) {
+    typeOf(plan, field);
+    if (field.embedding) requireTypes(embeddedPlanOf(field), seen);
+  }
+}
+
+function typeOf(plan: Plan, field: FieldPlan): ColumnSchema['type'] {
+  if (field.type) return field.type;
+  throw fieldError(
+    plan,
+    field,
+    "has no known type. State it, as in @column('string'): TypeScript records none for a union such as `string | null` " +
+      'or for an array, and none at all without emitDecoratorMetadata.',
+  );
+}
+
+function columnOf(plan: Plan, field: FieldPlan): ColumnSchema {
+  const { collation, dbType, dbDefault, dbGenerated, renamedFrom, codec } = field.options;
+  return {
+    name: field.column,
+    field: field.name,
+    type: typeOf(plan, field),
+    array: field.array,
+    nullable: field.nullable,
+    increment: field.increment,
+    // A sealed field's length limits what the user types, not what is stored.
+    length: field.seal ? undefined : field.limits.length,
+    precision: field.limits.precision,
+    scale: field.limits.scale,
+    values: codec ? undefined : field.allowedValues,
+    collation,
+    dbType,
+    dbDefault,
+    dbGenerated,
+    renamedFrom,
+    backfill: field.nullable ? undefined : backfillOf(field),
+  };
+}
+
+function backfillOf(field: FieldPlan): JsonValue | undefined {
+  const value = field.options.default;
+  const isFixed = !isAbsent(value) && typeof value !== 'function' && !field.seal && !field.embedding;
+  return isFixed && valueProblem(field, value) === undefined ? storeValue(field, value) : field.backfill;
+}
+
+function indexOf(plan: Plan, table: string, index: IndexDraft): IndexSchema {
+  const fields = index.fields.map((name) => storedFieldNamed(plan, name));
+  const incomparable = fields.find((field) => field.seal ?? (field.type === 'json' || field.array));
+  if (index.unique && incomparable) {
+    throw fieldError(plan, incomparable, 'is hashed, JSON or an array, which cannot be @unique().');
+  }
+  const columns = fields.map((field) => field.column);
+  const where = index.where === undefined ? undefined : compileFilter(plan, index.where);
+  const nullsEqual = index.nulls === 'equal';
+  const variant = where !== undefined || nullsEqual ? [where, nullsEqual] : undefined;
+  const name = index.name ?? constraintName(table, columns, index.unique ? 'key' : 'idx', variant);
+  return { name, columns, unique: index.unique, nullsEqual, where };
+}
+
+function checksOf(plan: Plan, table: string): CheckSchema[] {
+  return plan.checks.map((check) => {
+    const filter = compileFilter(plan, check.filter);
+    return { name: check.name ?? constraintName(table, columnsIn(filter), 'check', filter), filter };
+  });
+}
+
+function enumChecksOf(plan: Plan, table: string): CheckSchema[] {
+  return plan.stored.flatMap(({ column, allowedValues: values, array, seal, options }): CheckSchema[] => {
+    if (!values || array || seal || options.codec || options.dbType !== undefined) return [];
+    const filters = [{ op: 'isNull', column } as const, { op: 'in', column, values } as const];
+    return [{ name: constraintName(table, [column], 'enum'), filter: { op: 'or', filters } }];
+  });
+}
+
+function foreignKeysOf(plan: Plan, table: string): ForeignKeySchema[] {
+  return [...plan.relations.values()].map((relation) => {
+    const target = planOf(relation.target);
+    const columns = relation.foreignKey.map((field) => field.column);
+    return {
+      name: constraintName(table, columns, 'fkey'),
+      columns,
+      target: {
+        model: target.name,
+        name: tableNameOf(target),
+        schema: target.options.schema,
+        columns: target.keys.map((field) => field.column),
+      },
+    };
+  });
+}
+
+/** Without these, each delete of a parent would read all of its children's table. */
+function foreignKeyIndexes(
+  table: string,
+  foreignKeys: readonly ForeignKeySchema[],
+  key: readonly string[],
+  declared: readonly IndexSchema[],
+): IndexSchema[] {
+  const indexed = [key, ...declared.filter((index) => !index.where).map((index) => index.columns)];
+  return foreignKeys
+    .filter(({ columns }) => !indexed.some((leading) => columns.every((column, i) => leading[i] === column)))
+    .map(({ columns }) => ({ name: constraintName(table, columns, 'idx'), columns, unique: false, nullsEqual: false }));
+}
+
+/** A subclass may repeat what its parent declares. */
+function withoutRepeats<T>(items: readonly T[]): T[] {
+  return [...new Map(items.map((item) => [JSON.stringify(item), item])).values()];
+}
+
+/** A bad filter or field name in a decorator is a fault of the model, not of a query. */
+export function asDefinition<T>(plan: Plan, compile: () => T): T {
+  try {
+    return compile();
+  } catch (error) {
+    if (!(error instanceof QueryError)) throw error;
+    throw new ModelDefinitionError(`An index, check or order of ${plan.name} is declared wrongly. ${error.message}`);
+  }
+}

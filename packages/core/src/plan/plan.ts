@@ -1,0 +1,56 @@
+import type { Field, HandlerEntry, IndexDraft, ModelDraft } from '../metadata/draft';
+import type { ModelConstructor, ModelOptions } from '../metadata/options';
+import type { ClassTransformerPlan } from '../validation/class-transformer';
+import type { ClassValidatorPlan } from '../validation/class-validator';
+
+export type FieldPlan = Readonly<Field>;
+
+export interface RelationPlan {
+  readonly name: string;
+  readonly kind: 'belongsTo';
+  readonly target: ModelConstructor;
+  /** The fields of this model that hold the target's key. */
+  readonly foreignKey: readonly FieldPlan[];
+  readonly hidden: boolean;
+}
+
+/** A model's metadata, checked and sorted once so that no call has to read decorators. */
+export interface Plan {
+  readonly modelClass: ModelConstructor;
+  readonly name: string;
+  readonly options: Readonly<ModelOptions>;
+  /** Undefined for a value object or base class. */
+  readonly table: string | undefined;
+  readonly fields: readonly FieldPlan[];
+  readonly fieldsByName: ReadonlyMap<string, FieldPlan>;
+  readonly stored: readonly FieldPlan[];
+  readonly keys: readonly FieldPlan[];
+  readonly version: FieldPlan | undefined;
+  readonly extras: FieldPlan | undefined;
+  /** Each comes after those it reads. */
+  readonly derived: readonly FieldPlan[];
+  readonly stamped: readonly FieldPlan[];
+  readonly sealed: readonly FieldPlan[];
+  readonly relations: ReadonlyMap<string, RelationPlan>;
+  readonly indexes: readonly IndexDraft[];
+  readonly checks: ModelDraft['checks'];
+  readonly handlers: readonly HandlerEntry[];
+  readonly classValidator: ClassValidatorPlan | undefined;
+  readonly classTransformer: ClassTransformerPlan | undefined;
+  /** Some input has to be transformed before it is validated. */
+  readonly cleansInput: boolean;
+  /** A derived field or a rule reads fields that an update may not bring. */
+  readonly needsWholeRow: boolean;
+}
+
+/** Decorm or the database computes it, so a value in the input is ignored. */
+export function isManaged(field: FieldPlan): boolean {
+  return field.stamp !== undefined || field.derivation !== undefined || field.options.dbGenerated !== undefined;
+}
+
+/** A create that leaves it out still stores a value. */
+export function fillsItself(field: FieldPlan): boolean {
+  const { options } = field;
+  const hasDefault = options.default !== undefined || options.dbDefault !== undefined;
+  return hasDefault || field.increment || field.generate !== undefined || isManaged(field);
+}

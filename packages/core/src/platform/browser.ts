@@ -1,0 +1,25 @@
+import { compare, hash } from 'bcryptjs';
+import type { AsyncSlot, Platform } from './platform';
+
+export const platform: Platform = {
+  // Browsers have no async context, so the value lasts only until the first `await`.
+  createAsyncSlot<T>(): AsyncSlot<T> {
+    let current: T | undefined;
+    return {
+      get: () => current,
+      run(value, work) {
+        const outer = current;
+        current = value;
+        try {
+          return work();
+        } finally {
+          current = outer;
+        }
+      },
+    };
+  },
+  bcryptHash: (text, cost) => hash(text, cost),
+  bcryptCompare: (text, stored) => compare(text, stored),
+  toBase64: (bytes) => btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join('')),
+  fromBase64: (text) => Uint8Array.from(atob(text), (character) => character.charCodeAt(0)),
+};

@@ -1,0 +1,15 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { runBcrypt } from './bcrypt-workers';
+import type { AsyncSlot, Platform } from './platform';
+
+export const platform: Platform = {
+  createAsyncSlot<T>(): AsyncSlot<T> {
+    const storage = new AsyncLocalStorage<T>();
+    return { get: () => storage.getStore(), run: (value, work) => storage.run(value, work) };
+  },
+  bcryptHash: (text, cost) => runBcrypt({ text, cost }) as Promise<string>,
+  bcryptCompare: (text, hash) => runBcrypt({ text, hash }) as Promise<boolean>,
+  toBase64: (bytes) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength).toString('base64'),
+  // A copy, because a small Buffer is a view of memory that other Buffers share.
+  fromBase64: (text) => new Uint8Array(Buffer.from(text, 'base64')),
+};

@@ -1,0 +1,14 @@
+/** A value that follows the flow of calls. */
+export interface AsyncSlot<T> {
+  get(): T | undefined;
+  run<R>(value: T, work: () => R): R;
+}
+
+/** What core needs from the JavaScript host, which differs between Node and browsers. */
+export interface Platform {
+  createAsyncSlot<T>(): AsyncSlot<T>;
+  bcryptHash(text: string, cost: number): Promise<string>;
+  bcryptCompare(text: string, hash: string): Promise<boolean>;
+  toBase64(bytes: Uint8Array): string;
+  fromBase64(text: string): Uint8Array;
+}

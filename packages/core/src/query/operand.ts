@@ -1,0 +1,25 @@
+import { QueryError } from '../errors/errors';
+import { storeValue, valueProblem } from '../model/field-values';
+import type { FieldPlan, Plan } from '../plan/plan';
+import { deepFreeze } from '../values/deep';
+import { jsonProblem, type JsonValue } from '../values/json';
+
+/** An operand may be longer or finer than the column allows; it then just matches nothing. */
+const OPERAND_LIMITS = { wide: true };
+
+/** Checks a value that a field is compared with, and gives its stored form. */
+export function storeOperand(plan: Plan, field: FieldPlan, given: unknown, role = 'filter'): JsonValue {
+  const subject = `The ${role} of ${plan.name}`;
+  if (given === undefined) throw new QueryError(`${subject} has undefined for ${field.name}. Give it a value.`);
+  if (given === null) {
+    const fix = role === 'filter' ? 'Write Op.isNull() to find nulls.' : 'Give it a value.';
+    throw new QueryError(`${subject} has null for ${field.name}. ${fix}`);
+  }
+  const value = field.type === 'uuid' && typeof given === 'string' ? given.toLowerCase() : given;
+  const problem = valueProblem(field, value, OPERAND_LIMITS);
+  const stored = problem === undefined ? storeValue(field, value) : null;
+  // The objects inside an embedded value have not been looked at yet.
+  const found = problem ?? (field.embedding && jsonProblem(stored));
+  if (found) throw new QueryError(`${subject} is wrong: ${field.name} ${found}.`);
+  return deepFreeze(stored);
+}

@@ -1,0 +1,17 @@
+import type { Row } from '../adapter/adapter';
+import type { TableSchema } from '../adapter/table-schema';
+import { Call } from '../pipeline/call';
+import { hostOf } from '../pipeline/host';
+import { loadRows } from '../pipeline/read';
+import { tableOf } from '../plan/compile-table';
+
+// What a backend's own repository subclass needs of the pipeline.
+
+export function tableOfRepository(repository: object): TableSchema {
+  return tableOf(hostOf(repository).plan);
+}
+
+/** Makes models of rows that the backend fetched in its own way, and runs their `@afterRead` handlers. */
+export function loadRowsOf<M>(repository: object, rows: readonly Row[], args: readonly unknown[]): Promise<M[]> {
+  return new Call(hostOf(repository), 'read', false, args).start(async (call) => (await loadRows(call, rows)) as M[]);
+}

@@ -1,0 +1,74 @@
+import { ModelDefinitionError } from '../errors/errors';
+import type { Operation } from '../metadata/draft';
+import { OPERATIONS } from '../operations/operations';
+import { Call, listOf } from '../pipeline/call';
+import { create } from '../pipeline/create';
+import { remove } from '../pipeline/delete';
+import { type AnyMethod, builtInMethods, type Host, hostOf, type StorageMethod } from '../pipeline/host';
+import { storePlainly, storingCallOf } from '../pipeline/plain-calls';
+import { read } from '../pipeline/read';
+import { update } from '../pipeline/update';
+
+const LIFECYCLES = { create, read, update, delete: remove };
+
+const originals = new WeakMap<object, AnyMethod>();
+
+/** What the eight operations do: the whole lifecycle when called from outside, and just the storing from inside. */
+export async function dispatch<T>(
+  repository: object,
+  method: StorageMethod,
+  input: unknown,
+  args: readonly unknown[],
+): Promise<T> {
+  const host = hostOf(repository);
+  const bulk = method.endsWith('All');
+  const operation = (bulk ? method.slice(0, -'All'.length) : method) as Operation;
+  const inputs = bulk ? listOf(method, input) : [input];
+  const storing = storingCallOf(host);
+  const results = await (storing
+    ? storePlainly(storing, operation, bulk, inputs, args)
+    : LIFECYCLES[operation](new Call(host, operation, bulk, args), inputs));
+  return (bulk ? results : results[0]) as T;
+}
+
+/**
+ * Puts the lifecycle around each storage method of a user's subclass, and gives the methods as the user wrote them.
+ * It is done on every prototype, so that `super.create()` in some other method gets the lifecycle too.
+ */
+export function wrapStorageMethods(repository: object): Host['storage'] {
+  const storage: Host['storage'] = {};
+  for (const name of OPERATIONS.flatMap((operation) => [operation, `${operation}All`] as const)) {
+    for (let prototype = parentOf(repository); prototype; prototype = parentOf(prototype)) {
+      const method: unknown = Object.getOwnPropertyDescriptor(prototype, name)?.value;
+      if (typeof method !== 'function' || builtInMethods.has(method)) continue;
+      const original = originals.get(method) ?? wrap(prototype, name, method as AnyMethod);
+      storage[name] ??= original;
+    }
+    if (!(name in repository)) {
+      throw new ModelDefinitionError(
+        `${repository.constructor.name} needs a ${name}() method. Write it as a method: a property that holds a function ` +
+          'is set too late for validation and handlers to be put around it.',
+      );
+    }
+  }
+  return storage;
+}
+
+function parentOf(object: object): object | null {
+  return Object.getPrototypeOf(object) as object | null;
+}
+
+function wrap(prototype: object, name: StorageMethod, original: AnyMethod): AnyMethod {
+  function withLifecycle(this: object, ...args: unknown[]): unknown {
+    return storingCallOf(hostOf(this)) ? original.apply(this, args) : dispatch(this, name, args[0], args.slice(1));
+  }
+  originals.set(withLifecycle, original);
+  Object.defineProperty(prototype, name, { value: withLifecycle, writable: true, configurable: true });
+  return original;
+}
+
+export function markBuiltIn(prototype: object): void {
+  for (const { value } of Object.values(Object.getOwnPropertyDescriptors(prototype))) {
+    if (typeof value === 'function') builtInMethods.add(value as object);
+  }
+}

@@ -1,0 +1,92 @@
+/** How long a waiter puts up with a holder that makes no progress. */
+export interface Patience {
+  readonly milliseconds: number;
+  error(): Error;
+  /** Says that the holder has done work since it was last asked, which renews the wait. */
+  progressed?(): boolean;
+}
+
+interface Waiter {
+  readonly since: number;
+  resolve(): void;
+  reject(error: Error): void;
+  next?: Waiter;
+}
+
+/** A first-in, first-out lock. A long queue that keeps moving never times out. */
+export class Mutex {
+  readonly #patience: Patience | undefined;
+  #held = false;
+  #first: Waiter | undefined;
+  #last: Waiter | undefined;
+  #progressAt = 0;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(patience?: Patience) {
+    this.#patience = patience;
+  }
+
+  get isHeld(): boolean {
+    return this.#held;
+  }
+
+  /** Gives a promise only when there is a wait. */
+  acquire(): Promise<void> | undefined {
+    if (!this.#held) {
+      this.#held = true;
+      return undefined;
+    }
+    return new Promise((resolve, reject) => {
+      const waiter = { since: performance.now(), resolve, reject };
+      if (this.#last) this.#last.next = waiter;
+      else this.#first = waiter;
+      this.#last = waiter;
+      this.#watch();
+    });
+  }
+
+  release(): void {
+    const waiter = this.#shift();
+    this.#held = waiter !== undefined;
+    if (!waiter) return;
+    this.#progressAt = performance.now();
+    waiter.resolve();
+  }
+
+  async run<T>(work: () => T | Promise<T>): Promise<T> {
+    const wait = this.acquire();
+    if (wait) await wait;
+    try {
+      return await work();
+    } finally {
+      this.release();
+    }
+  }
+
+  #shift(): Waiter | undefined {
+    const waiter = this.#first;
+    this.#first = waiter?.next;
+    if (!this.#first) {
+      this.#last = undefined;
+      clearTimeout(this.#timer);
+      this.#timer = undefined;
+    }
+    return waiter;
+  }
+
+  #watch(): void {
+    const patience = this.#patience;
+    if (!patience || !this.#first || this.#timer !== undefined) return;
+    const timeLeft = (waiter: Waiter): number =>
+      Math.max(waiter.since, this.#progressAt) + patience.milliseconds - performance.now();
+    this.#timer = setTimeout(
+      () => {
+        this.#timer = undefined;
+        if (patience.progressed?.()) this.#progressAt = performance.now();
+        while (this.#first && timeLeft(this.#first) <= 0) this.#shift()?.reject(patience.error());
+        this.#watch();
+      },
+      Math.max(0, timeLeft(this.#first)),
+    );
+  }
+}

@@ -1,0 +1,171 @@
+import {
+  type Assignments,
+  BackendErrors,
+  DecormError,
+  type DeleteWhereRequest,
+  type FilterRequest,
+  type InsertRequest,
+  type JsonValue,
+  type Row,
+  type SelectRequest,
+  type TableSchema,
+  type UpdateRequest,
+  type UpdateWhereRequest,
+} from 'decorm';
+import { addToColumn, columnOf, compileRowOrder, deepEqual, matching, qualifiedName, valuesAt } from 'decorm/internal';
+import { defaultOf } from './db-default';
+import type { Table } from './table';
+
+/** A synchronous relational store with an undo log. The adapter around it sees that it has one writer at a time. */
+export class Engine {
+  #tables: ReadonlyMap<string, Table> = new Map();
+  #committedTables = this.#tables;
+  #undoLog: (() => void)[] = [];
+
+  /** A place in the undo log, to roll back to. */
+  get mark(): number {
+    return this.#undoLog.length;
+  }
+
+  rollbackTo(mark: number): void {
+    for (const undo of this.#undoLog.splice(mark).reverse()) undo();
+  }
+
+  /** Makes the present state the one that everyone sees. */
+  settle(): void {
+    this.#undoLog = [];
+    for (const table of this.#tables.values()) if (table.committed.size > 0) table.committed.clear();
+    this.#committedTables = this.#tables;
+  }
+
+  findTable(name: { name: string; schema?: string }, committedOnly = false): Table | undefined {
+    return (committedOnly ? this.#committedTables : this.#tables).get(qualifiedName(name));
+  }
+
+  installTable(table: Table): void {
+    const before = this.#tables;
+    this.#tables = new Map([...before, [qualifiedName(table.schema), table]]);
+    this.#undoLog.push(() => (this.#tables = before));
+  }
+
+  find({ table, where }: FilterRequest, committedOnly = false): [number, Row][] {
+    return this.#tableOf(table, committedOnly).find(table, where, committedOnly);
+  }
+
+  select(request: SelectRequest, committedOnly: boolean): Row[] {
+    const { table, order, columns, skip = 0, limit = Infinity } = request;
+    const rows = this.find(request, committedOnly).map(([, row]) => row);
+    if (order.length > 0 && rows.length > 1) rows.sort(compileRowOrder(table, order));
+    const page = rows.slice(skip, skip + limit);
+    return columns ? page.map((row) => Object.fromEntries(columns.map((name) => [name, row[name] ?? null]))) : page;
+  }
+
+  insert({ table: model, rows, onConflict }: InsertRequest): Row[] {
+    const table = this.#tableOf(model);
+    const valuesOf = (row: Row, columns: readonly string[]): Row =>
+      Object.fromEntries(columns.map((name) => [name, row[name] ?? null]));
+    return eachRow(rows, (given) => {
+      const [taken] = onConflict ? table.find(model, matching(valuesOf(given, onConflict.columns)), false) : [];
+      if (!onConflict || !taken) return this.#write(table, model, table.newId(), completed(table, model, given));
+      const change = { set: valuesOf(given, onConflict.update), add: {} };
+      return this.#write(table, model, taken[0], assigned(model, taken[1], change, onConflict.touch));
+    });
+  }
+
+  update({ table: model, rows }: UpdateRequest): (Row | undefined)[] {
+    const table = this.#tableOf(model);
+    return eachRow(rows, ({ match, set }) => {
+      const [found] = table.find(model, matching(match), false);
+      return found && this.#write(table, model, found[0], { ...found[1], ...set });
+    });
+  }
+
+  updateWhere(request: UpdateWhereRequest): Row[] {
+    const { table: model, touch } = request;
+    const table = this.#tableOf(model);
+    return this.find(request).map(([id, row]) => this.#write(table, model, id, assigned(model, row, request, touch)));
+  }
+
+  deleteWhere(request: DeleteWhereRequest): Row[] {
+    const table = this.#tableOf(request.table);
+    const found = this.find(request);
+    for (const [id] of found) this.#put(table, id, undefined);
+    // Checked at the end, so that rows which refer to each other can go together.
+    for (const referrer of this.#tables.values()) {
+      for (const { columns, target } of referrer.schema.foreignKeys) {
+        const index = this.findTable(target) === table ? referrer.indexOn(columns) : undefined;
+        if (index && found.some(([, row]) => index.has(valuesAt(row, target.columns)))) {
+          throw BackendErrors.stillReferenced(request.table, referrer.schema, columns);
+        }
+      }
+    }
+    return found.map(([, row]) => row);
+  }
+
+  checkParents(table: Table, row: Row, model: TableSchema): void {
+    for (const { columns, target } of table.schema.foreignKeys) {
+      const key = valuesAt(row, columns);
+      if (key.includes(null) || this.findTable(target)?.indexOn(target.columns)?.has(key)) continue;
+      throw BackendErrors.missingParent(model, columns);
+    }
+  }
+
+  #tableOf(model: TableSchema, committedOnly = false): Table {
+    const table = this.findTable(model, committedOnly);
+    if (!table) throw BackendErrors.missingTable(model);
+    table.requireColumnsOf(model);
+    return table;
+  }
+
+  #write(table: Table, model: TableSchema, id: number, row: Row): Row {
+    this.#put(table, id, row);
+    table.check(row, model);
+    this.checkParents(table, row, model);
+    return row;
+  }
+
+  #put(table: Table, id: number, row: Row | undefined): void {
+    const before = table.rows.get(id);
+    if (!table.committed.has(id)) table.committed.set(id, before);
+    this.#undoLog.push(() => table.put(id, before));
+    table.put(id, row);
+  }
+}
+
+function eachRow<T, R>(rows: readonly T[], write: (row: T) => R): R[] {
+  return rows.map((row, index) => {
+    try {
+      return write(row);
+    } catch (error) {
+      if (error instanceof DecormError) error.index = index;
+      throw error;
+    }
+  });
+}
+
+function completed(table: Table, model: TableSchema, given: Row): Row {
+  const row: Record<string, JsonValue> = {};
+  for (const column of table.schema.columns) {
+    const value = given[column.name];
+    if (column.increment) {
+      const number = value === undefined || value === null ? table.lastNumber + 1n : BigInt(value as string | number);
+      if (number > table.lastNumber) table.lastNumber = number;
+      const stored = addToColumn(column, null, column.type === 'bigint' ? String(number) : Number(number));
+      if (stored === undefined) throw BackendErrors.outOfRange(model, [column.name]);
+      row[column.name] = stored;
+    } else {
+      row[column.name] = value === undefined ? defaultOf(model, column) : value;
+    }
+  }
+  return row;
+}
+
+function assigned(model: TableSchema, row: Row, { set, add }: Assignments, touch?: Assignments): Row {
+  const next = { ...row, ...set };
+  for (const [name, amount] of Object.entries(add)) {
+    const sum = addToColumn(columnOf(model, name), row[name] ?? null, amount);
+    if (sum === undefined) throw BackendErrors.outOfRange(model, [name]);
+    next[name] = sum;
+  }
+  return touch && !deepEqual(next, row) ? assigned(model, next, touch) : next;
+}

@@ -1,0 +1,2 @@
+export { memory, type MemoryAdapter, type MemoryOptions } from './memory-adapter';
+export { MemoryRepository } from './memory-repository';

@@ -1,0 +1,104 @@
+import {
+  type Adapter,
+  ModelDefinitionError,
+  type RepositoryKind,
+  type RequestScope,
+  type Row,
+  type WriteResult,
+} from 'decorm';
+import { checkOptions, WriterLock } from 'decorm/internal';
+import { Engine } from './engine';
+import { MemoryRepository, memoryTransactions } from './memory-repository';
+import { syncTables } from './sync-tables';
+
+/** What `memory()` takes. */
+export interface MemoryOptions {
+  /** Rows to start with, by model name. The tables are created, and the rows pass the models' rules and handlers. */
+  seed?: Readonly<Record<string, readonly object[]>>;
+  /** How many milliseconds a write waits for another transaction. Defaults to 5000. */
+  busyTimeout?: number;
+}
+
+/** Makes `db.repository()` a MemoryRepository. */
+export interface MemoryRepositoryKind extends RepositoryKind {
+  readonly repository: MemoryRepository<this['model']>;
+}
+
+/** What `memory()` gives. */
+export interface MemoryAdapter extends Adapter {
+  readonly repositoryKind?: MemoryRepositoryKind;
+}
+
+interface MemoryTransaction {
+  readonly mark: number;
+  readonly isOutermost: boolean;
+}
+
+/**
+ * A database in this process's memory, with the constraints and transactions of a real one.
+ *
+ * @example
+ * const db = new Database({ adapter: memory({ seed: { User: [{ name: 'Ada' }] } }), models: [User] });
+ */
+export function memory(options: MemoryOptions = {}): MemoryAdapter {
+  checkOptions('memory()', options, ['seed', 'busyTimeout'], ModelDefinitionError);
+  const engine = new Engine();
+  const writer = new WriterLock(options.busyTimeout);
+
+  const read = <T>({ transaction }: RequestScope, work: (committedOnly: boolean) => T): Promise<T> =>
+    new Promise((resolve) => resolve(work(transaction === undefined)));
+
+  async function write<T>({ transaction }: RequestScope, work: () => T): Promise<T> {
+    const wait = transaction === undefined ? writer.acquire() : undefined;
+    if (wait) await wait;
+    const { mark } = engine;
+    try {
+      return work();
+    } catch (error) {
+      engine.rollbackTo(mark);
+      throw error;
+    } finally {
+      if (transaction === undefined) finish();
+    }
+  }
+
+  function finish(): void {
+    engine.settle();
+    writer.release();
+  }
+
+  function end(transaction: unknown, undo: boolean): Promise<void> {
+    const { mark, isOutermost } = transaction as MemoryTransaction;
+    if (undo) engine.rollbackTo(mark);
+    if (isOutermost) finish();
+    return Promise.resolve();
+  }
+
+  const counted = (rows: Row[]): WriteResult => ({ count: rows.length, rows });
+
+  const adapter: MemoryAdapter = {
+    select: (request, scope) => read(scope, (committedOnly) => engine.select(request, committedOnly)),
+    count: (request, scope) => read(scope, (committedOnly) => engine.find(request, committedOnly).length),
+    insert: (request, scope) => write(scope, () => engine.insert(request)),
+    update: (request, scope) => write(scope, () => engine.update(request)),
+    updateWhere: (request, scope) => write(scope, () => counted(engine.updateWhere(request))),
+    deleteWhere: (request, scope) => write(scope, () => counted(engine.deleteWhere(request))),
+    transactions: {
+      async begin(_options, parent): Promise<MemoryTransaction> {
+        if (parent === undefined) await writer.acquire();
+        return { mark: engine.mark, isOutermost: parent === undefined };
+      },
+      commit: (transaction) => end(transaction, false),
+      rollback: (transaction) => end(transaction, true),
+    },
+    schema: {
+      sync: (tables, scope) => write(scope, () => syncTables(engine, tables)),
+      hasTable: (table, scope) => read(scope, (committedOnly) => engine.findTable(table, committedOnly) !== undefined),
+    },
+    seed: options.seed,
+    repositoryClass: MemoryRepository,
+    close: () => Promise.resolve(),
+  };
+  memoryTransactions.add(adapter.transactions);
+  return adapter;
+}

@@ -1,0 +1,74 @@
+import type { ColumnSchema, Filter, IndexSchema, JsonValue, Row, TableSchema } from 'decorm';
+import { columnOf, compileRowTest, type RowTest, tupleIdentity, valuesAt } from 'decorm/internal';
+
+/** Finds the ids of rows by the values of some columns. */
+export class RowIndex {
+  readonly #columns: readonly ColumnSchema[];
+  readonly #covers: RowTest | undefined;
+  /** A lone id is kept bare, which saves a Set for each row of a unique index. */
+  readonly #ids = new Map<unknown, number | Set<number>>();
+
+  constructor(
+    table: TableSchema,
+    readonly schema: Omit<IndexSchema, 'name'>,
+  ) {
+    this.#columns = schema.columns.map((name) => columnOf(table, name));
+    this.#covers = schema.where && compileRowTest(table, schema.where);
+  }
+
+  add(id: number, row: Row): void {
+    const identity = this.#identityOf(row);
+    if (identity === undefined) return;
+    const ids = this.#ids.get(identity);
+    if (typeof ids === 'object') ids.add(id);
+    else this.#ids.set(identity, ids === undefined ? id : new Set([ids, id]));
+  }
+
+  remove(id: number, row: Row): void {
+    const identity = this.#identityOf(row);
+    const ids = this.#ids.get(identity);
+    if (typeof ids === 'object') ids.delete(id);
+    if (typeof ids !== 'object' || ids.size === 0) this.#ids.delete(identity);
+  }
+
+  /** Whether another row has the values of this one, which is in the index. */
+  isShared(row: Row): boolean {
+    const ids = this.#ids.get(this.#identityOf(row));
+    return typeof ids === 'object' && ids.size > 1;
+  }
+
+  has(values: readonly JsonValue[]): boolean {
+    return this.#ids.has(tupleIdentity(this.#columns, values));
+  }
+
+  idsOf(values: readonly JsonValue[]): Iterable<number> {
+    const ids = this.#ids.get(tupleIdentity(this.#columns, values));
+    return typeof ids === 'number' ? [ids] : (ids ?? []);
+  }
+
+  /** The values to look up for a filter, if it pins down all of this index's columns. */
+  lookupsFor(filter: Filter): readonly (readonly JsonValue[])[] | undefined {
+    const { columns, where } = this.schema;
+    if (where) return undefined;
+    const conditions = conjunctsOf(filter);
+    const equal = new Map(conditions.flatMap((part) => (part.op === 'eq' ? [[part.column, part.value] as const] : [])));
+    if (columns.every((name) => equal.has(name))) return [columns.map((name) => equal.get(name) ?? null)];
+    for (const part of conditions) {
+      if (part.op === 'in' && columns.length === 1 && part.column === columns[0])
+        return part.values.map((value) => [value]);
+      if (part.op === 'tupleIn' && part.columns.join() === columns.join()) return part.tuples;
+    }
+    return undefined;
+  }
+
+  /** Undefined for a row that the index leaves out. */
+  #identityOf(row: Row): unknown {
+    const values = valuesAt(row, this.schema.columns);
+    if (this.#covers?.(row) === false || (!this.schema.nullsEqual && values.includes(null))) return undefined;
+    return tupleIdentity(this.#columns, values);
+  }
+}
+
+function conjunctsOf(filter: Filter): Filter[] {
+  return filter.op === 'and' ? filter.filters.flatMap(conjunctsOf) : [filter];
+}

@@ -1,0 +1,153 @@
+import {
+  ConflictError,
+  type InsertRequest,
+  QueryError,
+  type RequestScope,
+  type Row,
+  type SchemaSupport,
+  type TableSchema,
+  type UpdateRequest,
+  ValidationError,
+} from 'decorm';
+import { isList } from 'decorm/internal';
+import {
+  AbstractSqlAdapter,
+  decodeRows,
+  type Outcome,
+  quote,
+  type Statement,
+  type Subject,
+  syncSchema,
+} from 'decorm/internal/sql';
+import type { CustomTypesConfig, QueryArrayConfig } from 'pg';
+import { insertStatement, type NumberedUpdate, rowsPerStatement, updateStatement } from './batch-statements';
+import { describeTable } from './catalog';
+import type { Connections } from './connections';
+import { postgresDialect as dialect } from './dialect';
+import { PostgresRepository } from './postgres-repository';
+
+const asText = (text: string): string => text;
+const TEXT_ONLY = { getTypeParser: () => asText } as CustomTypesConfig;
+
+/** Any fixed number would do; this one spells "decorm" in ASCII. */
+const SCHEMA_LOCK = 0x6465636f726d;
+
+/** Writes some of a batch's rows. */
+type WriteRows<T, R> = (items: readonly T[], scope: RequestScope) => Promise<R[]>;
+
+export class PostgresDatabase extends AbstractSqlAdapter {
+  readonly repositoryClass = PostgresRepository;
+
+  readonly schema: SchemaSupport = {
+    sync: (tables, scope) => this.#sync(tables, scope),
+    hasTable: async (table, scope) =>
+      (await describeTable((statement) => this.#rowsOf(statement, scope), table)) !== undefined,
+  };
+
+  constructor(readonly transactions: Connections) {
+    super(dialect);
+  }
+
+  insert(request: InsertRequest, outer: RequestScope): Promise<readonly Row[]> {
+    const { table } = request;
+    return this.#batch(table, request.rows, outer, true, async (rows, scope) => {
+      const stored = await this.#rowsOf(insertStatement({ ...request, rows }), scope, { table, set: {} });
+      if (stored.length === rows.length) return decodeRows(dialect, table, table.columns, stored);
+      throw new QueryError(
+        `A trigger or rule on the table of ${table.model} kept PostgreSQL from returning the new rows.`,
+      );
+    });
+  }
+
+  update({ table, rows: all }: UpdateRequest, outer: RequestScope): Promise<readonly (Row | undefined)[]> {
+    return this.#batch(table, all, outer, false, async (rows, scope) => {
+      const byColumns = new Map<string, NumberedUpdate[]>();
+      rows.forEach((row, position) => {
+        const shape = JSON.stringify([Object.keys(row.set), Object.keys(row.match)]);
+        if (!byColumns.get(shape)?.push({ ...row, position })) byColumns.set(shape, [{ ...row, position }]);
+      });
+      const results = rows.map((): Row | undefined => undefined);
+      for (const group of byColumns.values()) {
+        const stored = await this.#rowsOf(updateStatement(table, group), scope, { table, set: {} });
+        decodeRows(dialect, table, table.columns, stored).forEach(
+          (row, i) => (results[Number(stored[i]?.at(-1))] = row),
+        );
+      }
+      return results;
+    });
+  }
+
+  close(): Promise<void> {
+    return this.transactions.close();
+  }
+
+  protected async run({ text, values }: Statement, scope: RequestScope, subject?: Subject): Promise<Outcome> {
+    const config: QueryArrayConfig = { text, values: values as unknown[], rowMode: 'array', types: TEXT_ONLY };
+    const { rows = [], rowCount, fields = [] } = await this.transactions.query(config, scope, subject);
+    return { rows, count: rowCount ?? 0, columnNames: () => fields.map((field) => field.name) };
+  }
+
+  protected async runRaw({ text, values }: Statement, scope: RequestScope): Promise<unknown[]> {
+    const result = await this.transactions.query({ text, values: values as unknown[] }, scope);
+    // A script of several statements gives a list of results.
+    return isList(result) ? [] : (result.rows as unknown[]);
+  }
+
+  async #rowsOf(statement: Statement, scope: RequestScope, subject?: Subject): Promise<Outcome['rows']> {
+    return (await this.run(statement, scope, subject)).rows;
+  }
+
+  /** PostgreSQL does not say which row of a statement it refused, so a refused batch is undone and redone in halves. */
+  async #batch<T, R>(
+    table: TableSchema,
+    all: readonly T[],
+    outer: RequestScope,
+    isOneStatement: boolean,
+    write: WriteRows<T, R>,
+  ): Promise<R[]> {
+    const size = rowsPerStatement(table);
+    const inParts = async (items: readonly T[], start: number, step: number, scope: RequestScope): Promise<R[]> => {
+      const parts: R[][] = [];
+      for (let i = 0; i < items.length; i += step)
+        parts.push(await attempt(items.slice(i, i + step), start + i, scope));
+      return parts.flat();
+    };
+    const attempt = async (items: readonly T[], start: number, scope: RequestScope): Promise<R[]> => {
+      try {
+        const needsUndoPoint = items.length > 1 && (!isOneStatement || scope.transaction !== undefined);
+        return await (needsUndoPoint
+          ? this.transactions.atomically(scope, (inner) => write(items, inner))
+          : write(items, scope));
+      } catch (error) {
+        if (!(error instanceof ConflictError || error instanceof ValidationError)) throw error;
+        if (items.length === 1) throw Object.assign(error, { index: start });
+        return this.transactions.atomically(scope, (inner) =>
+          inParts(items, start, Math.ceil(items.length / 2), inner),
+        );
+      }
+    };
+    return all.length <= size
+      ? attempt(all, 0, outer)
+      : this.transactions.atomically(outer, (scope) => inParts(all, 0, size, scope));
+  }
+
+  async #sync(tables: readonly TableSchema[], scope: RequestScope): Promise<void> {
+    const run = (text: string, ...values: unknown[]): Promise<Outcome['rows']> => this.#rowsOf({ text, values }, scope);
+    // Several processes may start at once, and CREATE TABLE does not stand that.
+    await run('SELECT pg_advisory_xact_lock($1)', SCHEMA_LOCK);
+    for (const schema of new Set(tables.flatMap((table) => table.schema ?? []))) {
+      // IF NOT EXISTS would need the right to create schemas even where this one exists.
+      if ((await run('SELECT FROM pg_namespace WHERE nspname = $1', schema)).length === 0)
+        await run(`CREATE SCHEMA ${quote(schema)}`);
+    }
+    await syncSchema(
+      {
+        dialect,
+        describe: (table) => describeTable((statement) => this.#rowsOf(statement, scope), table),
+        run: (text, table) => this.#rowsOf({ text, values: [] }, scope, { table }),
+        indexName: (_table, index) => index.name,
+      },
+      tables,
+    );
+  }
+}

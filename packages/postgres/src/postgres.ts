@@ -1,0 +1,51 @@
+import { ConnectionError, ModelDefinitionError, type RepositoryKind } from 'decorm';
+import { checkOptions, isObject } from 'decorm/internal';
+import type { SqlAdapter } from 'decorm/sql';
+import { Pool } from 'pg';
+import { Connections } from './connections';
+import type { PostgresOptions, PostgresPool } from './options';
+import { PostgresDatabase } from './postgres-adapter';
+import type { PostgresRepository } from './postgres-repository';
+
+/** Makes `db.repository()` a PostgresRepository. */
+export interface PostgresRepositoryKind extends RepositoryKind {
+  readonly repository: PostgresRepository<this['model']>;
+}
+
+/** What `postgres()` gives. */
+export interface PostgresAdapter extends SqlAdapter {
+  readonly repositoryKind?: PostgresRepositoryKind;
+}
+
+/**
+ * A PostgreSQL database, by its URL or through a pool of your own, which `db.close()` then leaves open.
+ * Without either, pg's `PG*` environment variables say where it is.
+ *
+ * @example
+ * const db = new Database({ adapter: postgres('postgres://app@localhost/app'), models: [User] });
+ */
+export function postgres(source?: string | PostgresPool, options: PostgresOptions = {}): PostgresAdapter {
+  if (isObject(source) && typeof source.totalCount === 'number') {
+    checkOptions('postgres() with a pool of your own', options, [], ModelDefinitionError);
+    return new PostgresDatabase(new Connections(source as unknown as Pool, false));
+  }
+  // pg would take any other text for the name of a database, and repeat it, password and all, in its error.
+  if (source !== undefined && (typeof source !== 'string' || !/^(postgres(ql)?:\/\/|socket:|\/)/i.test(source))) {
+    throw new ConnectionError(
+      'postgres() takes a URL such as postgres://user:password@host/database, or a Pool of pg.',
+    );
+  }
+  checkOptions('postgres()', options, ['poolSize', 'connectionTimeout', 'ssl'], ModelDefinitionError);
+  const { poolSize = 10, connectionTimeout = 10_000, ssl } = options;
+  if (![poolSize, connectionTimeout].every((value) => Number.isInteger(value) && value > 0)) {
+    throw new ModelDefinitionError("postgres()'s poolSize and connectionTimeout must be whole numbers above 0.");
+  }
+  const pool = new Pool({
+    connectionString: source,
+    max: poolSize,
+    connectionTimeoutMillis: connectionTimeout,
+    allowExitOnIdle: true,
+    ...(ssl !== undefined && { ssl }),
+  });
+  return new PostgresDatabase(new Connections(pool, true));
+}

@@ -1,0 +1,4 @@
+import { conformanceCases } from 'decorm/testing';
+import { emptyAdapter } from '../../../test/support/backends';
+
+for (const { name, run } of conformanceCases({ adapter: emptyAdapter.postgres })) test(name, run);

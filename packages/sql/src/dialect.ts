@@ -1,0 +1,55 @@
+import type { ColumnSchema, IndexSchema, JsonValue, TableSchema } from 'decorm';
+
+export interface TableName {
+  readonly name: string;
+  readonly schema?: string;
+}
+
+/** Writes a value into a statement: as a placeholder in a query, and as a literal in a table's definition. */
+export interface Binder {
+  readonly isLiteral: boolean;
+  value(driverValue: unknown): string;
+}
+
+/** Turns what the driver gives for a column into stored form; undefined says that the value does not fit the type. */
+export type Decoder = (raw: unknown) => JsonValue | undefined;
+
+/** What a comparison is for: `'identity'` asks whether a write would change the value. */
+export type Purpose = 'equality' | 'order' | 'identity';
+
+/** All that one SQL database does differently from the others. */
+export interface Dialect {
+  placeholder(position: number): string;
+  literal(driverValue: unknown): string;
+  tableName(table: TableName): string;
+  readonly mostParameters: number;
+  readonly noLimit: string;
+  readonly lockClause: string;
+
+  /** The driver's value for a stored one that is not null. */
+  encode(column: ColumnSchema, value: JsonValue): unknown;
+  decoder(column: ColumnSchema): Decoder;
+  /** The driver's value for one interpolated in raw SQL, where no column says what it is. */
+  encodeRaw(value: unknown): unknown;
+
+  /** Wraps a column so that the database compares it as Decorm does. */
+  comparable(table: TableSchema, column: ColumnSchema, expression: string, purpose: Purpose, binder?: Binder): string;
+  /** A value to compare with that. */
+  operand(table: TableSchema, column: ColumnSchema, value: JsonValue, purpose: Purpose, binder: Binder): string;
+  /** A test of columns against any number of tuples, with a fixed number of parameters. */
+  among(
+    table: TableSchema,
+    columns: readonly ColumnSchema[],
+    tuples: readonly (readonly JsonValue[])[],
+    binder: Binder,
+  ): string;
+  sum(column: ColumnSchema, expression: string, amount: string): string;
+
+  columnType(column: ColumnSchema): string;
+  /** What follows the type of an incremented key, which makes it the primary key too. */
+  readonly incrementClause: string;
+  /** The parenthesised columns of an index, and what follows them. */
+  indexKey(table: TableSchema, index: Pick<IndexSchema, 'columns' | 'nullsEqual'>): string;
+  /** Foreign keys have to be declared with their table or column, and may name a table that does not exist yet. */
+  readonly inlinesForeignKeys: boolean;
+}

@@ -1,0 +1,2 @@
+export { type Sql, sql } from './sql';
+export type { SqlAdapter } from './sql-adapter';

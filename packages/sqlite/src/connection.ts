@@ -1,0 +1,112 @@
+import type BetterSqlite3 from 'better-sqlite3';
+import { type ColumnSchema, ConnectionError, type JsonValue, UnsupportedError } from 'decorm';
+import { addToColumn, canonicalJson } from 'decorm/internal';
+import { decodeJson } from 'decorm/internal/sql';
+import { decoder, encode } from './values';
+
+const MOST_CACHED_STATEMENTS = 500;
+
+/** SQLite's own wait blocks the event loop, so it is kept short and the adapter tries again. */
+const BLOCKING_WAIT_MILLISECONDS = 10;
+
+/** Thrown through SQLite when an increment leaves a column's range. */
+export class SumOutOfRange extends Error {
+  constructor(readonly column: string) {
+    super('out of range');
+  }
+}
+
+export function codeOf(error: unknown): string {
+  return String((error as { code?: unknown } | undefined)?.code);
+}
+
+export function isBusy(error: unknown): boolean {
+  return codeOf(error).startsWith('SQLITE_BUSY');
+}
+
+function missingDriver(cause: unknown): UnsupportedError {
+  const fix =
+    codeOf(cause) === 'MODULE_NOT_FOUND'
+      ? 'Install it: npm install better-sqlite3@12'
+      : 'Build it: npm rebuild better-sqlite3';
+  return new UnsupportedError(`sqlite() needs the package better-sqlite3, which could not be loaded. ${fix}`, {
+    cause,
+  });
+}
+
+function openDatabase(path: string): BetterSqlite3.Database {
+  let Driver: typeof BetterSqlite3;
+  try {
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- an optional peer, loaded only when it is used
+    Driver = require('better-sqlite3') as typeof BetterSqlite3;
+  } catch (error) {
+    throw missingDriver(error);
+  }
+  try {
+    return new Driver(path, { timeout: BLOCKING_WAIT_MILLISECONDS });
+  } catch (error) {
+    const { message } = error as Error;
+    if (codeOf(error) === 'ERR_DLOPEN_FAILED' || message.includes('bindings file')) throw missingDriver(error);
+    throw cannotOpen(path, error);
+  }
+}
+
+function cannotOpen(path: string, cause: unknown): ConnectionError {
+  return new ConnectionError(
+    `Cannot open the SQLite database "${path}": ${(cause as Error).message}. Check that it is one, in a folder that exists and is writable.`,
+    { cause },
+  );
+}
+
+/** One open database, with Decorm's functions and a cache of its statements. */
+export class Connection {
+  readonly database: BetterSqlite3.Database;
+  readonly #statements = new Map<string, BetterSqlite3.Statement>();
+
+  constructor(path: string, synchronous: 'full' | 'normal') {
+    const database = (this.database = openDatabase(path));
+    try {
+      database.pragma('journal_mode = WAL');
+      database.pragma(`synchronous = ${synchronous}`);
+      database.pragma('foreign_keys = ON');
+    } catch (error) {
+      database.close();
+      throw isBusy(error) ? error : cannotOpen(path, error);
+    }
+    const pure = { deterministic: true, safeIntegers: true };
+    database.function('decorm_float', pure, (text: unknown) => Number(text));
+    database.function('decorm_json', pure, (raw: string | number | bigint | null) =>
+      raw === null ? null : canonicalJson(decodeJson(String(raw)) ?? null),
+    );
+    database.function('decorm_add', pure, add);
+  }
+
+  /** A statement that gives its rows as arrays, with exact integers. */
+  compile(text: string): BetterSqlite3.Statement {
+    const statement = this.database.prepare(text).safeIntegers();
+    return statement.reader ? statement.raw() : statement;
+  }
+
+  prepare(text: string): BetterSqlite3.Statement {
+    let statement = this.#statements.get(text);
+    if (statement) return statement;
+    statement = this.compile(text);
+    if (this.#statements.size >= MOST_CACHED_STATEMENTS) this.#statements.clear();
+    this.#statements.set(text, statement);
+    return statement;
+  }
+
+  all(text: string, ...values: readonly unknown[]): unknown[][] {
+    return this.prepare(text).all(...values) as unknown[][];
+  }
+}
+
+/** SQLite's own sum would make a float of a decimal, and of an integer that overflows. */
+function add(description: unknown, current: unknown, amount: unknown): unknown {
+  const column = JSON.parse(description as string) as ColumnSchema;
+  const decode = decoder(column);
+  const [stored, addend] = [current, amount].map((raw): JsonValue | undefined => (raw === null ? null : decode(raw)));
+  const sum = stored === undefined || addend === undefined ? undefined : addToColumn(column, stored, addend);
+  if (sum === undefined) throw new SumOutOfRange(column.name);
+  return encode(column, sum);
+}

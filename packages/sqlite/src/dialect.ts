@@ -1,0 +1,145 @@
+import { type ColumnSchema, type ColumnType, type JsonValue, type TableSchema, UnsupportedError } from 'decorm';
+import { canonicalJson, columnOf, isBytes, qualifiedName } from 'decorm/internal';
+import { type Binder, type Dialect, encodeRawValue, type Purpose, quote } from 'decorm/internal/sql';
+import { decoder, encode } from './values';
+
+/** A name that ends in TEXT keeps SQLite from turning digits into a number, which could round them. */
+const TYPES: Readonly<Record<ColumnType, string>> = {
+  string: 'TEXT',
+  uuid: 'UUID_TEXT',
+  integer: 'INTEGER',
+  float: 'REAL',
+  bigint: 'BIGINT',
+  decimal: 'DECIMAL_TEXT',
+  boolean: 'BOOLEAN',
+  timestamp: 'DATETIME',
+  date: 'DATE',
+  json: 'JSON_TEXT',
+  bytes: 'BLOB',
+};
+
+/**
+ * Text that sorts as the decimal does: its sign, the length of its whole part, then its digits, reversed for a negative
+ * one. It is plain SQL, so that a file with such an index or check stays writable by other programs.
+ */
+function decimalKey({ scale = 15, precision = Infinity }: ColumnSchema, expression: string): string {
+  // A float from a table that Decorm did not create is spelt with an exponent when it is very small or large.
+  const mayHaveExponent = scale > 4 || precision - scale > 15;
+  const text = mayHaveExponent
+    ? `iif(typeof(${expression}) = 'real', printf('%.${scale}f', ${expression}), ${expression})`
+    : expression;
+  const point = `instr(${text} || '.', '.')`;
+  const digits = `rtrim(${text} || iif(instr(${text}, '.'), '', '.'), '0')`;
+  const reversed = [...'jihgfedcba'].reduce(
+    (inner, letter, digit) => `replace(${inner}, '${digit}', '${letter}')`,
+    digits,
+  );
+  return `iif(substr(${text}, 1, 1) = '-', printf('0%04d', 9999 - ${point}) || ${reversed} || '~', printf('1%04d', ${point}) || ${digits})`;
+}
+
+function usesDecimalKey(table: TableSchema, column: ColumnSchema, purpose: Purpose): boolean {
+  // A key has a fixed scale, and so one spelling, which its own index holds.
+  const isExact = purpose === 'identity' || (purpose === 'equality' && table.key.includes(column.name));
+  return column.type === 'decimal' && !column.array && !isExact;
+}
+
+function comparable(
+  table: TableSchema,
+  column: ColumnSchema,
+  expression: string,
+  purpose: Purpose,
+  binder?: Binder,
+): string {
+  if (column.array) return expression;
+  if (column.type === 'json') return binder?.isLiteral ? expression : `decorm_json(${expression})`;
+  if (usesDecimalKey(table, column, purpose)) return decimalKey(column, expression);
+  // Other programs, and CURRENT_TIMESTAMP, spell an instant in other ways.
+  if (column.type === 'timestamp' && !table.key.includes(column.name))
+    return `strftime('%Y-%m-%dT%H:%M:%fZ', ${expression})`;
+  const isByCodePoint = column.type === 'string' && (purpose === 'identity' || column.collation === 'binary');
+  return isByCodePoint ? `${expression} COLLATE BINARY` : expression;
+}
+
+function operand(table: TableSchema, column: ColumnSchema, value: JsonValue, purpose: Purpose, binder: Binder): string {
+  if (column.type === 'json') {
+    if (!binder.isLiteral || !JSON.stringify(value).includes('{')) return binder.value(canonicalJson(value));
+    throw new UnsupportedError(
+      `SQLite cannot compare ${table.model}.${column.field} with an object in a check or index. Use @validate().`,
+    );
+  }
+  const bound = binder.value(encode(column, value));
+  if (!usesDecimalKey(table, column, purpose)) return bound;
+  return binder.isLiteral
+    ? decimalKey(column, bound)
+    : `(SELECT ${decimalKey(column, 'v')} FROM (SELECT ${bound} AS v))`;
+}
+
+/** How a value travels inside the JSON of a list, and the SQL that takes it out again. */
+function listItem({ type }: ColumnSchema): { pack(value: JsonValue): JsonValue; unpack(expression: string): string } {
+  const same = (value: JsonValue): JsonValue => value;
+  if (type === 'bigint') return { pack: same, unpack: (item) => `CAST(${item} AS INTEGER)` };
+  // SQLite's own reading of a float can be off in the last digit.
+  if (type === 'float') return { pack: (value) => JSON.stringify(value), unpack: (item) => `decorm_float(${item})` };
+  if (type !== 'bytes') return { pack: same, unpack: (item) => item };
+  return {
+    pack: (value) => Buffer.from(value as string, 'base64').toString('hex'),
+    unpack: (item) => `unhex(${item})`,
+  };
+}
+
+export const sqliteDialect: Dialect = {
+  placeholder: () => '?',
+  literal(value) {
+    if (isBytes(value)) return `x'${(value as Buffer).toString('hex')}'`;
+    return typeof value === 'string' ? `'${value.replaceAll("'", "''")}'` : String(value);
+  },
+  tableName: (table) => quote(qualifiedName(table)),
+  mostParameters: 32_766,
+  noLimit: '-1',
+  // A transaction holds the only write lock from its start.
+  lockClause: '',
+
+  encode,
+  decoder,
+  // The driver binds a number as a float, which would make '1.0' of 1 in a text column.
+  encodeRaw: (value) =>
+    typeof value === 'boolean' || Number.isSafeInteger(value) ? BigInt(value as number) : encodeRawValue(value),
+
+  comparable,
+  operand,
+  among(table, columns, tuples, binder) {
+    const isTuple = columns.length > 1;
+    const items = columns.map(listItem);
+    const left = columns.map((column) => comparable(table, column, quote(column.name), 'equality'));
+    const right = columns.map((column, i) => {
+      const item = listItem(column).unpack(isTuple ? `(value ->> ${i})` : 'value');
+      return usesDecimalKey(table, column, 'equality') ? decimalKey(column, item) : item;
+    });
+    const packed = tuples.map((tuple) => items.map((item, i) => item.pack(tuple[i] ?? null)));
+    const list = binder.value(JSON.stringify(isTuple ? packed : packed.flat()));
+    return `(${left.join(', ')}) IN (SELECT ${right.join(', ')} FROM json_each(${list}))`;
+  },
+  sum({ name, type, precision, scale, dbType }, expression, amount) {
+    const column = sqliteDialect.literal(JSON.stringify({ name, type, precision, scale, dbType }));
+    return `decorm_add(${column}, ${expression}, ${amount})`;
+  },
+
+  columnType({ type, array, increment, dbType, length, precision, scale }) {
+    // Only this exact name makes a column the row's number.
+    if (increment) return 'INTEGER';
+    if (dbType !== undefined) return dbType;
+    if (array) return 'ARRAY_TEXT';
+    if (type === 'string' && length !== undefined) return `VARCHAR(${length})`;
+    return precision === undefined ? TYPES[type] : `${TYPES[type]}(${precision}, ${scale})`;
+  },
+  incrementClause: 'PRIMARY KEY AUTOINCREMENT',
+  indexKey(table, { columns, nullsEqual }) {
+    const parts = columns.flatMap((name) => {
+      const column = columnOf(table, name);
+      const expression = column.type === 'json' ? quote(name) : comparable(table, column, quote(name), 'equality');
+      return nullsEqual ? [`ifnull(${expression}, 0)`, `${quote(name)} IS NULL`] : [expression];
+    });
+    return `(${parts.join(', ')})`;
+  },
+  inlinesForeignKeys: true,
+};

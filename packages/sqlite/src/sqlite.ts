@@ -1,0 +1,34 @@
+import { ModelDefinitionError, type RepositoryKind } from 'decorm';
+import { checkOptions } from 'decorm/internal';
+import type { SqlAdapter } from 'decorm/sql';
+import { Connections } from './connections';
+import type { SqliteOptions } from './options';
+import { SqliteDatabase } from './sqlite-adapter';
+import type { SqliteRepository } from './sqlite-repository';
+
+/** Makes `db.repository()` a SqliteRepository. */
+export interface SqliteRepositoryKind extends RepositoryKind {
+  readonly repository: SqliteRepository<this['model']>;
+}
+
+/** What `sqlite()` gives. */
+export interface SqliteAdapter extends SqlAdapter {
+  readonly repositoryKind?: SqliteRepositoryKind;
+}
+
+/**
+ * A SQLite database in a file, or with `':memory:'` in none. It needs the package better-sqlite3.
+ *
+ * @example
+ * const db = new Database({ adapter: sqlite('app.db'), models: [User] });
+ */
+export function sqlite(path: string, options: SqliteOptions = {}): SqliteAdapter {
+  // The driver takes a missing path for a temporary database, which would lose the data of a misconfigured app.
+  if (typeof path !== 'string' || path.trim() === '')
+    throw new ModelDefinitionError("sqlite() takes the path of a file, or ':memory:'.");
+  checkOptions('sqlite()', options, ['busyTimeout', 'synchronous'], ModelDefinitionError);
+  if (![undefined, 'full', 'normal'].includes(options.synchronous)) {
+    throw new ModelDefinitionError("sqlite()'s option `synchronous` must be 'full' or 'normal'.");
+  }
+  return new SqliteDatabase(new Connections(path, options));
+}

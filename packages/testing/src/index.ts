@@ -1,0 +1,1 @@
+export { type ConformanceCase, conformanceCases, type ConformanceOptions } from './conformance';

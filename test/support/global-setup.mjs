@@ -1,0 +1,7 @@
+import { startPostgres } from './postgres-server.mjs';
+
+export default async function setup() {
+  if (process.env.TEST_DATABASE_URL) return;
+  globalThis.postgresServer = await startPostgres();
+  process.env.TEST_DATABASE_URL = globalThis.postgresServer.url;
+}
