@@ -104,7 +104,7 @@ export interface SchemaSupport {
 
 /** Lets an adapter's type say which repository it gives for a model: `repository` may refer to `this['model']`. */
 export interface RepositoryKind {
-  readonly model: object;
+  readonly model: NonNullable<unknown>;
   readonly repository: unknown;
 }
 

@@ -27,9 +27,11 @@ export interface DatabaseOptions<A extends Adapter = Adapter> {
 }
 
 /** The repository that `db.repository(M)` gives on adapter `A`. */
-export type RepositoryOf<A extends Adapter, M extends object> = (A['repositoryKind'] &
-  RepositoryKind & { readonly model: M })['repository'] &
-  Repository<M>;
+export type RepositoryOf<A extends Adapter, M extends object> = A extends { readonly repositoryKind?: infer Kind }
+  ? Kind & { readonly model: M } extends { readonly repository: infer R extends object }
+    ? R
+    : Repository<M>
+  : Repository<M>;
 
 /**
  * A backend and the models that it stores. It connects at first use.
@@ -66,8 +68,14 @@ export class Database<A extends Adapter = Adapter> {
   }
 
   /** The repository of a model, given by class or by name: the backend's own subclass, or the one that was registered. */
-  repository<M extends object>(modelClass: ModelConstructor<M>): RepositoryOf<A, M>;
-  repository<M extends object = Loose>(name: string): RepositoryOf<A, M>;
+  repository<M extends object, Own extends Adapter = A>(
+    this: { adapter: Own },
+    modelClass: ModelConstructor<M>,
+  ): RepositoryOf<Own, M>;
+  repository<M extends object = Loose, Own extends Adapter = A>(
+    this: { adapter: Own },
+    name: string,
+  ): RepositoryOf<Own, M>;
   repository(model: ModelConstructor | string): unknown {
     const modelClass = typeof model === 'string' ? this.#planNamed(model).modelClass : model;
     let repository = this.#repositories.get(modelClass);

@@ -99,7 +99,7 @@ export abstract class Model {
   }
 
   static equals(left: unknown, right: unknown, ...skip: Skip): boolean {
-    if (!isModel(left) || !isModel(right)) return deepEqual(left, right);
+    if (!isModel(left) || !isModel(right)) return !isModel(left) && !isModel(right) && deepEqual(left, right);
     const plan = planOfInstance(left);
     const skipped = skip.flat();
     return (

@@ -13,8 +13,8 @@ export interface Note extends Model {
 }
 
 export function noteModel(): ModelConstructor<Note> {
-  @model()
-  class Note extends Model {
+  @model({ name: 'Note' })
+  class StoredNote extends Model {
     @id() @generated('increment') id!: number;
     @column('string', { nullable: false }) title!: string;
     @column('string') @unique() code!: string | null;
@@ -22,11 +22,11 @@ export function noteModel(): ModelConstructor<Note> {
     @column('json') tags!: string[] | null;
     @version() version!: number;
   }
-  return Note;
+  return StoredNote;
 }
 
 function withHandler<M extends object>(modelClass: ModelConstructor<M>): ModelConstructor<M> {
-  @model({ name: modelClass.name })
+  @model({ name: Model.getMetadata(modelClass) })
   @afterUpdate(() => undefined)
   class Handled extends (modelClass as ModelConstructor) {}
   return Handled as ModelConstructor<M>;

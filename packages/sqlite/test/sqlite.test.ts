@@ -1,0 +1,97 @@
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import Driver from 'better-sqlite3';
+import {
+  belongsTo,
+  check,
+  column,
+  ConnectionError,
+  defineModel,
+  generated,
+  id,
+  index,
+  ModelDefinitionError,
+  Op,
+  TimeoutError,
+} from 'decorm';
+import { sql } from 'decorm/sql';
+import { sqlite } from 'decorm/sqlite';
+import { conformanceCases } from 'decorm/testing';
+import { afterThisTest, open, synced, temporaryFile, temporaryFolder } from '../../../test/support/backends';
+
+const Sale = defineModel('Sale', {
+  id: [id(), generated('increment')],
+  price: [column('decimal', { scale: 2 }), index(), check(Op.or(Op.isNull(), Op.gt('0')))],
+  at: [column('timestamp'), index()],
+});
+
+function driverOn(path) {
+  const driver = new Driver(path);
+  afterThisTest(() => driver.close());
+  return driver;
+}
+
+test('the file is opened at first use, with WAL, foreign keys and full durability', async () => {
+  const path = temporaryFile();
+  const db = open(sqlite(path));
+  expect(existsSync(path)).toBe(false);
+  const settings = await db.adapter.execute(
+    sql`SELECT * FROM pragma_journal_mode, pragma_foreign_keys, pragma_synchronous`,
+  );
+  expect(settings).toEqual([{ journal_mode: 'wal', foreign_keys: 1, synchronous: 2 }]);
+});
+
+test('rows outlive the Database, and other programs can write to its tables', async () => {
+  const path = temporaryFile();
+  await (await synced(sqlite(path), [Sale])).close();
+  const insert = driverOn(path).prepare("INSERT INTO sale (price, at) VALUES (?, '2021-01-01 10:00:00')");
+  insert.run('2.50');
+  expect(() => insert.run('-2.50')).toThrow('CHECK');
+  const at = new Date('2021-01-01T10:00:00Z');
+  expect(
+    await open(sqlite(path))
+      .repository(Sale)
+      .find({ where: { at, price: Op.lt('10') } }),
+  ).toEqual([{ id: 1, price: '2.50', at }]);
+});
+
+test("a write waits for another connection's lock without blocking, up to the timeout", async () => {
+  const path = temporaryFile();
+  const sales = (await synced(sqlite(path), [Sale])).repository(Sale);
+  const other = driverOn(path).exec('BEGIN IMMEDIATE');
+  await expect(
+    open(sqlite(path, { busyTimeout: 30 }))
+      .repository(Sale)
+      .create({}),
+  ).rejects.toThrow(TimeoutError);
+  setTimeout(() => other.exec('COMMIT'), 50);
+  expect((await sales.createAll([{}, {}])).length).toBe(2);
+});
+
+test('a file that cannot be opened is a ConnectionError, and is left as it is', async () => {
+  const notDatabase = temporaryFile();
+  writeFileSync(notDatabase, 'just some text, of the length of a header or more');
+  for (const path of [notDatabase, join(temporaryFolder(), 'missing', 'a.db')]) {
+    const error = await open(sqlite(path), [Sale])
+      .syncSchema()
+      .catch((reason) => reason);
+    expect([error instanceof ConnectionError, error.message]).toEqual([true, expect.stringContaining(path)]);
+  }
+  expect(() => sqlite(undefined)).toThrow(ModelDefinitionError);
+});
+
+test('a foreign key can come with a new column, but not onto an old one', async () => {
+  const { adapter } = await synced(sqlite(':memory:'), [defineModel('Line', { oldId: [column('integer')] })]);
+  const Line = defineModel('Line', { sale: [belongsTo(() => Sale)] });
+  await expect(
+    (await synced(adapter, [Sale, Line])).repository(Line).create({ saleId: 1 } as any),
+  ).rejects.toMatchObject({ fields: ['saleId'] });
+  await expect(synced(adapter, [Sale, defineModel('Line', { old: [belongsTo(() => Sale)] })])).rejects.toThrow(
+    'Rebuild the table',
+  );
+});
+
+describe('in :memory:', () => {
+  const cases = conformanceCases({ adapter: () => sqlite(':memory:') });
+  for (const { name, run } of cases.filter((one) => one.name.startsWith('transactions'))) test(name, run);
+});
