@@ -12,7 +12,7 @@ export {
   valuesAt,
 } from './adapter/columns';
 export { checkOptions } from './errors/options';
-export { loadRowsOf, tableOfRepository } from './repository/backend-access';
+export { emptyTableOf, loadRowsOf, tableOfRepository } from './repository/backend-access';
 export { compileRowOrder, compileRowTest, type RowTest } from './query/evaluate';
 export { matching } from './query/filters';
 export { Mutex } from './transactions/mutex';

@@ -1,5 +1,5 @@
 import { type Context, Repository, UnsupportedError } from 'decorm';
-import { inAmbientTransaction, tableOfRepository } from 'decorm/internal';
+import { emptyTableOf } from 'decorm/internal';
 
 /** The adapters that `memory()` has made, told apart without importing it. */
 export const memoryTransactions = new WeakSet<object>();
@@ -12,15 +12,6 @@ export class MemoryRepository<M extends object, C = Context> extends Repository<
     if (!memoryTransactions.has(adapter.transactions)) {
       throw new UnsupportedError('clear() needs a Database on memory(). Elsewhere, use deleteWhere(Op.all).');
     }
-    const request = {
-      table: tableOfRepository(this),
-      where: { op: 'and', filters: [] },
-      returning: false,
-      referrers: [],
-    } as const;
-    const { count } = await inAmbientTransaction(adapter.transactions, 'write', (transaction) =>
-      adapter.deleteWhere(request, { transaction }),
-    );
-    return count;
+    return emptyTableOf(this);
   }
 }

@@ -1,8 +1,9 @@
-import type { Adapter, RepositoryKind, TransactionOptions } from '../adapter/adapter';
+import type { Adapter, TransactionOptions } from '../adapter/adapter';
 import { currentFrame, type Frame, inFrame } from '../context/frame';
 import { ModelDefinitionError } from '../errors/errors';
 import { checkOptions } from '../errors/options';
 import { quoteName, suggest } from '../errors/suggest';
+import { decoratedClassOf } from '../metadata/declarations';
 import type { Loose } from '../metadata/loose';
 import type { ModelConstructor } from '../metadata/options';
 import { declaredPlanOf } from '../plan/compile-plan';
@@ -77,7 +78,7 @@ export class Database<A extends Adapter = Adapter> {
     name: string,
   ): RepositoryOf<Own, M>;
   repository(model: ModelConstructor | string): unknown {
-    const modelClass = typeof model === 'string' ? this.#planNamed(model).modelClass : model;
+    const modelClass = typeof model === 'string' ? this.#planNamed(model).modelClass : decoratedClassOf(model);
     let repository = this.#repositories.get(modelClass);
     if (!repository) {
       const RepositoryClass = (this.adapter.repositoryClass ?? Repository) as typeof Repository;

@@ -18,10 +18,17 @@ export interface Declaration {
 /** By class for legacy decorators, and by the class's metadata object for standard ones, which never see the class. */
 const declarations = new WeakMap<object, Declaration[]>();
 const originals = new WeakMap<object, object>();
+const standIns = new WeakMap<object, object>();
 
 /** Decorators written above `@model()` get the class it returns, and must count as written on the original. */
 export function shareDeclarations(standIn: object, original: object): void {
   originals.set(standIn, original);
+  standIns.set(original, standIn);
+}
+
+/** The class that `@model()` returned. Inside a class's own body, some compilers' name for it still means the original. */
+export function decoratedClassOf<T>(given: T): T {
+  return typeof given === 'function' ? ((standIns.get(given) as T | undefined) ?? given) : given;
 }
 
 export function declare(target: object, declaration: Declaration): void {

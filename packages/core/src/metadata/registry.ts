@@ -1,3 +1,4 @@
+import { decoratedClassOf } from './declarations';
 import type { ModelConstructor } from './options';
 
 /** Finds model classes by name, for `Model.build` and `Model.deserialize`. */
@@ -22,7 +23,7 @@ export function registerModel(modelClass: ModelConstructor, name: string): void 
 }
 
 export function registeredName(modelClass: unknown): string | undefined {
-  return typeof modelClass === 'function' ? namesByClass.get(modelClass) : undefined;
+  return typeof modelClass === 'function' ? namesByClass.get(decoratedClassOf(modelClass)) : undefined;
 }
 
 export function modelNamed(name: string): ModelConstructor | undefined {

@@ -1,5 +1,5 @@
 import { ModelDefinitionError } from '../errors/errors';
-import { gatherDeclarations } from '../metadata/declarations';
+import { decoratedClassOf, gatherDeclarations } from '../metadata/declarations';
 import type { Field, ModelDraft } from '../metadata/draft';
 import type { ModelConstructor } from '../metadata/options';
 import { registeredName } from '../metadata/registry';
@@ -25,7 +25,9 @@ const embeddedPlans = new WeakMap<FieldPlan, Plan>();
 
 export function planOf(modelClass: ModelConstructor): Plan {
   let plan = plans.get(modelClass);
-  if (!plan) plans.set(modelClass, (plan = compile(modelClass)));
+  if (plan) return plan;
+  const decorated = decoratedClassOf(modelClass);
+  plans.set(modelClass, (plan = decorated === modelClass ? compile(modelClass) : planOf(decorated)));
   return plan;
 }
 

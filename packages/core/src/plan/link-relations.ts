@@ -1,3 +1,4 @@
+import { decoratedClassOf } from '../metadata/declarations';
 import type { Field, ModelDraft, RelationDraft } from '../metadata/draft';
 import type { ModelConstructor } from '../metadata/options';
 import { registeredName } from '../metadata/registry';
@@ -39,7 +40,7 @@ function onlyRequiredOrHidden(field: Field): boolean {
 }
 
 function targetOf(model: ModelDraft, relation: RelationDraft): ModelConstructor {
-  const target = relation.target();
+  const target = decoratedClassOf(relation.target());
   if (registeredName(target) !== undefined) return target as ModelConstructor;
   throw fieldError(model, relation, 'must point to a class that has @model(), as in @belongsTo(() => Artist).');
 }

@@ -1,14 +1,23 @@
 import type { Row } from '../adapter/adapter';
 import type { TableSchema } from '../adapter/table-schema';
+import { deleteRequest } from '../pipeline/adapter-store';
 import { Call } from '../pipeline/call';
 import { hostOf } from '../pipeline/host';
 import { loadRows } from '../pipeline/read';
 import { tableOf } from '../plan/compile-table';
+import { EVERY_ROW } from '../query/filters';
 
 // What a backend's own repository subclass needs of the pipeline.
 
 export function tableOfRepository(repository: object): TableSchema {
   return tableOf(hostOf(repository).plan);
+}
+
+/** Removes every row without running handlers, and gives their number. */
+export async function emptyTableOf(repository: object): Promise<number> {
+  const call = new Call(hostOf(repository), 'delete', true, []);
+  const request = deleteRequest(call, EVERY_ROW, false);
+  return (await call.send('write', (adapter, scope) => adapter.deleteWhere(request, scope))).count;
 }
 
 /** Makes models of rows that the backend fetched in its own way, and runs their `@afterRead` handlers. */
