@@ -46,8 +46,7 @@ function checkInstall(name, specifier) {
   }
 
   const options = { strict: true, skipLibCheck: false, target: 'ES2022', module: 'Node16', types: [], outDir: 'out' };
-  write('main.mts', example);
-  write('main.cts', example);
+  for (const file of ['main.mts', 'main.cts', 'script.ts']) write(file, example);
   write(
     'entries.mts',
     Object.keys(entryPoints)
@@ -59,14 +58,15 @@ function checkInstall(name, specifier) {
     const dialect = experimentalDecorators ? 'legacy' : 'standard';
     write('tsconfig.json', {
       compilerOptions: { ...options, experimentalDecorators },
-      files: ['main.mts', 'main.cts', 'entries.mts'],
+      files: ['main.mts', 'main.cts', 'script.ts', 'entries.mts'],
     });
     for (const [alias, version] of Object.entries(COMPILERS)) {
       node(`node_modules/${alias}/bin/tsc`);
       check(`${dialect} decorators, ${version}, import`, () => assert.equal(node('out/main.mjs'), promised));
       check(`${dialect} decorators, ${version}, require`, () => assert.equal(node('out/main.cjs'), promised));
     }
-    for (const file of ['main.mts', 'main.cts']) {
+    // On Node 20, a .cts entry under tsx cannot load a package that requires JSON, as class-validator does.
+    for (const file of ['main.mts', 'script.ts']) {
       check(`${dialect} decorators, tsx, ${file}`, () =>
         assert.equal(node('node_modules/tsx/dist/cli.mjs', file), promised),
       );
