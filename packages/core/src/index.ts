@@ -1,6 +1,9 @@
 export type {
   Adapter,
+  AggregateRequest,
   Assignments,
+  Computation,
+  Cursor,
   DeleteWhereRequest,
   FilterRequest,
   InsertRequest,
@@ -16,7 +19,7 @@ export type {
   WriteResult,
 } from './adapter/adapter';
 export { BackendErrors } from './adapter/backend-errors';
-export type { Filter, Ordering } from './adapter/filter';
+export type { Filter, Join, Ordering, Source } from './adapter/filter';
 export type { CheckSchema, ColumnSchema, ForeignKeySchema, IndexSchema, TableSchema } from './adapter/table-schema';
 export { Context } from './context/context';
 export { Database, type DatabaseOptions } from './database/database';
@@ -46,7 +49,7 @@ export {
 } from './decorators/handlers';
 export { hash, type Hasher, verifyHash } from './decorators/hash';
 export { model } from './decorators/model';
-export { belongsTo, type Related } from './decorators/relations';
+export { belongsTo, hasMany, hasOne, manyToMany, referencesMany, type Related } from './decorators/relations';
 export { email, max, maxlength, min, minlength, oneOf, pattern, required, url, validate } from './decorators/rules';
 export { createdAt, updatedAt } from './decorators/timestamps';
 export { capitalize, lowercase, transform, trim, truncate, uppercase } from './decorators/transforms';
@@ -80,10 +83,14 @@ export type { Serializer } from './model/serializer';
 export { type Handler, Operations } from './operations/operations';
 export { describeModel, type FieldDescription, type ModelDescription } from './plan/describe';
 export { jsonSchema } from './plan/json-schema';
+export { Agg } from './query/agg';
 export { type Increment, Op, type Operator } from './query/op';
-export type { Changes, Input, Key, Order, Query, Where } from './query/types';
+export type { Found, Page, ScrollPage } from './query/result-types';
+export type { Changes, Includes, Input, Key, Order, Query, Where } from './query/types';
 export { BaseRepository, type BulkCrudOperator } from './repository/base-repository';
+export type { QueryChain } from './repository/query-chain';
 export { Repository } from './repository/repository';
 export { transactional } from './transactions/transactional';
+export { parseQuery } from './untrusted/parse-query';
 export type { ColumnType } from './values/column-types';
 export type { JsonValue } from './values/json';

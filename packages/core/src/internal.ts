@@ -2,19 +2,33 @@
 export { requireKeyColumns } from './adapter/backend-errors';
 export {
   addToColumn,
+  columnAt,
   columnOf,
   columnsIn,
   findColumn,
   identityOf,
+  isOwnColumn,
   limitsOf,
   qualifiedName,
   tupleIdentity,
   valuesAt,
 } from './adapter/columns';
+export type { RowLock, Slice } from './adapter/adapter';
+export type { Test } from './adapter/filter';
 export { checkOptions } from './errors/options';
 export { emptyTableOf, loadRowsOf, tableOfRepository } from './repository/backend-access';
-export { compileRowOrder, compileRowTest, type RowTest } from './query/evaluate';
+export { type Accumulator, accumulatorOf } from './query/accumulate';
+export {
+  compileReader,
+  compileRowTest,
+  compileValueTest,
+  type JoinLookup,
+  type RowTest,
+  sortRows,
+} from './query/evaluate';
 export { matching } from './query/filters';
+export { likeTokens } from './query/like';
+export { regexpSetOf } from './query/regexp';
 export { Mutex } from './transactions/mutex';
 export { inAmbientTransaction } from './transactions/transactional';
 export { WriterLock } from './transactions/writer-lock';

@@ -116,7 +116,7 @@ describe('describeModel', () => {
       'either undefined?',
       'target_id integer',
     ]);
-    expect(relations.target).toMatchObject({ target: Target, foreignKey: ['targetId'] });
+    expect(relations.target).toMatchObject({ targets: [Target], foreignKey: ['targetId'] });
     expect(indexes).toEqual([{ fields: ['targetId', 'HTMLTitle'], unique: true, partial: false }]);
   });
 

@@ -3,17 +3,16 @@ import {
   BackendErrors,
   DecormError,
   type DeleteWhereRequest,
-  type FilterRequest,
   type InsertRequest,
   type JsonValue,
   type Row,
-  type SelectRequest,
   type TableSchema,
   type UpdateRequest,
   type UpdateWhereRequest,
 } from 'decorm';
-import { addToColumn, columnOf, compileRowOrder, deepEqual, matching, qualifiedName, valuesAt } from 'decorm/internal';
+import { addToColumn, columnOf, deepEqual, matching, qualifiedName, valuesAt } from 'decorm/internal';
 import { defaultOf } from './db-default';
+import { Reads } from './reads';
 import type { Table } from './table';
 
 /** A synchronous relational store with an undo log. The adapter around it sees that it has one writer at a time. */
@@ -48,16 +47,8 @@ export class Engine {
     this.#undoLog.push(() => (this.#tables = before));
   }
 
-  find({ table, where }: FilterRequest, committedOnly = false): [number, Row][] {
-    return this.#tableOf(table, committedOnly).find(table, where, committedOnly);
-  }
-
-  select(request: SelectRequest, committedOnly: boolean): Row[] {
-    const { table, order, columns, skip = 0, limit = Infinity } = request;
-    const rows = this.find(request, committedOnly).map(([, row]) => row);
-    if (order.length > 0 && rows.length > 1) rows.sort(compileRowOrder(table, order));
-    const page = rows.slice(skip, skip + limit);
-    return columns ? page.map((row) => Object.fromEntries(columns.map((name) => [name, row[name] ?? null]))) : page;
+  reads(committedOnly = false): Reads {
+    return new Reads((model) => this.#tableOf(model, committedOnly), committedOnly);
   }
 
   insert({ table: model, rows, onConflict }: InsertRequest): Row[] {
@@ -65,7 +56,7 @@ export class Engine {
     const valuesOf = (row: Row, columns: readonly string[]): Row =>
       Object.fromEntries(columns.map((name) => [name, row[name] ?? null]));
     return eachRow(rows, (given) => {
-      const [taken] = onConflict ? table.find(model, matching(valuesOf(given, onConflict.columns)), false) : [];
+      const [taken] = onConflict ? this.#matching(model, valuesOf(given, onConflict.columns)) : [];
       if (!onConflict || !taken) return this.#write(table, model, table.newId(), completed(table, model, given));
       const change = { set: valuesOf(given, onConflict.update), add: {} };
       return this.#write(table, model, taken[0], assigned(model, taken[1], change, onConflict.touch));
@@ -75,7 +66,7 @@ export class Engine {
   update({ table: model, rows }: UpdateRequest): (Row | undefined)[] {
     const table = this.#tableOf(model);
     return eachRow(rows, ({ match, set }) => {
-      const [found] = table.find(model, matching(match), false);
+      const [found] = this.#matching(model, match);
       return found && this.#write(table, model, found[0], { ...found[1], ...set });
     });
   }
@@ -83,12 +74,14 @@ export class Engine {
   updateWhere(request: UpdateWhereRequest): Row[] {
     const { table: model, touch } = request;
     const table = this.#tableOf(model);
-    return this.find(request).map(([id, row]) => this.#write(table, model, id, assigned(model, row, request, touch)));
+    return this.reads()
+      .find(request)
+      .map(([id, row]) => this.#write(table, model, id, assigned(model, row, request, touch)));
   }
 
   deleteWhere(request: DeleteWhereRequest): Row[] {
     const table = this.#tableOf(request.table);
-    const found = this.find(request);
+    const found = this.reads().find(request);
     for (const [id] of found) this.#put(table, id, undefined);
     // Checked at the end, so that rows which refer to each other can go together.
     for (const referrer of this.#tables.values()) {
@@ -108,6 +101,10 @@ export class Engine {
       if (key.includes(null) || this.findTable(target)?.indexOn(target.columns)?.has(key)) continue;
       throw BackendErrors.missingParent(model, columns);
     }
+  }
+
+  #matching(table: TableSchema, values: Row): [number, Row][] {
+    return this.reads().find({ table, where: matching(values) });
   }
 
   #tableOf(model: TableSchema, committedOnly = false): Table {

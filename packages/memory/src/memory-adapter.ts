@@ -77,8 +77,15 @@ export function memory(options: MemoryOptions = {}): MemoryAdapter {
   const counted = (rows: Row[]): WriteResult => ({ count: rows.length, rows });
 
   const adapter: MemoryAdapter = {
-    select: (request, scope) => read(scope, (committedOnly) => engine.select(request, committedOnly)),
-    count: (request, scope) => read(scope, (committedOnly) => engine.find(request, committedOnly).length),
+    select: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).select(request)),
+    count: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).find(request).length),
+    aggregate: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).aggregate(request)),
+    async openCursor(request, scope) {
+      // Rows are never changed, only replaced, so a list of them is a snapshot.
+      const rows = await adapter.select({ ...request, columns: undefined }, scope);
+      let done = 0;
+      return { next: (count) => Promise.resolve(rows.slice(done, (done += count))), close: () => Promise.resolve() };
+    },
     insert: (request, scope) => write(scope, () => engine.insert(request)),
     update: (request, scope) => write(scope, () => engine.update(request)),
     updateWhere: (request, scope) => write(scope, () => counted(engine.updateWhere(request))),

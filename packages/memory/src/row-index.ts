@@ -1,5 +1,5 @@
 import type { ColumnSchema, Filter, IndexSchema, JsonValue, Row, TableSchema } from 'decorm';
-import { columnOf, compileRowTest, type RowTest, tupleIdentity, valuesAt } from 'decorm/internal';
+import { columnOf, compileRowTest, isOwnColumn, type RowTest, tupleIdentity, valuesAt } from 'decorm/internal';
 
 /** Finds the ids of rows by the values of some columns. */
 export class RowIndex {
@@ -50,13 +50,16 @@ export class RowIndex {
   lookupsFor(filter: Filter): readonly (readonly JsonValue[])[] | undefined {
     const { columns, where } = this.schema;
     if (where) return undefined;
-    const conditions = conjunctsOf(filter);
+    const conditions = conjunctsOf(filter).filter((part) => !('column' in part) || isOwnColumn(part));
     const equal = new Map(conditions.flatMap((part) => (part.op === 'eq' ? [[part.column, part.value] as const] : [])));
-    if (columns.every((name) => equal.has(name))) return [columns.map((name) => equal.get(name) ?? null)];
+    const open = columns.filter((name) => !equal.has(name));
+    const completed = (values: readonly JsonValue[]): JsonValue[] =>
+      columns.map((name) => equal.get(name) ?? values[open.indexOf(name)] ?? null);
+    if (open.length === 0) return [completed([])];
     for (const part of conditions) {
-      if (part.op === 'in' && columns.length === 1 && part.column === columns[0])
-        return part.values.map((value) => [value]);
-      if (part.op === 'tupleIn' && part.columns.join() === columns.join()) return part.tuples;
+      if (part.op === 'in' && open.length === 1 && part.column === open[0])
+        return part.values.map((value) => completed([value]));
+      if (part.op === 'tupleIn' && part.columns.join() === open.join()) return part.tuples.map(completed);
     }
     return undefined;
   }

@@ -53,6 +53,7 @@ function renameColumns(table: TableSchema, nameNow: (name: string) => string): T
   const inFilter = (filter: Filter): Filter => {
     if ('filters' in filter) return { ...filter, filters: filter.filters.map(inFilter) };
     if ('filter' in filter) return { ...filter, filter: inFilter(filter.filter) };
+    if ('join' in filter) return filter;
     return 'columns' in filter ? inList(filter) : { ...filter, column: nameNow(filter.column) };
   };
   const inList = <T extends { columns: readonly string[] }>(item: T): T => ({

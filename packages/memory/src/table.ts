@@ -61,8 +61,7 @@ export class Table {
   }
 
   /** The matching rows with their ids, found by index where one fits. */
-  find(model: TableSchema, where: Filter, committedOnly: boolean): [number, Row][] {
-    const test = compileRowTest(model, where);
+  find(where: Filter, test: RowTest, committedOnly: boolean): [number, Row][] {
     const hidden = committedOnly && this.committed.size > 0 ? this.committed : undefined;
     const found: [number, Row][] = [];
     for (const id of this.#candidates(where)) {

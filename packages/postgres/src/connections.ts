@@ -50,6 +50,7 @@ interface PostgresTransaction {
 export class Connections implements TransactionSupport {
   readonly #pool: Pool;
   readonly #ownsPool: boolean;
+  readonly #held = new Set<Promise<PostgresTransaction>>();
   #closed = false;
 
   constructor(pool: Pool, ownsPool: boolean) {
@@ -129,9 +130,31 @@ export class Connections implements TransactionSupport {
     }
   }
 
+  /**
+   * A transaction that stays open while its owner makes other calls. Those need connections too, so at most half of the
+   * pool is held like this; past that it gives undefined.
+   */
+  async hold(): Promise<{ readonly scope: RequestScope; release(): Promise<void> } | undefined> {
+    if (this.#held.size >= Math.floor(this.#pool.options.max / 2)) return undefined;
+    const begun = this.begin({});
+    this.#held.add(begun);
+    try {
+      return { scope: { transaction: await begun }, release: () => this.#letGo(begun) };
+    } catch (error) {
+      this.#held.delete(begun);
+      throw error;
+    }
+  }
+
+  async #letGo(begun: Promise<PostgresTransaction>): Promise<void> {
+    await begun.then((transaction) => this.rollback(transaction), ignore);
+    this.#held.delete(begun);
+  }
+
   async close(): Promise<void> {
     if (this.#closed) return;
     this.#closed = true;
+    await Promise.all([...this.#held].map((begun) => this.#letGo(begun)));
     if (this.#ownsPool) await this.#pool.end();
     else this.#pool.off('error', ignore);
   }

@@ -1,6 +1,7 @@
 import type { ColumnSchema, ColumnType, TableSchema } from 'decorm';
-import { isList } from 'decorm/internal';
+import { isList, type RowLock } from 'decorm/internal';
 import { type Dialect, encodeRawValue, quote } from 'decorm/internal/sql';
+import { search } from './search';
 import { decoder, encode, encodeList } from './values';
 
 const TYPES: Readonly<Record<ColumnType, string>> = {
@@ -18,6 +19,12 @@ const TYPES: Readonly<Record<ColumnType, string>> = {
   bytes: 'bytea',
 };
 
+const LOCKS: Readonly<Record<RowLock, string>> = {
+  update: ' FOR NO KEY UPDATE',
+  delete: ' FOR UPDATE',
+  reference: ' FOR KEY SHARE',
+};
+
 // Parameters carry no type, so that they take that of the column, be it an enum, a domain or a timestamp without zone.
 // Integers are the exception: an operand beyond a small column's range should match nothing rather than fail.
 const isInteger = ({ type, array }: ColumnSchema): boolean => type === 'integer' && !array;
@@ -31,6 +38,30 @@ function encodeRaw(value: unknown): unknown {
   return isList(value) ? value.map(encodeRaw) : encodeRawValue(value);
 }
 
+function inside(expression: string, path: readonly string[], { type, array }: ColumnSchema): string {
+  const keys = `ARRAY[${path.map((key) => postgresDialect.literal(key)).join(', ')}]`;
+  const json = `NULLIF(${expression}::jsonb #> ${keys}, 'null')`;
+  const typed = (text: string): string =>
+    type === 'bytes' ? `decode(${text}, 'base64')` : `(${text})::${type === 'integer' ? 'bigint' : TYPES[type]}`;
+  if (!array) return type === 'json' ? json : typed(`${expression}::jsonb #>> ${keys}`);
+  return `(CASE WHEN ${json} IS NOT NULL THEN ARRAY(SELECT ${typed('item')} FROM jsonb_array_elements_text(${json}) AS item) END)`;
+}
+
+const compute: Dialect['compute'] = (fn, table, input, output, value) => {
+  if (fn === 'sum') return `sum(${value})`;
+  if (fn === 'avg') {
+    if (output.type === 'float') return `sum(${value})::float8 / count(${value})`;
+    // PostgreSQL's own quotient is rounded already, to a number of digits that it chooses.
+    const digits = (output.scale ?? 0) + 1;
+    return `round(div(sum(${value}) * 1e${digits}, count(${value})) * 1e-${digits}, ${digits - 1})`;
+  }
+  // These types have an order, but no min or max.
+  if (input.type === 'boolean') return `${fn === 'min' ? 'bool_and' : 'bool_or'}(${value})`;
+  if (input.type === 'uuid') return `${fn}(${value}::text COLLATE "C")::uuid`;
+  if (input.type === 'bytes') return `decode(${fn}(encode(${value}, 'hex') COLLATE "C"), 'hex')`;
+  return `${fn}(${postgresDialect.comparable(table, input, value, 'order')})`;
+};
+
 export const postgresDialect: Dialect = {
   placeholder: (position) => `$${position}`,
   literal(value) {
@@ -41,8 +72,9 @@ export const postgresDialect: Dialect = {
   tableName: ({ name, schema }) => (schema === undefined ? quote(name) : `${quote(schema)}.${quote(name)}`),
   mostParameters: 65_535,
   noLimit: 'ALL',
-  // Unlike FOR UPDATE, this lets others add rows that refer to the locked one.
-  lockClause: ' FOR NO KEY UPDATE',
+  lockClause: (lock) => LOCKS[lock],
+  // The planner makes joins of them.
+  deepestCorrelation: Infinity,
 
   encode,
   decoder,
@@ -57,7 +89,7 @@ export const postgresDialect: Dialect = {
   operand: (_table, column, value, _purpose, binder) =>
     binder.value(encode(column, value)) + (isInteger(column) ? '::bigint' : ''),
   among(table, columns, tuples, binder) {
-    const lists = columns.map((column, i) => {
+    const lists = columns.map(([column], i) => {
       const list = binder.value(
         encodeList(
           column,
@@ -67,11 +99,15 @@ export const postgresDialect: Dialect = {
       if (isInteger(column)) return `${list}::bigint[]`;
       return columns.length === 1 ? list : `COALESCE(${list}, ARRAY${sampleOf(table, column.name)})`;
     });
-    const names = columns.map(({ name }) => quote(name)).join(', ');
+    const names = columns.map(([, expression]) => expression).join(', ');
     return columns.length === 1
       ? `${names} = ANY(${lists.join()})`
       : `(${names}) IN (SELECT * FROM unnest(${lists.join(', ')}))`;
   },
+  search,
+  inside,
+  itemsOf: (_column, expression) => `SELECT unnest(${expression}) AS item`,
+  compute,
   sum: (_column, expression, amount) => `COALESCE(${expression}, 0) + ${amount}`,
 
   columnType({ type, array, dbType, length, precision, scale, collation }) {

@@ -1,10 +1,12 @@
 import {
   ConflictError,
+  type Cursor,
   type InsertRequest,
   QueryError,
   type RequestScope,
   type Row,
   type SchemaSupport,
+  type SelectRequest,
   type TableSchema,
   type UpdateRequest,
   ValidationError,
@@ -12,9 +14,11 @@ import {
 import { isList } from 'decorm/internal';
 import {
   AbstractSqlAdapter,
+  compileSelect,
   decodeRows,
   type Outcome,
   quote,
+  selectedColumns,
   type Statement,
   type Subject,
   syncSchema,
@@ -37,6 +41,7 @@ type WriteRows<T, R> = (items: readonly T[], scope: RequestScope) => Promise<R[]
 
 export class PostgresDatabase extends AbstractSqlAdapter {
   readonly repositoryClass = PostgresRepository;
+  #cursorCount = 0;
 
   readonly schema: SchemaSupport = {
     sync: (tables, scope) => this.#sync(tables, scope),
@@ -46,6 +51,27 @@ export class PostgresDatabase extends AbstractSqlAdapter {
 
   constructor(readonly transactions: Connections) {
     super(dialect);
+  }
+
+  /** A cursor lives in a transaction: the caller's, or one of its own. */
+  async openCursor(request: SelectRequest, outer: RequestScope): Promise<Cursor | undefined> {
+    const { text, values } = compileSelect(dialect, request);
+    const own = outer.transaction === undefined ? await this.transactions.hold() : undefined;
+    if (outer.transaction === undefined && !own) return undefined;
+    const run = (command: string, bound: readonly unknown[] = []): Promise<Outcome['rows']> =>
+      this.#rowsOf({ text: command, values: bound }, own?.scope ?? outer, request);
+    const name = `decorm_cursor_${++this.#cursorCount}`;
+    try {
+      await run(`DECLARE ${name} NO SCROLL CURSOR FOR ${text}`, values);
+    } catch (error) {
+      await own?.release();
+      throw error;
+    }
+    const columns = selectedColumns(request);
+    return {
+      next: async (count) => decodeRows(dialect, request.table, columns, await run(`FETCH ${count} FROM ${name}`)),
+      close: async () => void (await (own ? own.release() : run(`CLOSE ${name}`))),
+    };
   }
 
   insert(request: InsertRequest, outer: RequestScope): Promise<readonly Row[]> {

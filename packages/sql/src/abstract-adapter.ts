@@ -1,4 +1,5 @@
 import {
+  type AggregateRequest,
   type DeleteWhereRequest,
   type FilterRequest,
   type InsertRequest,
@@ -14,7 +15,8 @@ import {
   type WriteResult,
 } from 'decorm';
 import { findColumn, inAmbientTransaction } from 'decorm/internal';
-import { compileCount, compileDelete, compileSelect, compileUpdate, selectedColumns } from './compile-query';
+import { compileAggregate, compileCount, compileSelect, selectedColumns } from './compile-read';
+import { compileDelete, compileUpdate } from './compile-write';
 import type { Dialect } from './dialect';
 import type { Sql } from './sql';
 import type { SqlAdapter } from './sql-adapter';
@@ -56,6 +58,11 @@ export abstract class AbstractSqlAdapter implements SqlAdapter {
   async count(request: FilterRequest, scope: RequestScope): Promise<number> {
     const { rows } = await this.run(compileCount(this.#dialect, request), scope, request);
     return Number(rows[0]?.[0]);
+  }
+
+  async aggregate(request: AggregateRequest, scope: RequestScope): Promise<readonly Row[]> {
+    const { rows } = await this.run(compileAggregate(this.#dialect, request), scope, request);
+    return decodeRows(this.#dialect, request.result, request.result.columns, rows);
   }
 
   async updateWhere(request: UpdateWhereRequest, scope: RequestScope): Promise<WriteResult> {

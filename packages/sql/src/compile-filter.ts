@@ -1,5 +1,5 @@
-import type { Filter, JsonValue, TableSchema } from 'decorm';
-import { columnOf } from 'decorm/internal';
+import type { Filter, Join, JsonValue, Source, TableSchema } from 'decorm';
+import { columnAt, columnOf, type Test } from 'decorm/internal';
 import type { Binder, Dialect } from './dialect';
 import { quote } from './sql';
 
@@ -8,56 +8,139 @@ const SIGNS = { eq: '=', gt: '>', gte: '>=', lt: '<', lte: '<=' } as const;
 /** SQLite parses a flat chain as a tree as deep as it is long, and allows 1,000 levels. */
 const LONGEST_CHAIN = 32;
 
+/** The table that some part of a statement reads: its own, or at some depth a subquery's. */
+export class Place {
+  constructor(
+    readonly dialect: Dialect,
+    readonly table: TableSchema,
+    readonly binder: Binder,
+    readonly depth = 0,
+  ) {}
+
+  /** Every subquery's table has an alias, so the table's own name still means the statement's row. */
+  get name(): string {
+    return this.depth === 0 ? this.dialect.tableName(this.table) : quote(`#${this.depth}`);
+  }
+
+  get from(): string {
+    return this.dialect.tableName(this.table) + (this.depth === 0 ? '' : ` AS ${this.name}`);
+  }
+
+  column(name: string, fromSubquery = false): string {
+    return this.depth === 0 && !fromSubquery ? quote(name) : `${this.name}.${quote(name)}`;
+  }
+
+  enter({ table }: Join): Place {
+    return new Place(this.dialect, table, this.binder, this.depth + 1);
+  }
+}
+
 /** A condition that is true for exactly the matching rows. For the others it may be false or null. */
 export function compileFilter(dialect: Dialect, table: TableSchema, filter: Filter, binder: Binder): string {
-  const compare = (name: string, op: keyof typeof SIGNS, value: JsonValue): string => {
-    const column = columnOf(table, name);
+  return compileAt(new Place(dialect, table, binder), filter);
+}
+
+function compileAt(place: Place, filter: Filter): string {
+  switch (filter.op) {
+    case 'and':
+    case 'or':
+      return chain(
+        filter.op === 'and' ? 'AND' : 'OR',
+        filter.filters.map((part) => compileAt(place, part)),
+      );
+    case 'not': {
+      const inner = filter.filter;
+      if (inner.op === 'isNull') return `${compileSource(place, inner)} IS NOT NULL`;
+      const condition = compileAt(place, inner);
+      // NOT would leave a null null, and so drop the row from both a filter and its opposite. EXISTS is never null.
+      return inner.op === 'exists' && condition.startsWith('EXISTS')
+        ? `NOT ${condition}`
+        : `(${condition}) IS NOT TRUE`;
+    }
+    case 'exists':
+      return compileExists(place, filter.join);
+    case 'isNull':
+      return `${compileSource(place, filter)} IS NULL`;
+    case 'tupleIn': {
+      const columns = filter.columns.map((name) => [columnOf(place.table, name), place.column(name)] as const);
+      return place.dialect.among(place.table, columns, filter.tuples, place.binder);
+    }
+    default:
+      return compileSource(place, filter, (expression, owner) => compileTest(owner, filter, expression));
+  }
+}
+
+function compileTest({ dialect, table, binder }: Place, test: Source & Test, expression: string): string {
+  const column = columnAt(table, { ...test, through: undefined });
+  const compare = (op: keyof typeof SIGNS, value: JsonValue): string => {
     const purpose = op === 'eq' ? 'equality' : 'order';
-    const left = dialect.comparable(table, column, quote(name), purpose, binder);
+    const left = dialect.comparable(table, column, expression, purpose, binder);
     return `${left} ${SIGNS[op]} ${dialect.operand(table, column, value, purpose, binder)}`;
   };
-  const among = (names: readonly string[], tuples: readonly (readonly JsonValue[])[]): string => {
-    if (!binder.isLiteral)
-      return dialect.among(
-        table,
-        names.map((name) => columnOf(table, name)),
-        tuples,
-        binder,
-      );
+  const special = dialect.search(table, column, expression, test, binder);
+  if (special !== undefined) return special;
+  if ('value' in test) return compare(test.op, test.value);
+  const values = 'values' in test ? test.values : [];
+  if (binder.isLiteral)
     return chain(
       'OR',
-      tuples.map((tuple) =>
-        chain(
-          'AND',
-          names.map((name, i) => compare(name, 'eq', tuple[i] ?? null)),
-        ),
-      ),
+      values.map((value) => compare('eq', value)),
     );
-  };
-  const compile = (part: Filter): string => {
-    switch (part.op) {
-      case 'and':
-      case 'or':
-        return chain(part.op === 'and' ? 'AND' : 'OR', part.filters.map(compile));
-      case 'not':
-        // NOT would leave a null null, and so drop the row from both a filter and its opposite.
-        return part.filter.op === 'isNull'
-          ? `${quote(part.filter.column)} IS NOT NULL`
-          : `(${compile(part.filter)}) IS NOT TRUE`;
-      case 'isNull':
-        return `${quote(part.column)} IS NULL`;
-      case 'in':
-        return among(
-          [part.column],
-          part.values.map((value) => [value]),
-        );
-      case 'tupleIn':
-        return among(part.columns, part.tuples);
-      default:
-        return compare(part.column, part.op, part.value);
-    }
-  };
-  return compile(filter);
+  return dialect.among(
+    table,
+    [[column, expression]],
+    values.map((value) => [value]),
+    binder,
+  );
+}
+
+/**
+ * A source's value, or what `use` makes of it. That is done inside any subquery, so `use` may repeat the expression
+ * that it gets, which binds nothing.
+ */
+export function compileSource(
+  place: Place,
+  source: Source,
+  use: (expression: string, owner: Place) => string = (expression) => expression,
+): string {
+  const { column, inside, through: [join, ...further] = [] } = source;
+  if (!join) {
+    const expression = place.column(column);
+    return use(inside ? place.dialect.inside(expression, inside.path, inside.as) : expression, place);
+  }
+  const inner = place.enter(join);
+  const value = compileSource(inner, { column, inside, through: further }, use);
+  const { key } = join.table;
+  const byKey = key.map((name) =>
+    inner.dialect.comparable(join.table, columnOf(join.table, name), inner.column(name), 'order'),
+  );
+  const first = key.join() === join.to.join() ? '' : `${key.length > 0 ? ` ORDER BY ${byKey.join(', ')}` : ''} LIMIT 1`;
+  return `(SELECT ${value} FROM ${inner.from} WHERE ${joinCondition(place, inner, join)}${first})`;
+}
+
+function compileExists(place: Place, join: Join): string {
+  const inner = place.enter(join);
+  const isArray = columnOf(place.table, join.from[0] ?? '').array;
+  if (inner.depth <= place.dialect.deepestCorrelation) {
+    return `EXISTS (SELECT 1 FROM ${inner.from} WHERE ${joinCondition(place, inner, join)})`;
+  }
+  const keys = `SELECT ${join.to.map((name) => inner.column(name)).join(', ')} FROM ${inner.from} WHERE ${compileAt(inner, join.where)}`;
+  const from = join.from.map((name) => place.column(name, true));
+  if (!isArray) return `(${from.join(', ')}) IN (${keys})`;
+  const items = place.dialect.itemsOf(columnOf(place.table, join.from[0] ?? ''), from.join());
+  return `EXISTS (SELECT 1 FROM (${items}) WHERE item IN (${keys}))`;
+}
+
+function joinCondition(place: Place, inner: Place, { from, to, where }: Join): string {
+  const equalities = from.map((name, i) => {
+    const [column, ours, theirs] = [columnOf(place.table, name), place.column(name, true), inner.column(to[i] ?? '')];
+    return column.array ? `${theirs} IN (${place.dialect.itemsOf(column, ours)})` : `${theirs} = ${ours}`;
+  });
+  return [...equalities, ...(isEveryRow(where) ? [] : [compileAt(inner, where)])].join(' AND ');
+}
+
+export function isEveryRow(filter: Filter): boolean {
+  return filter.op === 'and' && filter.filters.length === 0;
 }
 
 export function chain(word: 'AND' | 'OR', conditions: readonly string[]): string {

@@ -1,4 +1,5 @@
 import type { ColumnSchema, IndexSchema, JsonValue, TableSchema } from 'decorm';
+import type { RowLock, Test } from 'decorm/internal';
 
 export interface TableName {
   readonly name: string;
@@ -24,7 +25,9 @@ export interface Dialect {
   tableName(table: TableName): string;
   readonly mostParameters: number;
   readonly noLimit: string;
-  readonly lockClause: string;
+  lockClause(lock: RowLock): string;
+  /** How deeply subqueries may look at the row around them before their cost would multiply. */
+  readonly deepestCorrelation: number;
 
   /** The driver's value for a stored one that is not null. */
   encode(column: ColumnSchema, value: JsonValue): unknown;
@@ -39,9 +42,23 @@ export interface Dialect {
   /** A test of columns against any number of tuples, with a fixed number of parameters. */
   among(
     table: TableSchema,
-    columns: readonly ColumnSchema[],
+    columns: readonly (readonly [ColumnSchema, expression: string])[],
     tuples: readonly (readonly JsonValue[])[],
     binder: Binder,
+  ): string;
+  /** The tests that are no plain comparison: patterns and the contents of arrays. Undefined for the others. */
+  search(table: TableSchema, column: ColumnSchema, expression: string, test: Test, binder: Binder): string | undefined;
+  /** A value inside JSON, as a column of its type would give it. */
+  inside(expression: string, path: readonly string[], column: ColumnSchema): string;
+  /** A query for the items of an array, in a column named `item`. */
+  itemsOf(column: ColumnSchema, expression: string): string;
+  /** An aggregate of `input` that can be read as `output`. */
+  compute(
+    fn: 'sum' | 'avg' | 'min' | 'max',
+    table: TableSchema,
+    input: ColumnSchema,
+    output: ColumnSchema,
+    expression: string,
   ): string;
   sum(column: ColumnSchema, expression: string, amount: string): string;
 

@@ -1,7 +1,8 @@
 // What the SQL backends share. It is no part of the public API, and changes without notice.
 export { AbstractSqlAdapter, type Outcome, type Subject } from './abstract-adapter';
 export { compileFilter } from './compile-filter';
-export { columnList, compileInsert, compileUpdate } from './compile-query';
+export { columnList, compileSelect, selectedColumns } from './compile-read';
+export { compileInsert, compileUpdate } from './compile-write';
 export { decodeDate, decodeDecimal, decodeJson, decodeTimestamp } from './decode-text';
 export type { Binder, Decoder, Dialect, Purpose } from './dialect';
 export { encodeRawValue } from './raw-value';

@@ -1,20 +1,11 @@
 import type BetterSqlite3 from 'better-sqlite3';
-import { type ColumnSchema, ConnectionError, type JsonValue, UnsupportedError } from 'decorm';
-import { addToColumn, canonicalJson } from 'decorm/internal';
-import { decodeJson } from 'decorm/internal/sql';
-import { decoder, encode } from './values';
+import { ConnectionError, UnsupportedError } from 'decorm';
+import { defineFunctions } from './functions';
 
 const MOST_CACHED_STATEMENTS = 500;
 
 /** SQLite's own wait blocks the event loop, so it is kept short and the adapter tries again. */
 const BLOCKING_WAIT_MILLISECONDS = 10;
-
-/** Thrown through SQLite when an increment leaves a column's range. */
-export class SumOutOfRange extends Error {
-  constructor(readonly column: string) {
-    super('out of range');
-  }
-}
 
 export function codeOf(error: unknown): string {
   return String((error as { code?: unknown } | undefined)?.code);
@@ -73,12 +64,7 @@ export class Connection {
       database.close();
       throw isBusy(error) ? error : cannotOpen(path, error);
     }
-    const pure = { deterministic: true, safeIntegers: true };
-    database.function('decorm_float', pure, (text: unknown) => Number(text));
-    database.function('decorm_json', pure, (raw: string | number | bigint | null) =>
-      raw === null ? null : canonicalJson(decodeJson(String(raw)) ?? null),
-    );
-    database.function('decorm_add', pure, add);
+    defineFunctions(database);
   }
 
   /** A statement that gives its rows as arrays, with exact integers. */
@@ -99,14 +85,4 @@ export class Connection {
   all(text: string, ...values: readonly unknown[]): unknown[][] {
     return this.prepare(text).all(...values) as unknown[][];
   }
-}
-
-/** SQLite's own sum would make a float of a decimal, and of an integer that overflows. */
-function add(description: unknown, current: unknown, amount: unknown): unknown {
-  const column = JSON.parse(description as string) as ColumnSchema;
-  const decode = decoder(column);
-  const [stored, addend] = [current, amount].map((raw): JsonValue | undefined => (raw === null ? null : decode(raw)));
-  const sum = stored === undefined || addend === undefined ? undefined : addToColumn(column, stored, addend);
-  if (sum === undefined) throw new SumOutOfRange(column.name);
-  return encode(column, sum);
 }

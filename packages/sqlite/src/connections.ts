@@ -12,11 +12,20 @@ interface SqliteTransaction {
   readonly savepoint: string | undefined;
 }
 
+interface Borrowed {
+  readonly rows: IterableIterator<unknown>;
+  use<T>(work: (connection: Connection) => T): Promise<T>;
+  release(): void;
+}
+
 /**
  * Decides which connection a request gets, and when. A transaction has the writing connection to itself. Meanwhile other
  * writes wait, and other reads get a second connection, on which they see only what is committed.
  */
 export class Connections implements TransactionSupport {
+  /** Statements that clear away what the open transaction may have left behind. */
+  readonly beforeCommit = new Set<string>();
+  readonly #borrowed = new Set<() => void>();
   readonly #path: string;
   readonly #synchronous: 'full' | 'normal';
   readonly #lock: WriterLock;
@@ -31,11 +40,34 @@ export class Connections implements TransactionSupport {
     this.#lock = new WriterLock(busyTimeout);
   }
 
+  get isInMemory(): boolean {
+    return this.#path.trim() === ':memory:';
+  }
+
+  /** Opens a connection for stepping through one statement. */
+  async borrow(start: (connection: Connection) => IterableIterator<unknown>): Promise<Borrowed> {
+    const connection = await this.#patiently(() => this.#open());
+    let rows: IterableIterator<unknown> | undefined;
+    const release = (): void => {
+      rows?.return?.();
+      connection.database.close();
+      this.#borrowed.delete(release);
+    };
+    this.#borrowed.add(release);
+    try {
+      rows = await this.#patiently(() => start(connection));
+      return { rows, release, use: (work) => this.#patiently(() => work(connection)) };
+    } catch (error) {
+      release();
+      throw error;
+    }
+  }
+
   /** `work` is repeated while another process has the file locked, so it must undo itself when it throws. */
   async use<T>({ transaction }: RequestScope, writes: boolean, work: (connection: Connection) => T): Promise<T> {
     if (transaction !== undefined) return this.#patiently(() => work(this.#openWriter()));
     // A database in memory has no second connection.
-    if (!writes && this.#lock.isHeld && this.#writer?.database.memory === false) {
+    if (!writes && this.#lock.isHeld && !this.isInMemory) {
       return this.#patiently(() => work((this.#reader ??= this.#open())));
     }
     return this.#lock.run(() => this.#patiently(() => work(this.#openWriter())));
@@ -60,8 +92,9 @@ export class Connections implements TransactionSupport {
 
   async commit(transaction: unknown): Promise<void> {
     const { savepoint } = transaction as SqliteTransaction;
-    await this.#patiently(() => this.#control(savepoint === undefined ? 'COMMIT' : `RELEASE ${savepoint}`));
-    if (savepoint === undefined) this.#lock.release();
+    if (savepoint !== undefined) return this.#patiently(() => this.#control(`RELEASE ${savepoint}`));
+    await this.#patiently(() => this.#control([...this.beforeCommit, 'COMMIT'].join('; ')));
+    this.#endTransaction();
   }
 
   async rollback(transaction: unknown): Promise<void> {
@@ -72,14 +105,20 @@ export class Connections implements TransactionSupport {
       // After some faults, such as a full disk, SQLite has rolled back by itself.
       if (this.#writer?.database.inTransaction) this.#control('ROLLBACK');
     } finally {
-      this.#lock.release();
+      this.#endTransaction();
     }
+  }
+
+  #endTransaction(): void {
+    this.beforeCommit.clear();
+    this.#lock.release();
   }
 
   async close(): Promise<void> {
     // Closing under a transaction that outlasts the wait rolls it back.
     await this.#lock.run(() => undefined).catch(() => undefined);
     this.#closed = true;
+    for (const release of this.#borrowed) release();
     this.#reader?.database.close();
     this.#writer?.database.close();
     this.#reader = this.#writer = undefined;

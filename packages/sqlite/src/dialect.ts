@@ -1,6 +1,8 @@
 import { type ColumnSchema, type ColumnType, type JsonValue, type TableSchema, UnsupportedError } from 'decorm';
 import { canonicalJson, columnOf, isBytes, qualifiedName } from 'decorm/internal';
 import { type Binder, type Dialect, encodeRawValue, type Purpose, quote } from 'decorm/internal/sql';
+import type { AggregateTask } from './functions';
+import { search } from './search';
 import { decoder, encode } from './values';
 
 /** A name that ends in TEXT keeps SQLite from turning digits into a number, which could round them. */
@@ -43,6 +45,11 @@ function usesDecimalKey(table: TableSchema, column: ColumnSchema, purpose: Purpo
   return column.type === 'decimal' && !column.array && !isExact;
 }
 
+/** Other programs, and CURRENT_TIMESTAMP, spell an instant in other ways. It is compared to the millisecond. */
+function isRespelt(table: TableSchema, { type, array, name }: ColumnSchema): boolean {
+  return type === 'timestamp' && !array && !table.key.includes(name);
+}
+
 function comparable(
   table: TableSchema,
   column: ColumnSchema,
@@ -53,9 +60,7 @@ function comparable(
   if (column.array) return expression;
   if (column.type === 'json') return binder?.isLiteral ? expression : `decorm_json(${expression})`;
   if (usesDecimalKey(table, column, purpose)) return decimalKey(column, expression);
-  // Other programs, and CURRENT_TIMESTAMP, spell an instant in other ways.
-  if (column.type === 'timestamp' && !table.key.includes(column.name))
-    return `strftime('%Y-%m-%dT%H:%M:%fZ', ${expression})`;
+  if (isRespelt(table, column)) return `strftime('%Y-%m-%dT%H:%M:%fZ', ${expression})`;
   const isByCodePoint = column.type === 'string' && (purpose === 'identity' || column.collation === 'binary');
   return isByCodePoint ? `${expression} COLLATE BINARY` : expression;
 }
@@ -68,6 +73,8 @@ function operand(table: TableSchema, column: ColumnSchema, value: JsonValue, pur
     );
   }
   const bound = binder.value(encode(column, value));
+  // A cursor may hold a stored time with microseconds.
+  if (isRespelt(table, column) && /\.\d{4}/.test(value as string)) return comparable(table, column, bound, purpose);
   if (!usesDecimalKey(table, column, purpose)) return bound;
   return binder.isLiteral
     ? decimalKey(column, bound)
@@ -87,6 +94,34 @@ function listItem({ type }: ColumnSchema): { pack(value: JsonValue): JsonValue; 
   };
 }
 
+/** A value in stored form, as its column would hold it. It is given both as SQL reads it and as JSON text. */
+function fromJson({ type }: ColumnSchema, value: string, json: string): string {
+  if (type === 'bigint') return `CAST(${value} AS INTEGER)`;
+  if (type === 'float') return `decorm_float(nullif(${json}, 'null'))`;
+  return type === 'bytes' ? `decorm_bytes(${value})` : value;
+}
+
+function inside(expression: string, path: readonly string[], column: ColumnSchema): string {
+  // A key in a path ends at a quote, and may not be spelt with a backslash before one.
+  const keys = path.map(
+    (key) => `."${key.replace(/["\\]/g, (character) => `\\u00${character.charCodeAt(0).toString(16)}`)}"`,
+  );
+  const at = sqliteDialect.literal(`$${keys.join('')}`);
+  const json = `${expression} -> ${at}`;
+  return column.array || column.type === 'json'
+    ? `nullif(${json}, 'null')`
+    : fromJson(column, `(${expression} ->> ${at})`, json);
+}
+
+const compute: Dialect['compute'] = (fn, table, input, output, value) => {
+  if (input.type === 'decimal' || output.type === 'decimal') {
+    const task: AggregateTask = { model: table.model, name: table.name, columns: [input], fn, output };
+    return `decorm_aggregate(${sqliteDialect.literal(JSON.stringify(task))}, ${value})`;
+  }
+  if (fn === 'avg') return `CAST(sum(${value}) AS REAL) / count(${value})`;
+  return `${fn}(${comparable(table, input, value, 'order')})`;
+};
+
 export const sqliteDialect: Dialect = {
   placeholder: () => '?',
   literal(value) {
@@ -97,7 +132,9 @@ export const sqliteDialect: Dialect = {
   mostParameters: 32_766,
   noLimit: '-1',
   // A transaction holds the only write lock from its start.
-  lockClause: '',
+  lockClause: () => '',
+  // Each is run again for each row. Two are what a many-to-many relation takes.
+  deepestCorrelation: 2,
 
   encode,
   decoder,
@@ -109,9 +146,9 @@ export const sqliteDialect: Dialect = {
   operand,
   among(table, columns, tuples, binder) {
     const isTuple = columns.length > 1;
-    const items = columns.map(listItem);
-    const left = columns.map((column) => comparable(table, column, quote(column.name), 'equality'));
-    const right = columns.map((column, i) => {
+    const items = columns.map(([column]) => listItem(column));
+    const left = columns.map(([column, expression]) => comparable(table, column, expression, 'equality'));
+    const right = columns.map(([column], i) => {
       const item = listItem(column).unpack(isTuple ? `(value ->> ${i})` : 'value');
       return usesDecimalKey(table, column, 'equality') ? decimalKey(column, item) : item;
     });
@@ -119,6 +156,11 @@ export const sqliteDialect: Dialect = {
     const list = binder.value(JSON.stringify(isTuple ? packed : packed.flat()));
     return `(${left.join(', ')}) IN (SELECT ${right.join(', ')} FROM json_each(${list}))`;
   },
+  search,
+  inside,
+  itemsOf: (column, expression) =>
+    `SELECT ${fromJson(column, '"#item".value', `${expression} -> "#item".key`)} AS item FROM json_each(${expression}) AS "#item"`,
+  compute,
   sum({ name, type, precision, scale, dbType }, expression, amount) {
     const column = sqliteDialect.literal(JSON.stringify({ name, type, precision, scale, dbType }));
     return `decorm_add(${column}, ${expression}, ${amount})`;

@@ -10,8 +10,9 @@ import {
 } from 'decorm';
 import { columnOf, qualifiedName } from 'decorm/internal';
 import { compileFilter, Parameters, quote, type Subject } from 'decorm/internal/sql';
-import { codeOf, type Connection, isBusy, SumOutOfRange } from './connection';
+import { codeOf, type Connection, isBusy } from './connection';
 import { sqliteDialect as dialect } from './dialect';
+import { SumOutOfRange } from './functions';
 
 const STORAGE_FAULTS = /^SQLITE_(IOERR|CORRUPT|FULL|CANTOPEN|NOTADB|READONLY|PERM|NOMEM|PROTOCOL)/;
 

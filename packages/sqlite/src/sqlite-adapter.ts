@@ -1,18 +1,22 @@
 import {
+  type Cursor,
   DecormError,
   type InsertRequest,
   type RequestScope,
   type Row,
   type SchemaSupport,
+  type SelectRequest,
   type UpdateRequest,
 } from 'decorm';
 import { matching, qualifiedName, setOwn } from 'decorm/internal';
 import {
   AbstractSqlAdapter,
   compileInsert,
+  compileSelect,
   compileUpdate,
   decodeRows,
   type Outcome,
+  selectedColumns,
   type Statement,
   type Subject,
   syncSchema,
@@ -20,6 +24,7 @@ import {
 import { describeTable } from './catalog';
 import type { Connection } from './connection';
 import type { Connections } from './connections';
+import { openCursor } from './cursors';
 import { sqliteDialect as dialect } from './dialect';
 import { translate } from './errors';
 import { SqliteRepository } from './sqlite-repository';
@@ -45,6 +50,14 @@ export class SqliteDatabase extends AbstractSqlAdapter {
 
   constructor(readonly transactions: Connections) {
     super(dialect);
+  }
+
+  async openCursor(request: SelectRequest, scope: RequestScope): Promise<Cursor> {
+    const columns = selectedColumns(request);
+    const statement = compileSelect(dialect, request);
+    return openCursor(this.transactions, statement, scope, request, (rows) =>
+      decodeRows(dialect, request.table, columns, rows),
+    );
   }
 
   insert(request: InsertRequest, scope: RequestScope): Promise<readonly Row[]> {

@@ -1,13 +1,22 @@
 import { type Adapter, Database, QueryError } from 'decorm';
 import type { Cases, Setup } from './case';
+import { aggregates } from './cases/aggregates';
 import { bulkWrites } from './cases/bulk-writes';
+import { cascades } from './cases/cascades';
 import { constraints } from './cases/constraints';
 import { derivedFields } from './cases/derived-fields';
 import { filters } from './cases/filters';
 import { handlers } from './cases/handlers';
 import { hashing } from './cases/hashing';
+import { included } from './cases/includes';
+import { nestedCreates } from './cases/nested-creates';
 import { overrides } from './cases/overrides';
+import { paging } from './cases/paging';
+import { patterns } from './cases/patterns';
+import { reads } from './cases/reads';
+import { relationFilters } from './cases/relation-filters';
 import { schema } from './cases/schema';
+import { streams } from './cases/streams';
 import { transactions } from './cases/transactions';
 import { types } from './cases/types';
 import { updates } from './cases/updates';
@@ -43,6 +52,15 @@ const TOPICS: Readonly<Record<string, Cases>> = {
   handlers,
   overrides,
   filters,
+  patterns,
+  reads,
+  aggregates,
+  paging,
+  streams,
+  includes: included,
+  'relation filters': relationFilters,
+  'nested creates': nestedCreates,
+  cascades,
   transactions,
 };
 
@@ -67,15 +85,31 @@ export function conformanceCases(options: ConformanceOptions): ConformanceCase[]
 
 async function runCase(adapter: Adapter, test: (setup: Setup) => Promise<void>): Promise<void> {
   const reported: unknown[] = [];
-  const db = new Database({ adapter, onError: (error) => reported.push(error) });
+  const requests = { count: 0 };
+  const db = new Database({ adapter: counting(adapter, requests), onError: (error) => reported.push(error) });
   const table: Setup['table'] = async (modelClass) => {
     const repository = db.repository(modelClass);
     await db.syncSchema();
     return repository;
   };
   try {
-    await test({ db, reported, table });
+    await test({ db, reported, table, requests });
   } finally {
     await db.close();
   }
+}
+
+const COUNTED = ['select', 'count', 'aggregate', 'insert', 'update', 'updateWhere', 'deleteWhere'];
+
+function counting(adapter: Adapter, requests: { count: number }): Adapter {
+  return new Proxy(adapter, {
+    get(target, name) {
+      const member: unknown = Reflect.get(target, name);
+      if (typeof member !== 'function' || name === 'repositoryClass') return member;
+      return (...args: unknown[]): unknown => {
+        if (COUNTED.includes(name as string)) requests.count++;
+        return Reflect.apply(member, target, args);
+      };
+    },
+  });
 }

@@ -1,5 +1,5 @@
 import type { JsonValue } from '../values/json';
-import type { Filter, Ordering } from './filter';
+import type { Filter, Ordering, Source } from './filter';
 import type { TableSchema } from './table-schema';
 
 /**
@@ -20,15 +20,58 @@ export interface FilterRequest {
   readonly where: Filter;
 }
 
-/** Matching rows, sorted and cut to a page. */
-export interface SelectRequest extends FilterRequest {
-  /** The columns wanted; all of them when absent. */
-  readonly columns?: readonly string[];
-  readonly order: readonly Ordering[];
+/** A cut of sorted rows. */
+export interface Slice {
   readonly limit?: number;
   readonly skip?: number;
-  /** Keeps other transactions from changing the rows until this one ends. */
-  readonly lock?: 'update';
+}
+
+/**
+ * What a select keeps other transactions from doing to its rows until its own ends. Under `'update'` they cannot change
+ * them, under `'delete'` not even refer to them, and under `'reference'` they only cannot delete them.
+ */
+export type RowLock = 'update' | 'delete' | 'reference';
+
+/** Matching rows, sorted and cut to a page. */
+export interface SelectRequest extends FilterRequest, Slice {
+  /** The columns wanted; all of them when absent. */
+  readonly columns?: readonly string[];
+  /** Further values that each row should have, under these names. */
+  readonly also?: Readonly<Record<string, Source>>;
+  readonly order: readonly Ordering[];
+  /** First cuts each group of rows that agree in `columns`. Only the order within a group then matters. */
+  readonly perGroup?: Slice & { readonly columns: readonly string[] };
+  readonly lock?: RowLock;
+}
+
+/** One figure about a group of rows. It leaves nulls out, and but for `count` is null where nothing is left. */
+export interface Computation {
+  readonly fn: 'count' | 'sum' | 'avg' | 'min' | 'max';
+  /** Absent for the number of rows. */
+  readonly source?: Source;
+  /** Counts equal values once. */
+  readonly distinct?: boolean;
+}
+
+/** One row for each group of matching rows. Without `groupBy` there is one group, even if no row matches. */
+export interface AggregateRequest extends FilterRequest, Slice {
+  readonly groupBy: readonly Source[];
+  readonly compute: readonly Computation[];
+  /**
+   * The result's columns: those of `groupBy`, then those of `compute`. An average that is a decimal is rounded, half
+   * away from zero, to its column's scale. `having` and `order` speak of these columns.
+   */
+  readonly result: TableSchema;
+  readonly having: Filter;
+  readonly order: readonly Ordering[];
+}
+
+/** The rows that a select had when it was opened. Its calls get the scope that it was opened in. */
+export interface Cursor {
+  /** Fewer than `count` rows mean the end. */
+  next(count: number, scope: RequestScope): Promise<readonly Row[]>;
+  /** Not called once the transaction has ended or failed. */
+  close(scope: RequestScope): Promise<void>;
 }
 
 /** Values to write, and amounts to add to what is stored, where null counts as zero. */
@@ -116,6 +159,9 @@ export interface RepositoryKind {
 export interface Adapter {
   select(request: SelectRequest, scope: RequestScope): Promise<readonly Row[]>;
   count(request: FilterRequest, scope: RequestScope): Promise<number>;
+  aggregate(request: AggregateRequest, scope: RequestScope): Promise<readonly Row[]>;
+  /** Other requests must work while it is open. Where there is none, `stream` selects the keys and fetches by them. */
+  openCursor?(request: SelectRequest, scope: RequestScope): Promise<Cursor | undefined>;
   /** Resolves to the rows as stored, in the order given. */
   insert(request: InsertRequest, scope: RequestScope): Promise<readonly Row[]>;
   /** Resolves to the rows as stored, in the order given, with undefined where nothing matched. */

@@ -3,7 +3,7 @@ import { addDecimals, shortestDecimal } from '../values/decimal';
 import { type Limits, VALUE_TYPES } from '../values/column-types';
 import { canonicalJson, type JsonValue } from '../values/json';
 import type { Row } from './adapter';
-import type { Filter } from './filter';
+import type { Filter, Source } from './filter';
 import type { ColumnSchema, TableSchema } from './table-schema';
 
 const columnsByName = new WeakMap<TableSchema, ReadonlyMap<string, ColumnSchema>>();
@@ -20,6 +20,17 @@ export function columnOf(table: TableSchema, name: string): ColumnSchema {
   return column;
 }
 
+/** The column that a source's value behaves as. */
+export function columnAt(table: TableSchema, { column, through, inside }: Source): ColumnSchema {
+  if (inside) return inside.as;
+  const joined = through?.at(-1)?.table;
+  return joined ? { ...columnOf(joined, column), nullable: true } : columnOf(table, column);
+}
+
+export function isOwnColumn({ through, inside }: Source): boolean {
+  return through === undefined && inside === undefined;
+}
+
 /** One name for a table and its schema, for backends that have no schemas. */
 export function qualifiedName(table: { readonly name: string; readonly schema?: string }): string {
   return table.schema === undefined ? table.name : `${table.schema}.${table.name}`;
@@ -34,7 +45,8 @@ export function limitsOf(column: Pick<ColumnSchema, 'length' | 'precision' | 'sc
 export function columnsIn(filter: Filter): string[] {
   if ('filters' in filter) return [...new Set(filter.filters.flatMap(columnsIn))];
   if ('filter' in filter) return columnsIn(filter.filter);
-  return 'columns' in filter ? [...filter.columns] : [filter.column];
+  if ('join' in filter) return [...filter.join.from];
+  return 'columns' in filter ? [...filter.columns] : [...(filter.through?.[0]?.from ?? [filter.column])];
 }
 
 /** What equal values of a column have in common, fit to be the key of a Map. */

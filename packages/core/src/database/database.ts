@@ -3,10 +3,9 @@ import { currentFrame, type Frame, inFrame } from '../context/frame';
 import { ModelDefinitionError } from '../errors/errors';
 import { checkOptions } from '../errors/options';
 import { quoteName, suggest } from '../errors/suggest';
-import { decoratedClassOf } from '../metadata/declarations';
 import type { Loose } from '../metadata/loose';
 import type { ModelConstructor } from '../metadata/options';
-import { declaredPlanOf } from '../plan/compile-plan';
+import { declaredPlanOf, planOf } from '../plan/compile-plan';
 import { tableOf } from '../plan/compile-table';
 import type { Plan } from '../plan/plan';
 import { BaseRepository } from '../repository/base-repository';
@@ -44,7 +43,6 @@ export type RepositoryOf<A extends Adapter, M extends object> = A extends { read
 export class Database<A extends Adapter = Adapter> {
   readonly adapter: A;
   readonly #link: DatabaseLink;
-  readonly #repositories = new Map<ModelConstructor, unknown>();
   #closing: Promise<void> | undefined;
 
   constructor(options: DatabaseOptions<A>) {
@@ -58,7 +56,11 @@ export class Database<A extends Adapter = Adapter> {
     this.adapter = adapter;
     this.#link = new DatabaseLink(this, adapter, onError);
     links.set(this, this.#link);
-    for (const modelClass of models) this.#link.plans.add(declaredPlanOf(modelClass, "A Database's list of models"));
+    for (const modelClass of models) {
+      const plan = declaredPlanOf(modelClass, "A Database's list of models");
+      this.#link.plans.add(plan);
+      this.#link.listed.add(plan);
+    }
     const { seed } = adapter;
     if (seed) this.#link.prepare = () => this.#plant(seed);
   }
@@ -78,22 +80,22 @@ export class Database<A extends Adapter = Adapter> {
     name: string,
   ): RepositoryOf<Own, M>;
   repository(model: ModelConstructor | string): unknown {
-    const modelClass = typeof model === 'string' ? this.#planNamed(model).modelClass : decoratedClassOf(model);
-    let repository = this.#repositories.get(modelClass);
+    const plan = typeof model === 'string' ? this.#planNamed(model) : declaredPlanOf(model, 'db.repository');
+    let repository = this.#link.repositories.get(plan);
     if (!repository) {
       const RepositoryClass = (this.adapter.repositoryClass ?? Repository) as typeof Repository;
-      this.#repositories.set(modelClass, (repository = new RepositoryClass(modelClass, this)));
+      this.#link.repositories.set(plan, (repository = new RepositoryClass(plan.modelClass, this)));
     }
     return repository;
   }
 
-  /** Installs your own repository for its model. A class is constructed with this Database. */
+  /** Installs your own repository for its model, which includes, nested creates and cascades then use too. A class is constructed with this Database. */
   register<R extends { readonly class: ModelConstructor }>(repository: R | (new (database: this) => R)): R {
     const instance = typeof repository === 'function' ? new repository(this) : repository;
     if (!(instance instanceof BaseRepository)) {
       throw new ModelDefinitionError('db.register takes a subclass of Repository, or an instance of one.');
     }
-    this.#repositories.set(instance.class, instance);
+    this.#link.repositories.set(planOf(instance.class), instance);
     return instance;
   }
 
@@ -136,7 +138,7 @@ export class Database<A extends Adapter = Adapter> {
   }
 
   async #sync(frame: Frame): Promise<void> {
-    const tables = tablesOf(this.#link.plans);
+    const tables = tablesOf(this.#link);
     const unit = new UnitOfWork(frame.unit, { savepoint: false });
     await unit.run(() =>
       this.#link.send({ ...frame, unit }, 'write', (adapter, scope) => adapter.schema.sync(tables, scope)),

@@ -1,14 +1,21 @@
 import type { Adapter, RequestScope } from '../adapter/adapter';
 import type { Frame } from '../context/frame';
-import { ConnectionError } from '../errors/errors';
+import { ConnectionError, ModelDefinitionError } from '../errors/errors';
 import type { Plan } from '../plan/plan';
 import { resourceOf } from '../transactions/transactional';
 import type { Access, Resource } from '../transactions/unit-of-work';
 import type { Database } from './database';
 
+const everyLink = new Set<WeakRef<DatabaseLink>>();
+const collected = new FinalizationRegistry<WeakRef<DatabaseLink>>((reference) => everyLink.delete(reference));
+
 /** The part of a Database that repositories use: its models, and the way to its adapter. */
 export class DatabaseLink {
   readonly plans = new Set<Plan>();
+  /** The models that were named in `models`, as against those that a repository was just made for. */
+  readonly listed = new Set<Plan>();
+  /** By model, both the registered ones and the backend's own. */
+  readonly repositories = new Map<Plan, object>();
   readonly resource: Resource;
   closed = false;
   /** Work that has to finish before the first request. */
@@ -21,6 +28,23 @@ export class DatabaseLink {
     readonly onError: (error: unknown) => unknown,
   ) {
     this.resource = resourceOf(adapter.transactions);
+    const reference = new WeakRef(this);
+    everyLink.add(reference);
+    collected.register(this, reference);
+  }
+
+  /** The Database that keeps a model to which one of ours is related. */
+  homeOf(from: Plan, target: Plan): DatabaseLink {
+    if (this.plans.has(target) || this.repositories.has(target) || this.listed.size === 0) return this;
+    // One that has both models is another copy of this Database, such as another tenant's.
+    const [home = this, ...others] = [...everyLink]
+      .flatMap((reference) => reference.deref() ?? [])
+      .filter(({ closed, listed }) => !closed && listed.has(target) && !listed.has(from));
+    if (others.length === 0) return home;
+    throw new ModelDefinitionError(
+      `${from.name} is related to ${target.name}, which several other Databases have. ` +
+        `Say which is meant: db.register(other.repository(${target.name})).`,
+    );
   }
 
   send<T>(frame: Frame, access: Access, request: (adapter: Adapter, scope: RequestScope) => Promise<T>): Promise<T> {

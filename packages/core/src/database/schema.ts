@@ -1,26 +1,56 @@
 import { qualifiedName } from '../adapter/columns';
 import type { TableSchema } from '../adapter/table-schema';
 import { ModelDefinitionError } from '../errors/errors';
+import { keeps } from '../pipeline/host';
 import { planOf } from '../plan/compile-plan';
 import { tableOf } from '../plan/compile-table';
 import type { Plan } from '../plan/plan';
-import { defaultOrderOf } from '../query/compile-query';
+import { fieldError } from '../plan/resolve-field';
+import { defaultOrderOf } from '../query/compile-order';
+import { routesOf } from '../relations/routes';
+import { deepFreeze } from '../values/deep';
+import type { DatabaseLink } from './link';
 import { parentsFirst } from './parents-first';
 
-/** The models that have a table, each after those it refers to. */
+/** The models that have a table, each after those it refers to. In a circle, the required references decide. */
 export function inReferenceOrder(plans: Iterable<Plan>): Plan[] {
   const withTables = [...plans].filter((plan) => plan.table !== undefined);
-  return parentsFirst(withTables, (plan) =>
-    [...plan.relations.values()].map(({ target }) => planOf(target)).filter((target) => withTables.includes(target)),
+  const parentsOf = (plan: Plan, onlyRequired: boolean): Plan[] =>
+    [...plan.relations.values()]
+      .filter(({ kind }) => kind === 'belongsTo')
+      .filter(({ foreignKey }) => !onlyRequired || foreignKey.every((field) => !field.nullable))
+      .flatMap(({ targets }) => targets.map(planOf))
+      .filter((target) => withTables.includes(target));
+  return parentsFirst(
+    parentsFirst(withTables, (plan) => parentsOf(plan, false)),
+    (plan) => parentsOf(plan, true),
   );
 }
 
+/** A model's table, without the foreign keys to models that are kept elsewhere. */
+function tableIn(link: DatabaseLink, plan: Plan): TableSchema {
+  defaultOrderOf(plan);
+  const elsewhere = new Set<string>();
+  for (const relation of plan.relations.values()) {
+    for (const { target } of routesOf(plan, relation)) {
+      if (relation.kind !== 'belongsTo' || keeps(link, plan, target)) continue;
+      elsewhere.add(target.name);
+      if (relation.declared.onDelete === undefined) continue;
+      throw fieldError(
+        plan,
+        relation,
+        `has onDelete, which cannot hold since ${target.name} is kept elsewhere. Remove it.`,
+      );
+    }
+  }
+  const table = tableOf(plan);
+  const foreignKeys = table.foreignKeys.filter(({ target }) => !elsewhere.has(target.model));
+  return elsewhere.size === 0 ? table : deepFreeze({ ...table, foreignKeys });
+}
+
 /** The tables of a Database's models, checked against each other. */
-export function tablesOf(plans: Iterable<Plan>): TableSchema[] {
-  const tables = inReferenceOrder(plans).map((plan) => {
-    defaultOrderOf(plan);
-    return tableOf(plan);
-  });
+export function tablesOf(link: DatabaseLink): TableSchema[] {
+  const tables = inReferenceOrder(link.plans).map((plan) => tableIn(link, plan));
   const tableNames = new Set(tables.map(qualifiedName));
   const indexOwners = new Map<string, TableSchema>();
   for (const table of tables) {

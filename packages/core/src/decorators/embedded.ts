@@ -30,8 +30,12 @@ export function extras(): FieldDecorator {
   });
 }
 
+export function isThunk(target: unknown): boolean {
+  return typeof target === 'function' && !/^class\b/.test(Function.prototype.toString.call(target));
+}
+
 export function checkThunk(decorator: string, target: unknown): void {
-  if (typeof target === 'function' && !/^class\b/.test(Function.prototype.toString.call(target))) return;
+  if (isThunk(target)) return;
   throw new ModelDefinitionError(
     `@${decorator} takes a function that gives the class, as in @${decorator}(() => Other).`,
   );

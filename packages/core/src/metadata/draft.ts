@@ -113,11 +113,22 @@ export interface IndexDraft {
   readonly nulls?: 'distinct' | 'equal';
 }
 
+/** The kinds of relation, each named as its decorator is. */
+export type RelationKind = 'belongsTo' | 'hasOne' | 'hasMany' | 'referencesMany' | 'manyToMany';
+
+/** What deleting a row does to the rows that refer to it. */
+export type OnDelete = 'restrict' | 'cascade' | 'set null';
+
 export interface RelationDraft {
   readonly name: string;
-  readonly kind: 'belongsTo';
+  readonly kind: RelationKind;
   readonly target: () => unknown;
   readonly foreignKey?: string | readonly string[];
+  readonly onDelete?: OnDelete;
+  readonly discriminator?: string;
+  readonly as?: string;
+  readonly through?: () => unknown;
+  readonly otherKey?: string | readonly string[];
 }
 
 /** A class's declarations and its ancestors', gathered but not yet checked against each other. */
@@ -149,7 +160,7 @@ export class ModelDraft {
   }
 }
 
-function blankField(name: string): Field {
+export function blankField(name: string): Field {
   return {
     name,
     column: name,

@@ -14,7 +14,21 @@ export function hydrate(plan: Plan, row: Row): Values {
     else setLoaded(instance, field, loadValue(field, stored));
   }
   for (const name of plan.relations.keys()) delete instance[name];
+  for (const name of plan.counts.keys()) delete instance[name];
   setState(instance, { plan, row });
+  return instance;
+}
+
+/** Drops all but the selected fields, as though no others had been loaded. */
+export function narrow(plan: Plan, instance: Values, selected: readonly FieldPlan[]): Values {
+  for (const field of plan.stored) if (!selected.includes(field)) delete instance[field.name];
+  const state = stateOf(instance);
+  const row = state?.row;
+  if (row)
+    setState(instance, {
+      ...state,
+      row: Object.fromEntries(selected.map(({ column }) => [column, row[column] ?? null])),
+    });
   return instance;
 }
 

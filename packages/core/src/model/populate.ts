@@ -1,7 +1,7 @@
 import { ValidationError } from '../errors/errors';
 import { lineage } from '../metadata/declarations';
 import { embeddedPlanOf, planOf, planOfInstance } from '../plan/compile-plan';
-import type { FieldPlan, Plan } from '../plan/plan';
+import type { FieldPlan, Plan, RelationPlan } from '../plan/plan';
 import { DEEPEST_NESTING, deepCopy } from '../values/deep';
 import { isList, isPlainObject, isRecord, type Values } from '../values/kinds';
 import { mapEmbedded } from './embedding';
@@ -116,7 +116,12 @@ function copyInto<M extends object>(self: M, source: object | undefined, deep: b
   }
   for (const relation of plan.relations.values()) {
     const value = readGiven(source, relation.name);
-    if (value !== undefined) target[relation.name] = deep ? rebuildRelated(planOf(relation.target), value) : value;
+    const related = deep ? targetNamedBy(relation, source) : undefined;
+    if (value !== undefined) target[relation.name] = related ? rebuildRelated(related, value) : value;
+  }
+  for (const name of plan.counts.keys()) {
+    const count = readGiven(source, name);
+    if (count !== undefined) target[name] = count;
   }
   if (plan.extras) collectExtras(plan, plan.extras, target, source);
   return self;
@@ -125,6 +130,11 @@ function copyInto<M extends object>(self: M, source: object | undefined, deep: b
 function rebuild(field: FieldPlan, value: unknown): unknown {
   if (!field.embedding) return deepCopy(value);
   return mapEmbedded(field, value, (item) => build(embeddedPlanOf(field), item));
+}
+
+/** The model that a relation leads to; for a polymorphic one, that which the discriminator among `values` names. */
+export function targetNamedBy({ targets, discriminator }: RelationPlan, values: object): Plan | undefined {
+  return targets.map(planOf).find(({ name }) => !discriminator || name === readGiven(values, discriminator.name));
 }
 
 function rebuildRelated(plan: Plan, value: unknown): unknown {
@@ -145,5 +155,5 @@ function collectExtras(plan: Plan, extras: FieldPlan, target: Values, source: Va
 }
 
 export function isDeclared(plan: Plan, key: string): boolean {
-  return plan.fieldsByName.has(key) || plan.relations.has(key) || key === ANCHOR;
+  return plan.fieldsByName.has(key) || plan.relations.has(key) || plan.counts.has(key) || key === ANCHOR;
 }

@@ -65,7 +65,7 @@ export function taggedData(value: unknown): unknown {
 function toData(model: object, hidden: boolean, depth = 0): Values {
   const plan = planOfInstance(model);
   const data: Values = { [ANCHOR]: plan.name };
-  for (const member of [...plan.fields, ...plan.relations.values()]) {
+  for (const member of plan.members) {
     const value = (model as Values)[member.name];
     if (value === undefined || (member.hidden && !hidden)) continue;
     const field = plan.fieldsByName.get(member.name);
@@ -110,8 +110,8 @@ function reviveModel(plan: Plan, data: Values, depth: number): object {
   const values = mapValues(data, (value, key) => {
     const field = plan.fieldsByName.get(key);
     if (field && value !== null) return reviveField(field, value, depth);
-    const relation = plan.relations.get(key);
-    return isDeclared(plan, key) ? untagged(value, depth, relation?.target) : value;
+    const targets = plan.relations.get(key)?.targets;
+    return isDeclared(plan, key) ? untagged(value, depth, targets?.length === 1 ? targets[0] : undefined) : value;
   });
   return build(plan, values);
 }

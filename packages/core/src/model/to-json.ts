@@ -7,7 +7,7 @@ import { isBytes, isDate, isList, isObject, isPlainObject, mapValues, type Value
 export function visibleValues(instance: object): Values {
   const plan = planOfInstance(instance);
   const values: Values = {};
-  for (const { name, hidden } of [...plan.fields, ...plan.relations.values()]) {
+  for (const { name, hidden } of plan.members) {
     const value = (instance as Values)[name];
     if (!hidden && value !== undefined) values[name] = value;
   }

@@ -1,11 +1,11 @@
-import type { Adapter, DeleteWhereRequest, RequestScope, Row } from '../adapter/adapter';
+import type { Adapter, DeleteWhereRequest, RequestScope, Row, SelectRequest } from '../adapter/adapter';
 import { qualifiedName, valuesAt } from '../adapter/columns';
 import type { Filter, Ordering } from '../adapter/filter';
 import type { ForeignKeySchema, TableSchema } from '../adapter/table-schema';
 import { parentsFirst } from '../database/parents-first';
 import { tableOf } from '../plan/compile-table';
-import type { Plan } from '../plan/plan';
-import { compileOrder } from '../query/compile-query';
+import { isConstraint, type Plan } from '../plan/plan';
+import { keyOrderOf } from '../query/compile-order';
 import { blame, blameSent, type Call, type Item } from './call';
 import {
   identityOfKey,
@@ -22,22 +22,29 @@ import type { InsertItem, Store, UpdateItem } from './store';
 
 const NO_ORDER: readonly Ordering[] = Object.freeze([]);
 
-export function selectRows(call: Call, where: Filter): Promise<readonly Row[]> {
-  const request = Object.freeze({ table: call.table, where, order: NO_ORDER });
-  return call.send('read', (adapter, scope) => adapter.select(request, scope));
+export function selectRows(
+  call: Call,
+  where: Filter,
+  options?: Partial<Omit<SelectRequest, 'table' | 'where'>>,
+): Promise<readonly Row[]> {
+  const request = Object.freeze({ table: call.table, where, order: NO_ORDER, ...options });
+  return call.send(request.lock ? 'lock' : 'read', (adapter, scope) => adapter.select(request, scope));
+}
+
+export function countRows(call: Call, where: Filter): Promise<number> {
+  const request = Object.freeze({ table: call.table, where });
+  return call.send('read', (adapter, scope) => adapter.count(request, scope));
+}
+
+export async function anyRow(call: Call, where: Filter): Promise<boolean> {
+  const columns = call.table.columns.slice(0, 1).map(({ name }) => name);
+  return (await selectRows(call, where, { columns, limit: 1 })).length > 0;
 }
 
 /** In the order of their keys, so that two bulk writes cannot each hold a row that the other needs next. */
 export function lockRows(call: Call, where: Filter, columns?: readonly string[]): Promise<readonly Row[]> {
-  const order = compileOrder(call.plan, {});
-  const request = Object.freeze({
-    table: call.table,
-    where,
-    order,
-    lock: 'update',
-    ...(columns && { columns }),
-  } as const);
-  return call.send('lock', (adapter, scope) => adapter.select(request, scope));
+  const lock = call.operation === 'delete' ? 'delete' : 'update';
+  return selectRows(call, where, { order: keyOrderOf(call.plan), lock, columns });
 }
 
 export async function sendBatch<T>(
@@ -52,11 +59,17 @@ export async function sendBatch<T>(
   }
 }
 
-export function deleteRequest({ host, plan, table }: Call, where: Filter, returning: boolean): DeleteWhereRequest {
+function deleteRequest({ host, plan, table }: Call, where: Filter, returning: boolean): DeleteWhereRequest {
   const refersToUs = (other: Plan): boolean =>
-    other.table !== undefined && [...other.relations.values()].some(({ target }) => target === plan.modelClass);
+    other.table !== undefined &&
+    [...other.relations.values()].some((one) => isConstraint(one) && one.targets[0] === plan.modelClass);
   const referrers = Object.freeze([...host.link.plans].filter(refersToUs).map(tableOf));
   return Object.freeze({ table, where, returning, referrers });
+}
+
+export async function deleteRows(call: Call, where: Filter): Promise<number> {
+  const request = deleteRequest(call, where, false);
+  return (await call.send('write', (adapter, scope) => adapter.deleteWhere(request, scope))).count;
 }
 
 export function selfReferences(table: TableSchema): ForeignKeySchema[] {

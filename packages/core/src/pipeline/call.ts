@@ -96,6 +96,11 @@ export class Call {
     return new Call(this.host, operation, this.bulk, this.args, outer, this.timestamp);
   }
 
+  /** A call of a related model's repository, as part of this one. */
+  on(host: Host, operation: Operation, bulk = operation !== 'read'): Call {
+    return new Call(host, operation, bulk, [this.context.child()], this.outer, this.timestamp);
+  }
+
   send<T>(access: Access, request: (adapter: Adapter, scope: RequestScope) => Promise<T>): Promise<T> {
     return this.host.link.send(this.outer, access, request);
   }

@@ -1,9 +1,9 @@
-import { UnsupportedError } from '../errors/errors';
 import { FieldErrors } from '../errors/field-errors';
 import { hydrate } from '../model/hydrate';
-import { readGiven } from '../model/populate';
 import type { Plan } from '../plan/plan';
-import { isAbsent, type Values } from '../values/kinds';
+import { hasNested, Nesting } from '../relations/nested-create';
+import { requirePolymorphicParents } from '../relations/referenced-rows';
+import type { Values } from '../values/kinds';
 import { type Call, forEachItem } from './call';
 import {
   adopt,
@@ -24,24 +24,41 @@ import { storeOf } from './stores';
 
 export function create(call: Call, sources: readonly unknown[]): Promise<Values[]> {
   const work = async (inner: Call): Promise<Values[]> => createParsed(inner, await parseInputs(inner, sources));
-  return call.host.runsUserCode('create', call.bulk) ? call.atomically(work) : call.start(work);
+  return createIsOneStatement(call, sources) ? call.start(work) : call.atomically(work);
 }
 
-export async function createParsed(call: Call, inputs: readonly ParsedInput[]): Promise<Values[]> {
+export function createIsOneStatement({ host, plan, bulk }: Call, sources: readonly unknown[]): boolean {
+  return !host.runsUserCode('create', bulk) && plan.polymorphic.length === 0 && !hasNested(plan, sources);
+}
+
+export async function createParsed(call: Call, inputs: readonly ParsedInput[], nesting?: Nesting): Promise<Values[]> {
   const { plan } = call;
   const hasHooks = call.host.hasHooks('create');
-  let drafts = await openDrafts(plan, inputs);
-  if (hasHooks) drafts = await throughPrefix(call, drafts);
+  const sources = inputs.map((input) => input.source);
+  const nested = nesting ?? (hasNested(plan, sources) ? new Nesting(createParsed) : undefined);
+  const parents = await nested?.createParents(call, inputs);
+  const opened = await openDrafts(plan, inputs);
+  const drafts = hasHooks ? await throughPrefix(call, opened) : opened;
   if (drafts.length === 0) return [];
   const items = await finishDrafts(call, drafts);
-  const models = (await storeOf(call).insert(call, items)).map((row) => hydrate(plan, row));
+  const rows = await storeOf(call).insert(call, items);
+  if (plan.polymorphic.length > 0) await requirePolymorphicParents(call, items, rows);
+  const models = rows.map((row) => hydrate(plan, row));
+  if (nested && parents) {
+    const modelOf = new Map(drafts.map((draft, position) => [draft, models[position]]));
+    await nested.createChildren(
+      call,
+      inputs,
+      opened.map((draft) => modelOf.get(draft)),
+      parents,
+    );
+  }
   return hasHooks ? runSuffix(call, drafts, models) : models;
 }
 
 export async function openDrafts(plan: Plan, inputs: readonly ParsedInput[]): Promise<Draft[]> {
   const drafts: Draft[] = [];
   await forEachItem(inputs, (input) => {
-    refuseRelated(plan, input.source);
     const model = Object.assign(blankModel(plan, input.sealed), input.defaults, input.values);
     const draft = { model, errors: input.errors, index: input.index };
     drafts.push(draft);
@@ -52,14 +69,6 @@ export async function openDrafts(plan: Plan, inputs: readonly ParsedInput[]): Pr
     return Promise.resolve(filling).then(() => cleanAgain(plan, draft, filledEmbedded));
   });
   return drafts;
-}
-
-function refuseRelated(plan: Plan, source: object): void {
-  for (const { name, foreignKey } of plan.relations.values()) {
-    if (isAbsent(readGiven(source, name))) continue;
-    const fields = foreignKey.map((field) => field.name).join(' and ');
-    throw new UnsupportedError(`create does not write the relation ${plan.name}.${name}. Set ${fields} instead.`);
-  }
 }
 
 async function throughPrefix(call: Call, drafts: readonly Draft[]): Promise<Draft[]> {

@@ -1,7 +1,10 @@
+import type { Row } from '../adapter/adapter';
 import type { Filter } from '../adapter/filter';
 import { hydrate } from '../model/hydrate';
+import { planCascade, type Removal } from '../relations/cascade';
+import { dependentsOf, needsPipeline } from '../relations/dependents';
 import type { Values } from '../values/kinds';
-import { deleteRequest, selfReferences } from './adapter-store';
+import { deleteRows } from './adapter-store';
 import { inLockedBatches } from './batches';
 import { blame, type Call, type Item } from './call';
 import { runPrefix, runSuffix } from './hooks';
@@ -10,19 +13,25 @@ import { lockOwnRows } from './method-store';
 import { lockPrevious, storeOf } from './stores';
 
 export function remove(call: Call, keys: readonly unknown[]): Promise<Values[]> {
-  const isOneStatement = !call.bulk && !call.host.runsUserCode('delete', false);
+  const isOneStatement = !call.bulk && deleteIsOneStatement(call);
   const positions = keys.map((_key, position) => ({ index: call.indexOf(position) }));
-  const work = (inner: Call): Promise<Values[]> => removeRows(inner, keys, positions, isOneStatement);
+  const work = async (inner: Call): Promise<Values[]> =>
+    removeWithDependents(inner, await prepare(inner, keys, positions, isOneStatement));
   return isOneStatement ? call.start(work) : call.atomically(work);
 }
 
-async function removeRows(
+function deleteIsOneStatement({ host, bulk }: Call): boolean {
+  return !host.runsUserCode('delete', bulk) && !dependentsOf(host).some(needsPipeline);
+}
+
+/** Runs the Prefix, and locks the rows that are then to go. */
+async function prepare(
   call: Call,
   given: readonly unknown[],
   positions: Item[],
   isOneStatement = false,
-): Promise<Values[]> {
-  const { host, plan } = call;
+): Promise<KeyItem[]> {
+  const { host } = call;
   const hasHooks = host.hasHooks('delete');
   const storesItself = host.storesItself('delete');
   const itemsOf = (keys: readonly unknown[]): KeyItem[] =>
@@ -37,8 +46,35 @@ async function removeRows(
   if (storesItself) await lockOwnRows(call, items);
   // Finding a row missing before anything is removed leaves nothing to undo.
   if (storesItself ? call.bulk : !isOneStatement) await lockPrevious(call, items);
-  const models = (await storeOf(call).delete(call, items)).map((row) => hydrate(plan, row));
-  return hasHooks ? runSuffix(call, items, models) : models;
+  return items;
+}
+
+/** Like `prepare`, for rows that a filter found and locked. */
+function prepareLocked(call: Call, rows: readonly Row[]): Promise<KeyItem[]> {
+  const { plan } = call;
+  for (const row of rows) call.previous.set(identityOfRow(plan, row), row);
+  const keys = rows.map((row) => loadKey(plan, keyOfRow(plan, row)));
+  return prepare(
+    call,
+    keys,
+    keys.map(() => ({ index: undefined })),
+  );
+}
+
+async function removeWithDependents(call: Call, items: readonly KeyItem[]): Promise<Values[]> {
+  if (items.length === 0) return [];
+  const hasDependents = dependentsOf(call.host).some(needsPipeline);
+  let results: Values[] = [];
+  for (const removal of hasDependents ? await planCascade(call, items, prepareLocked) : [{ call, items }]) {
+    results = await finish(removal);
+  }
+  return results;
+}
+
+async function finish({ call, items, original }: Removal): Promise<Values[]> {
+  const removed = await storeOf(call).delete(call, items);
+  const models = (original ?? removed).map((row) => hydrate(call.plan, row));
+  return call.host.hasHooks('delete') ? runSuffix(call, items, models) : models;
 }
 
 /** The second delete of a row would find nothing. */
@@ -51,20 +87,10 @@ function refuseRepeats(call: Call, items: KeyItem[]): KeyItem[] {
 }
 
 export function removeWhere(call: Call, where: Filter): Promise<number> {
-  const { plan, table } = call;
-  if (!call.host.runsUserCode('delete', true)) {
-    const request = deleteRequest(call, where, false);
-    return call.send('write', (adapter, scope) => adapter.deleteWhere(request, scope)).then(({ count }) => count);
-  }
+  if (deleteIsOneStatement(call)) return deleteRows(call, where);
   // Rows that refer to each other have to go in one statement.
-  const batchSize = selfReferences(table).length > 0 ? Infinity : undefined;
+  const batchSize = dependentsOf(call.host).some(({ child }) => child === call.plan) ? Infinity : undefined;
   return inLockedBatches(call, where, batchSize, async (batch, rows) => {
-    for (const row of rows) batch.previous.set(identityOfRow(plan, row), row);
-    const keys = rows.map((row) => loadKey(plan, keyOfRow(plan, row)));
-    await removeRows(
-      batch,
-      keys,
-      keys.map(() => ({ index: undefined })),
-    );
+    await removeWithDependents(batch, await prepareLocked(batch, rows));
   });
 }

@@ -1,8 +1,11 @@
+import type { TableSchema } from '../adapter/table-schema';
 import { defaults, type DatabaseLink } from '../database/link';
-import { ModelDefinitionError } from '../errors/errors';
+import { ModelDefinitionError, UnsupportedError } from '../errors/errors';
 import type { Operation } from '../metadata/draft';
 import { handlersOf } from '../operations/operations';
+import { tableOf } from '../plan/compile-table';
 import type { Plan } from '../plan/plan';
+import type { Joined } from '../query/vantage';
 import type { Resource } from '../transactions/unit-of-work';
 
 export type StorageMethod = Operation | `${Operation}All`;
@@ -21,6 +24,14 @@ export function hostOf(repository: object): Host {
   );
 }
 
+/** Whether the rows of a model to which `from` is related are in this Database. */
+export function keeps(link: DatabaseLink, from: Plan, target: Plan): boolean {
+  const repository = link.repositories.get(target);
+  if (!repository) return link.homeOf(from, target) === link;
+  const host = hostOf(repository);
+  return !host.storesItself('create') && host.link === link;
+}
+
 const NAMES = Object.fromEntries(
   ['create', 'read', 'update', 'delete'].map((operation) => [
     operation,
@@ -32,7 +43,7 @@ const NAMES = Object.fromEntries(
 ) as Record<Operation, { events: string[]; hooks: string[] }>;
 
 /** A repository as the pipeline sees it: its model, its database, and what its subclass has overridden. */
-export class Host {
+export class Host implements Joined {
   #link: DatabaseLink | undefined;
   #hasOwnDatabase = false;
   #resource: Resource | undefined;
@@ -44,6 +55,10 @@ export class Host {
     readonly storage: Partial<Record<StorageMethod, AnyMethod>>,
   ) {
     hosts.set(repository, this);
+  }
+
+  get table(): TableSchema {
+    return tableOf(this.plan);
   }
 
   attach(link: DatabaseLink): void {
@@ -65,6 +80,25 @@ export class Host {
 
   get linkIfAny(): DatabaseLink | undefined {
     return this.#link ?? defaults.link;
+  }
+
+  /** The repository of a related model, wherever that is kept. */
+  visit(target: Plan): Host {
+    if (target === this.plan) return this;
+    return hostOf(this.link.homeOf(this.plan, target).database.repository(target.modelClass));
+  }
+
+  /** The repository of a related model, which has to be in the same Database. */
+  join(target: Plan): Host {
+    if (this.sharesDatabaseWith(target)) return this.visit(target);
+    throw new UnsupportedError(
+      `${this.plan.name} and ${target.name} are not in one Database, so no filter, order or nested create can span ` +
+        `them. An include can; or find the keys of ${target.name} first, and pass them to Op.in().`,
+    );
+  }
+
+  sharesDatabaseWith(target: Plan): boolean {
+    return !this.storesItself('create') && (target === this.plan || keeps(this.link, this.plan, target));
   }
 
   /** The user's own transactions, if the subclass supplies them. */

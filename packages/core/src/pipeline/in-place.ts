@@ -1,8 +1,9 @@
 import type { Row, WriteResult } from '../adapter/adapter';
 import type { Filter } from '../adapter/filter';
+import { heldFieldsOf } from '../plan/plan';
 import { Increment } from '../query/op';
 import type { JsonValue } from '../values/json';
-import { selectRows } from './adapter-store';
+import { countRows, selectRows } from './adapter-store';
 import type { Call } from './call';
 import { blankModel, deriveOrExplain, requireValid, runSealing, toRow } from './draft';
 import { stampsOnChange } from './edit';
@@ -16,6 +17,7 @@ export function updatesNeedRow({ host, plan, bulk }: Call): boolean {
 
 export function changeNeedsRow({ plan }: Call, { values, extras }: ParsedInput): boolean {
   if (extras) return true;
+  if (plan.polymorphic.some((relation) => heldFieldsOf(relation).some(({ name }) => name in values))) return true;
   return plan.fields.some((field) => {
     const value = values[field.name];
     return value !== undefined && (field.readonly || (value instanceof Increment && incrementNeedsRow(plan, field)));
@@ -61,9 +63,5 @@ function isEmpty(row: Row): boolean {
 
 async function matchOnly(call: Call, where: Filter, returning: boolean): Promise<WriteResult> {
   const rows = returning ? await selectRows(call, where) : [];
-  const request = Object.freeze({ table: call.table, where });
-  return {
-    rows,
-    count: returning ? rows.length : await call.send('read', (adapter, scope) => adapter.count(request, scope)),
-  };
+  return { rows, count: returning ? rows.length : await countRows(call, where) };
 }

@@ -5,6 +5,7 @@ import { equalsStored, hydrate } from '../model/hydrate';
 import { holdsSealedValue } from '../model/instance-state';
 import type { FieldPlan, Plan } from '../plan/plan';
 import { Increment } from '../query/op';
+import { requirePolymorphicParents } from '../relations/referenced-rows';
 import { isRecord, type Values } from '../values/kinds';
 import { type Call, forEachItem } from './call';
 import {
@@ -60,7 +61,10 @@ export async function rewrite(call: Call, edits: readonly Edit[], rows: readonly
     restoreKept(plan, draft);
     return hasDerivations(plan) ? deriveOrExplain(plan, draft, true).then(() => check(draft)) : check(draft);
   });
-  const models = (await storeOf(call).update(call, await toItems(call, drafts))).map((row) => hydrate(plan, row));
+  const items = await toItems(call, drafts);
+  const written = await storeOf(call).update(call, items);
+  if (plan.polymorphic.length > 0) await requirePolymorphicParents(call, items, written);
+  const models = written.map((row) => hydrate(plan, row));
   return hasHooks ? runSuffix(call, drafts, models) : models;
 }
 

@@ -6,6 +6,7 @@ import { hydrate } from '../model/hydrate';
 import { readGiven } from '../model/populate';
 import type { Plan } from '../plan/plan';
 import { allOf, comparison } from '../query/filters';
+import { loadRows } from '../relations/load-rows';
 import { isRecord, type Values } from '../values/kinds';
 import { selectRows } from './adapter-store';
 import { inLockedBatches } from './batches';
@@ -14,7 +15,7 @@ import { type Edit, editOf, editOfOwnRow, resetOmitted } from './edit';
 import { changeNeedsRow, updateInPlace, updatesNeedRow } from './in-place';
 import { type ParsedInput, parseInputs } from './input';
 import { identityOfKey, keyFilter, keyOfRow, notFound, parseKey, type StoredKey, versionConflict } from './keys';
-import { loadRows, read } from './read';
+import { read } from './read';
 import { rewrite } from './rewrite';
 import { lockPrevious } from './stores';
 

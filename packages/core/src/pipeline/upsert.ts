@@ -2,17 +2,16 @@ import type { Row } from '../adapter/adapter';
 import { columnOf, tupleIdentity, valuesAt } from '../adapter/columns';
 import { QueryError, UniqueViolationError, UnsupportedError, ValidationError } from '../errors/errors';
 import { FieldErrors } from '../errors/field-errors';
-import { checkOptions } from '../errors/options';
 import { storeValue, valueProblem } from '../model/field-values';
 import { hydrate } from '../model/hydrate';
 import type { FieldPlan, Plan } from '../plan/plan';
-import { storedFieldNamed } from '../query/field-lookup';
+import { nameOf, storedFieldNamed } from '../query/field-lookup';
 import { among, anyOf, matching } from '../query/filters';
 import { Increment } from '../query/op';
 import { isAbsent, type Values } from '../values/kinds';
 import { lockRows, selfReferences, sendBatch } from './adapter-store';
 import { type Call, splitAtRepeats } from './call';
-import { createParsed, finishDrafts, openDrafts } from './create';
+import { createIsOneStatement, createParsed, finishDrafts, openDrafts } from './create';
 import { derive } from './draft';
 import { editOf, stampsOnChange, versionNamedBy } from './edit';
 import { updatesNeedRow } from './in-place';
@@ -33,13 +32,18 @@ interface Target {
   readonly ignore: boolean;
 }
 
+interface UpsertChoice {
+  readonly on?: unknown;
+  readonly onConflict?: unknown;
+}
+
 interface Candidate {
   readonly input: ParsedInput;
   /** Its values of the target, unless it has none that a stored row could share. */
   readonly lookup: StoredKey | undefined;
 }
 
-export async function upsert(outer: Call, sources: readonly unknown[], options: unknown = {}): Promise<Values[]> {
+export async function upsert(outer: Call, sources: readonly unknown[], options: UpsertChoice): Promise<Values[]> {
   const target = targetOf(outer, options);
   if (sources.length === 0) return [];
   const inOneStatement = await outer.start((call) => upsertInPlace(call, target, sources));
@@ -62,12 +66,11 @@ export async function upsert(outer: Call, sources: readonly unknown[], options: 
   });
 }
 
-function targetOf({ plan, host }: Call, options: unknown): Target {
-  checkOptions('upsert', options, ['on', 'onConflict'], QueryError);
-  const { on, onConflict = 'update' } = options as { on?: string | string[]; onConflict?: string };
+function targetOf({ plan, host }: Call, { on, onConflict = 'update' }: UpsertChoice): Target {
   if (onConflict !== 'update' && onConflict !== 'ignore')
     throw new QueryError("upsert's onConflict must be 'update' or 'ignore'.");
-  const names = on === undefined ? undefined : [on].flat().map((name) => storedFieldNamed(plan, String(name)).name);
+  const names =
+    on === undefined ? undefined : [on].flat().map((name) => storedFieldNamed(plan, nameOf(plan, name)).name);
   const isSame = (fields: readonly string[]): boolean => !names || fields.toSorted().join() === names.toSorted().join();
   const isKey = isSame(plan.keys.map((field) => field.name));
   const index = isKey
@@ -193,8 +196,8 @@ function fromZero(plan: Plan, input: ParsedInput): ParsedInput {
 
 /** One statement does where each row is valid both ways, and nothing cares which way it went. */
 async function upsertInPlace(call: Call, target: Target, sources: readonly unknown[]): Promise<Values[] | undefined> {
-  const { plan, host } = call;
-  if (target.ignore || target.nullsEqual || updatesNeedRow(call) || host.runsUserCode('create', call.bulk))
+  const { plan } = call;
+  if (target.ignore || target.nullsEqual || updatesNeedRow(call) || !createIsOneStatement(call, sources))
     return undefined;
   const { table } = call;
   // A row that turns out to exist would still be held to the checks and other uniques as a new one, and use up a number.

@@ -90,6 +90,11 @@ function compile(modelClass: ModelConstructor): Plan {
   }
   const derived = inDependencyOrder(draft);
   const hasWholeModelRule = fields.some((field) => field.rules.some((rule) => rule.wholeModel));
+  const counts = new Map(
+    [...relations.values()]
+      .filter(({ name, many }) => many && !draft.fields.has(`${name}Count`) && !relations.has(`${name}Count`))
+      .map((relation) => [`${relation.name}Count`, relation]),
+  );
   const plan: Plan = {
     modelClass,
     name: draft.name,
@@ -105,6 +110,9 @@ function compile(modelClass: ModelConstructor): Plan {
     stamped: fields.filter((field) => field.stamp),
     sealed: fields.filter((field) => field.seal),
     relations,
+    counts,
+    members: [...fields, ...relations.values(), ...[...counts].map(([name, { hidden }]) => ({ name, hidden }))],
+    polymorphic: [...relations.values()].filter((relation) => relation.discriminator),
     indexes: draft.indexes,
     checks: draft.checks,
     handlers: draft.handlers,

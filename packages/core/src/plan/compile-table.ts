@@ -1,16 +1,15 @@
 import { columnsIn } from '../adapter/columns';
-import type { CheckSchema, ColumnSchema, ForeignKeySchema, IndexSchema, TableSchema } from '../adapter/table-schema';
+import type { CheckSchema, ForeignKeySchema, IndexSchema, TableSchema } from '../adapter/table-schema';
 import { ModelDefinitionError, QueryError } from '../errors/errors';
 import type { IndexDraft } from '../metadata/draft';
-import { storeValue, valueProblem } from '../model/field-values';
 import { compileFilter } from '../query/compile-filter';
 import { storedFieldNamed } from '../query/field-lookup';
+import { withinRow } from '../query/vantage';
 import { deepFreeze } from '../values/deep';
-import type { JsonValue } from '../values/json';
-import { isAbsent } from '../values/kinds';
 import { embeddedPlanOf, planOf } from './compile-plan';
+import { describeColumn, typeOf } from './describe-column';
 import { constraintName, identifierProblem } from './naming';
-import type { FieldPlan, Plan } from './plan';
+import { isConstraint, type Plan } from './plan';
 import { fieldError } from './resolve-field';
 
 const tables = new WeakMap<Plan, TableSchema>();
@@ -29,7 +28,9 @@ export function tableOf(plan: Plan): TableSchema {
 export function checkedTableOf(plan: Plan): TableSchema {
   const checks = asDefinition(plan, () => checksOf(plan, plan.table ?? plan.name));
   const names = checks.flatMap((check) => columnsIn(check.filter));
-  const columns = plan.stored.filter((field) => names.includes(field.column)).map((field) => columnOf(plan, field));
+  const columns = plan.stored
+    .filter((field) => names.includes(field.column))
+    .map((field) => describeColumn(plan, field));
   return { model: plan.name, name: plan.table ?? plan.name, columns, key: [], indexes: [], checks, foreignKeys: [] };
 }
 
@@ -44,7 +45,7 @@ function describeTable(plan: Plan): TableSchema {
     model: plan.name,
     name,
     schema: plan.options.schema,
-    columns: fields.map((field) => columnOf(plan, field)),
+    columns: fields.map((field) => describeColumn(plan, field)),
     key,
     indexes: withoutRepeats([...declared, ...foreignKeyIndexes(name, foreignKeys, key, declared)]),
     checks: withoutRepeats(asDefinition(plan, () => [...checksOf(plan, name), ...enumChecksOf(plan, name)])),
@@ -72,45 +73,6 @@ function requireTypes(plan: Plan, seen: Set<Plan>): void {
   }
 }
 
-function typeOf(plan: Plan, field: FieldPlan): ColumnSchema['type'] {
-  if (field.type) return field.type;
-  throw fieldError(
-    plan,
-    field,
-    "has no known type. State it, as in @column('string'): TypeScript records none for a union such as `string | null` " +
-      'or for an array, and none at all without emitDecoratorMetadata.',
-  );
-}
-
-function columnOf(plan: Plan, field: FieldPlan): ColumnSchema {
-  const { collation, dbType, dbDefault, dbGenerated, renamedFrom, codec } = field.options;
-  return {
-    name: field.column,
-    field: field.name,
-    type: typeOf(plan, field),
-    array: field.array,
-    nullable: field.nullable,
-    increment: field.increment,
-    // A sealed field's length limits what the user types, not what is stored.
-    length: field.seal ? undefined : field.limits.length,
-    precision: field.limits.precision,
-    scale: field.limits.scale,
-    values: codec ? undefined : field.allowedValues,
-    collation,
-    dbType,
-    dbDefault,
-    dbGenerated,
-    renamedFrom,
-    backfill: field.nullable ? undefined : backfillOf(field),
-  };
-}
-
-function backfillOf(field: FieldPlan): JsonValue | undefined {
-  const value = field.options.default;
-  const isFixed = !isAbsent(value) && typeof value !== 'function' && !field.seal && !field.embedding;
-  return isFixed && valueProblem(field, value) === undefined ? storeValue(field, value) : field.backfill;
-}
-
 function indexOf(plan: Plan, table: string, index: IndexDraft): IndexSchema {
   const fields = index.fields.map((name) => storedFieldNamed(plan, name));
   const incomparable = fields.find((field) => field.seal ?? (field.type === 'json' || field.array));
@@ -118,7 +80,7 @@ function indexOf(plan: Plan, table: string, index: IndexDraft): IndexSchema {
     throw fieldError(plan, incomparable, 'is hashed, JSON or an array, which cannot be @unique().');
   }
   const columns = fields.map((field) => field.column);
-  const where = index.where === undefined ? undefined : compileFilter(plan, index.where);
+  const where = index.where === undefined ? undefined : compileFilter(withinRow(plan), index.where);
   const nullsEqual = index.nulls === 'equal';
   const variant = where !== undefined || nullsEqual ? [where, nullsEqual] : undefined;
   const name = index.name ?? constraintName(table, columns, index.unique ? 'key' : 'idx', variant);
@@ -127,7 +89,7 @@ function indexOf(plan: Plan, table: string, index: IndexDraft): IndexSchema {
 
 function checksOf(plan: Plan, table: string): CheckSchema[] {
   return plan.checks.map((check) => {
-    const filter = compileFilter(plan, check.filter);
+    const filter = compileFilter(withinRow(plan), check.filter);
     return { name: check.name ?? constraintName(table, columnsIn(filter), 'check', filter), filter };
   });
 }
@@ -141,8 +103,8 @@ function enumChecksOf(plan: Plan, table: string): CheckSchema[] {
 }
 
 function foreignKeysOf(plan: Plan, table: string): ForeignKeySchema[] {
-  return [...plan.relations.values()].map((relation) => {
-    const target = planOf(relation.target);
+  return [...plan.relations.values()].filter(isConstraint).map((relation) => {
+    const target = planOf(relation.targets[0]);
     const columns = relation.foreignKey.map((field) => field.column);
     return {
       name: constraintName(table, columns, 'fkey'),

@@ -1,3 +1,4 @@
+import type { OnDelete, RelationKind } from '../metadata/draft';
 import type { ModelConstructor, SortOrder } from '../metadata/options';
 import type { ColumnType } from '../values/column-types';
 import { deepCopy, deepFreeze } from '../values/deep';
@@ -35,9 +36,15 @@ export interface FieldDescription {
 /** What is declared about one relation. */
 export interface RelationDescription {
   readonly name: string;
-  readonly kind: string;
-  readonly target: ModelConstructor;
+  readonly kind: RelationKind;
+  readonly many: boolean;
+  /** Several only for a polymorphic `@belongsTo`. */
+  readonly targets: readonly ModelConstructor[];
+  /** The fields of this model that hold the target's key; none where another model holds ours. */
   readonly foreignKey: readonly string[];
+  readonly discriminator?: string;
+  readonly onDelete?: OnDelete;
+  readonly hidden: boolean;
 }
 
 /** What is declared about a model, its parents' declarations included. */
@@ -78,11 +85,11 @@ export function describeModel(modelClass: ModelConstructor): ModelDescription {
 
 function describePlan(plan: Plan): ModelDescription {
   const { schema, description, order } = plan.options;
-  const relations = [...plan.relations.values()].map(({ name, kind, target, foreignKey }) => ({
-    name,
-    kind,
-    target,
+  const relations = [...plan.relations.values()].map(({ declared, foreignKey, discriminator, ...relation }) => ({
+    ...relation,
     foreignKey: foreignKey.map((field) => field.name),
+    discriminator: discriminator?.name,
+    onDelete: declared.onDelete,
   }));
   return {
     name: plan.name,

@@ -43,7 +43,7 @@ function objectSchema(plan: Plan, definitions: Definitions): Values {
   const initial = constructBare(plan.modelClass);
   const mustBeGiven = (field: FieldPlan): boolean =>
     !field.nullable && !fillsItself(field) && initial[field.name] === undefined;
-  const related = [...plan.relations.keys()].map((name) => [name, {}] as const);
+  const related = [...plan.relations.keys(), ...plan.counts.keys()].map((name) => [name, {}] as const);
   const own = plan.fields.map((field) => [field.name, fieldSchema(field, definitions)] as const);
   return {
     title: plan.name,

@@ -31,3 +31,12 @@ export function identifierProblem(name: unknown): string | undefined {
   }
   return utf8Length(name) > LONGEST_IDENTIFIER ? `is longer than ${LONGEST_IDENTIFIER} bytes` : undefined;
 }
+
+/** The default fields for a key: `artistId`, or for a composite one `orderShop` and `orderNumber`. */
+export function foreignKeyNames(stem: string, keys: readonly { name: string }[]): string[] {
+  return keys.map((key) => stem + (keys.length === 1 ? 'Id' : capitalized(key.name)));
+}
+
+export function camelCase(name: string): string {
+  return snakeCase(name).replace(/_(.)/gu, (_match, letter: string) => letter.toUpperCase());
+}

@@ -1,4 +1,4 @@
-import type { Field, HandlerEntry, IndexDraft, ModelDraft } from '../metadata/draft';
+import type { Field, HandlerEntry, IndexDraft, ModelDraft, RelationDraft, RelationKind } from '../metadata/draft';
 import type { ModelConstructor, ModelOptions } from '../metadata/options';
 import type { ClassTransformerPlan } from '../validation/class-transformer';
 import type { ClassValidatorPlan } from '../validation/class-validator';
@@ -7,11 +7,16 @@ export type FieldPlan = Readonly<Field>;
 
 export interface RelationPlan {
   readonly name: string;
-  readonly kind: 'belongsTo';
-  readonly target: ModelConstructor;
-  /** The fields of this model that hold the target's key. */
+  readonly kind: RelationKind;
+  readonly many: boolean;
+  /** Several only for a polymorphic `@belongsTo`. */
+  readonly targets: readonly [ModelConstructor, ...ModelConstructor[]];
+  /** The fields of this model that hold the target's key; none where the other side holds ours. */
   readonly foreignKey: readonly FieldPlan[];
+  /** The field of this model that names the target's model. */
+  readonly discriminator?: FieldPlan;
   readonly hidden: boolean;
+  readonly declared: RelationDraft;
 }
 
 /** A model's metadata, checked and sorted once so that no call has to read decorators. */
@@ -32,6 +37,12 @@ export interface Plan {
   readonly stamped: readonly FieldPlan[];
   readonly sealed: readonly FieldPlan[];
   readonly relations: ReadonlyMap<string, RelationPlan>;
+  /** The relations to many, by the name that `withCount` gives their number. */
+  readonly counts: ReadonlyMap<string, RelationPlan>;
+  /** All that an instance may hold: fields, relations and their counts. */
+  readonly members: readonly { readonly name: string; readonly hidden: boolean }[];
+  /** The polymorphic relations, which no backend can keep as a constraint. */
+  readonly polymorphic: readonly RelationPlan[];
   readonly indexes: readonly IndexDraft[];
   readonly checks: ModelDraft['checks'];
   readonly handlers: readonly HandlerEntry[];
@@ -53,4 +64,14 @@ export function fillsItself(field: FieldPlan): boolean {
   const { options } = field;
   const hasDefault = options.default !== undefined || options.dbDefault !== undefined;
   return hasDefault || field.increment || field.generate !== undefined || isManaged(field);
+}
+
+/** Whether the table has a foreign key constraint for it. */
+export function isConstraint(relation: RelationPlan): boolean {
+  return relation.kind === 'belongsTo' && relation.discriminator === undefined;
+}
+
+/** The fields of the relation's own model that say which rows it leads to. */
+export function heldFieldsOf({ foreignKey, discriminator }: RelationPlan): readonly FieldPlan[] {
+  return discriminator ? [...foreignKey, discriminator] : foreignKey;
 }

@@ -1,93 +1,87 @@
 import type { Filter } from '../adapter/filter';
 import { QueryError } from '../errors/errors';
-import type { FieldPlan, Plan } from '../plan/plan';
-import { isList, isPlainObject, kindOf } from '../values/kinds';
-import { storedFieldNamed } from './field-lookup';
-import { allOf, among, anyOf, comparison, EVERY_ROW, isNull, not } from './filters';
+import type { RelationPlan } from '../plan/plan';
+import { leadsTo } from '../relations/joins';
+import { routesOf } from '../relations/routes';
+import { isPlainObject, kindOf } from '../values/kinds';
+import { compileCondition, compileLogic } from './compile-condition';
+import { allOf, anyOf, EVERY_ROW, exists, not } from './filters';
 import { Operator } from './op';
-import { storeOperand } from './operand';
+import { type Path, resolvePath } from './path';
+import type { Vantage } from './vantage';
 
 /** Checks a user's filter against the model, and turns it into the plain data that adapters take. */
-export function compileFilter(plan: Plan, where: unknown): Filter {
+export function compileFilter(vantage: Vantage, where: unknown): Filter {
+  return compileConditions(vantage.plan.name, where, (name, condition) => {
+    const relation = vantage.plan.relations.get(name);
+    return relation ? onRelation(vantage, relation, condition) : onPath(resolvePath(vantage, name), condition);
+  });
+}
+
+/** The form that `where` and `having` share: conditions by name, and logic on such. */
+export function compileConditions(
+  model: string,
+  where: unknown,
+  compileNamed: (name: string, condition: unknown) => Filter,
+): Filter {
   if (where instanceof Operator) {
     if (where.name === 'all') return EVERY_ROW;
-    const filter = compileLogic(where, (part) => compileFilter(plan, part));
+    const filter = compileLogic(where, (part) => compileConditions(model, part, compileNamed));
     if (filter) return filter;
-    throw new QueryError(`Op.${where.name} needs a field of ${plan.name} to apply to: { field: Op.${where.name}(…) }.`);
+    throw new QueryError(`Op.${where.name} needs a field of ${model} to apply to: { field: Op.${where.name}(…) }.`);
   }
   if (!isPlainObject(where)) {
-    throw new QueryError(
-      `A filter of ${plan.name} must be a plain object such as { field: value }, not ${kindOf(where)}.`,
-    );
+    throw new QueryError(`A filter of ${model} must be a plain object such as { field: value }, not ${kindOf(where)}.`);
   }
   if (Object.getOwnPropertySymbols(where).length > 0) {
-    throw new QueryError(
-      `A filter of ${plan.name} has a symbol for a key. Operators are functions, as in Op.or(a, b).`,
-    );
+    throw new QueryError(`A filter of ${model} has a symbol for a key. Operators are functions, as in Op.or(a, b).`);
   }
-  return allOf(
-    Object.entries(where).map(([name, value]) => compileCondition(plan, storedFieldNamed(plan, name), value)),
-  );
+  return allOf(Object.entries(where).map(([name, condition]) => compileNamed(name, condition)));
 }
 
-function compileLogic({ name, operands }: Operator, compilePart: (part: unknown) => Filter): Filter | undefined {
-  if (name === 'and') return allOf(operands.map(compilePart));
-  if (name === 'or') return anyOf(operands.map(compilePart));
-  return name === 'not' ? not(compilePart(operands[0])) : undefined;
-}
-
-export function hasOrder(field: FieldPlan): boolean {
-  return field.type !== 'json' && !field.array;
-}
-
-function compileCondition(plan: Plan, field: FieldPlan, condition: unknown): Filter {
-  const { column } = field;
-  const equals = (value: unknown): Filter => comparison('eq', column, storeOperand(plan, field, value));
-  if (!(condition instanceof Operator)) return equals(condition);
-
-  const { name, operands } = condition;
-  const compared = (op: 'gt' | 'gte' | 'lt' | 'lte', value: unknown): Filter => {
-    if (!hasOrder(field)) throw new QueryError(`${plan.name}.${field.name} has no order, so Op.${name} cannot apply.`);
-    return comparison(op, column, storeOperand(plan, field, value));
-  };
-  const inList = (values: unknown): Filter => {
-    if (!isList(values))
-      throw new QueryError(`Op.${name} on ${plan.name}.${field.name} takes an array, not ${kindOf(values)}.`);
-    if (!hasOrder(field)) return anyOf(Array.from(values, equals));
-    return among(
-      [column],
-      Array.from(values, (value) => [storeOperand(plan, field, value)]),
-    );
-  };
-  switch (name) {
-    case 'eq':
-      return equals(operands[0]);
-    case 'ne':
-      return not(equals(operands[0]));
-    case 'gt':
-    case 'gte':
-    case 'lt':
-    case 'lte':
-      return compared(name, operands[0]);
-    case 'between':
-      return allOf([compared('gte', operands[0]), compared('lte', operands[1])]);
-    case 'in':
-      return inList(operands[0]);
-    case 'notIn':
-      return not(inList(operands[0]));
-    case 'isNull':
-      return isNull(column);
-    case 'notNull':
-      return not(isNull(column));
+/** A test that null fails needs the related row to exist. Said so, a database can start from that row's indexes. */
+function onPath(path: Path, condition: unknown): Filter {
+  const { through, ...own } = path.source;
+  if (through && path.relations.every(({ kind }) => kind === 'belongsTo')) {
+    const filter = compileCondition({ ...path, source: own }, condition);
+    if (!holdsForNull(filter))
+      return through.reduceRight((where, join) => exists(Object.freeze({ ...join, where })), filter);
   }
-  const filter = compileLogic(condition, (part) => compileCondition(plan, field, part));
-  if (filter) return filter;
-  throw new QueryError(`Op.${name} is no condition on a field such as ${plan.name}.${field.name}.`);
+  return compileCondition(path, condition);
+}
+
+function holdsForNull(filter: Filter): boolean {
+  if (filter.op === 'and') return filter.filters.every(holdsForNull);
+  if (filter.op === 'or') return filter.filters.some(holdsForNull);
+  return filter.op === 'not' ? !holdsForNull(filter.filter) : filter.op === 'isNull';
+}
+
+function onRelation(vantage: Vantage, relation: RelationPlan, condition: unknown): Filter {
+  const related = (where: unknown, opposite = false): Filter =>
+    anyOf(
+      routesOf(vantage.plan, relation).map((route) =>
+        leadsTo(vantage, route, (target) => compileFilter(target, opposite ? new Operator('not', [where]) : where)),
+      ),
+    );
+  if (condition instanceof Operator) {
+    const filter = compileLogic(condition, (part) => onRelation(vantage, relation, part));
+    if (filter) return filter;
+    // Only a filter that was left out means any row; one that is undefined is refused.
+    const where = condition.operands.length === 0 ? {} : condition.operands[0];
+    const { name } = condition;
+    if (relation.many ? name === 'some' : name === 'has' || name === 'notNull') return related(where);
+    if (name === (relation.many ? 'none' : 'isNull')) return not(related(where));
+    if (relation.many && name === 'every') return not(related(where, true));
+  }
+  const operators = relation.many
+    ? 'many rows. Filter it with Op.some(), Op.none() or Op.every()'
+    : 'one row. Filter it with Op.has()';
+  throw new QueryError(`${vantage.plan.name}.${relation.name} is a relation to ${operators}.`);
 }
 
 /** For writes, where a filter that came out empty by accident must not mean every row. */
-export function compileRestrictingFilter(plan: Plan, where: unknown, method: string): Filter {
-  const filter = compileFilter(plan, where);
+export function compileRestrictingFilter(vantage: Vantage, where: unknown, method: string): Filter {
+  const filter = compileFilter(vantage, where);
   if (filter !== EVERY_ROW || (where instanceof Operator && where.name === 'all')) return filter;
-  throw new QueryError(`The filter of ${method} restricts nothing. To reach every ${plan.name}, pass Op.all.`);
+  throw new QueryError(`The filter of ${method} restricts nothing. To reach every ${vantage.plan.name}, pass Op.all.`);
 }

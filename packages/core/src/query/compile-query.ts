@@ -1,56 +1,144 @@
-import type { SelectRequest } from '../adapter/adapter';
-import type { Ordering } from '../adapter/filter';
+import type { Slice } from '../adapter/adapter';
+import type { Filter, Ordering } from '../adapter/filter';
 import { QueryError } from '../errors/errors';
 import { checkOptions } from '../errors/options';
-import { asDefinition, tableOf } from '../plan/compile-table';
-import type { Plan } from '../plan/plan';
-import { deepFreeze } from '../values/deep';
-import { isPlainObject, kindOf, type Values } from '../values/kinds';
-import { compileFilter, hasOrder } from './compile-filter';
-import { storedFieldNamed } from './field-lookup';
+import type { FieldPlan, Plan, RelationPlan } from '../plan/plan';
+import { type Route, routesOf } from '../relations/routes';
+import { isList, isPlainObject, kindOf, type Values } from '../values/kinds';
+import { compileFilter } from './compile-filter';
+import { compileOrder } from './compile-order';
+import { nameOf, relationNamed, storedFieldNamed } from './field-lookup';
 import { EVERY_ROW } from './filters';
+import type { Vantage } from './vantage';
 
-const QUERY_OPTIONS = ['where', 'order', 'limit', 'skip'];
+export const SHAPE_OPTIONS = ['select', 'include', 'withCount', 'maxIncluded'];
+export const ROW_OPTIONS = ['where', 'order', 'limit', 'skip'];
+const INCLUDE_OPTIONS = [...ROW_OPTIONS, 'select', 'include', 'withCount', 'recursive'];
 
-const defaultOrders = new WeakMap<Plan, readonly Ordering[]>();
+/** It also stops an `include` that contains itself. */
+const DEEPEST_INCLUDE = 100;
 
-export function compileQuery(plan: Plan, query: unknown = {}): SelectRequest {
-  checkOptions(`A query of ${plan.name}`, query, QUERY_OPTIONS, QueryError);
-  const { where, order, limit, skip } = query as Values;
-  return Object.freeze({
-    table: tableOf(plan),
-    // `{ where: undefined }` is refused like any undefined in a filter: it would otherwise match every row.
-    where: Object.hasOwn(query as Values, 'where') ? compileFilter(plan, where) : EVERY_ROW,
-    order: order === undefined ? defaultOrderOf(plan) : compileOrder(plan, order),
+/** Which rows a query wants, in which order. */
+export interface RowChoice extends Slice {
+  readonly where: Filter;
+  readonly order: readonly Ordering[];
+}
+
+/** What a query wants of each row. */
+export interface Shape {
+  /** Undefined for all fields. */
+  readonly select?: readonly FieldPlan[];
+  readonly includes: readonly Include[];
+  readonly counts: readonly RelationPlan[];
+  readonly maxIncluded?: number;
+}
+
+export interface Include {
+  readonly relation: RelationPlan;
+  /** One for each of the relation's targets. */
+  readonly branches: readonly Branch[];
+  /** How many levels to follow, where it is recursive. */
+  readonly depth?: number;
+}
+
+export interface Branch extends RowChoice {
+  readonly route: Route;
+  /** The order was asked for, and is not just the model's default. */
+  readonly isOrdered: boolean;
+  readonly shape: Shape;
+}
+
+export const WHOLE_ROW: Shape = Object.freeze({ includes: [], counts: [] });
+
+/** A query's options, once they are known to be among `known`. */
+export function optionsOf(plan: Plan, method: string, query: unknown, known: readonly string[]): Values {
+  checkOptions(`${method} of ${plan.name}`, query, known, QueryError);
+  return (query ?? {}) as Values;
+}
+
+export function compileWhere(vantage: Vantage, options: Values): Filter {
+  // `{ where: undefined }` is refused like any undefined in a filter: it would otherwise match every row.
+  return Object.hasOwn(options, 'where') ? compileFilter(vantage, options.where) : EVERY_ROW;
+}
+
+export function compileRowChoice(vantage: Vantage, options: Values): RowChoice {
+  return { where: compileWhere(vantage, options), order: compileOrder(vantage, options.order), ...sliceOf(options) };
+}
+
+export function sliceOf({ limit, skip }: Values): Slice {
+  return {
     ...(limit !== undefined && { limit: countOf('limit', limit) }),
     ...(skip !== undefined && { skip: countOf('skip', skip) }),
-  });
+  };
 }
 
-export function defaultOrderOf(plan: Plan): readonly Ordering[] {
-  let order = defaultOrders.get(plan);
-  if (!order) defaultOrders.set(plan, (order = asDefinition(plan, () => compileOrder(plan, plan.options.order ?? {}))));
-  return order;
+export function countOf(option: string, value: unknown, least = 0): number {
+  if (Number.isSafeInteger(value) && (value as number) >= least) return value as number;
+  throw new QueryError(`A query's ${option} must be a whole number, ${least} or more.`);
 }
 
-export function compileOrder(plan: Plan, order: unknown): readonly Ordering[] {
-  if (!isPlainObject(order)) {
-    throw new QueryError(`An order of ${plan.name} must be an object such as { field: 'asc' }, not ${kindOf(order)}.`);
+export function namesOf(plan: Plan, option: string, names: unknown): string[] {
+  if (isList(names)) return [...new Set(Array.from(names, (name) => nameOf(plan, name)))];
+  throw new QueryError(`\`${option}\` of ${plan.name} takes an array of names, not ${kindOf(names)}.`);
+}
+
+export function compileShape(vantage: Vantage, options: Values, depth = 0): Shape {
+  const { select, include, withCount, maxIncluded } = options;
+  if (select === undefined && include === undefined && withCount === undefined) return WHOLE_ROW;
+  const { plan } = vantage;
+  if (include !== undefined && !isPlainObject(include)) {
+    throw new QueryError(
+      `\`include\` of ${plan.name} takes an object such as { relation: true }, not ${kindOf(include)}.`,
+    );
   }
-  const steps = Object.entries(order).map(([name, direction]): Ordering => {
-    const field = storedFieldNamed(plan, name);
-    if (!hasOrder(field))
-      throw new QueryError(`${plan.name}.${name} is JSON or an array, and has no order to sort by.`);
-    if (direction === 'asc' || direction === 'desc') return { column: field.column, direction };
-    throw new QueryError(`The direction for ${plan.name}.${name} must be 'asc' or 'desc'.`);
-  });
-  for (const { column } of plan.keys) {
-    if (!steps.some((step) => step.column === column)) steps.push({ column, direction: 'asc' });
+  if (depth > DEEPEST_INCLUDE) {
+    throw new QueryError(`Includes can nest ${DEEPEST_INCLUDE} levels deep. For a tree, use { recursive: true }.`);
   }
-  return deepFreeze(steps);
+  return {
+    select:
+      select === undefined ? undefined : namesOf(plan, 'select', select).map((name) => storedFieldNamed(plan, name)),
+    includes: Object.entries(include ?? {}).flatMap(([name, scope]) => {
+      const relation = relationNamed(plan, name);
+      return scope === false || scope === undefined ? [] : [compileInclude(vantage, relation, scope, depth)];
+    }),
+    counts: withCount === undefined ? [] : namesOf(plan, 'withCount', withCount).map((name) => countable(plan, name)),
+    maxIncluded: maxIncluded === undefined ? undefined : countOf('maxIncluded', maxIncluded),
+  };
 }
 
-function countOf(option: string, value: unknown): number {
-  if (Number.isSafeInteger(value) && (value as number) >= 0) return value as number;
-  throw new QueryError(`A query's ${option} must be a whole number, 0 or more.`);
+function countable(plan: Plan, name: string): RelationPlan {
+  const relation = relationNamed(plan, name);
+  routesOf(plan, relation);
+  if (plan.counts.has(`${name}Count`)) return relation;
+  throw new QueryError(
+    relation.many
+      ? `withCount would overwrite the field ${plan.name}.${name}Count. Rename one of the two.`
+      : `${plan.name}.${name} is a relation to one row, so withCount cannot count it.`,
+  );
+}
+
+function compileInclude(vantage: Vantage, relation: RelationPlan, scope: unknown, depth: number): Include {
+  const { plan } = vantage;
+  const subject = `The include of ${plan.name}.${relation.name}`;
+  if (scope !== true && !isPlainObject(scope))
+    throw new QueryError(`${subject} must be true, or an object of options.`);
+  const options = scope === true ? {} : scope;
+  checkOptions(subject, options, INCLUDE_OPTIONS, QueryError);
+  const branches = routesOf(plan, relation).map((route): Branch => {
+    const target = (route.down ? vantage.visit(route.down.child) : vantage).visit(route.target);
+    const shape = compileShape(target, options, depth + 1);
+    return { ...compileRowChoice(target, options), route, isOrdered: options.order !== undefined, shape };
+  });
+  const { recursive = false } = options;
+  if (recursive === false) return { relation, branches };
+
+  if (relation.discriminator || relation.targets[0] !== plan.modelClass) {
+    throw new QueryError(
+      `${subject} cannot be recursive, since the relation does not lead back to ${plan.name} alone.`,
+    );
+  }
+  if (branches[0]?.shape.includes.some((inner) => inner.relation === relation)) {
+    throw new QueryError(`${subject} is recursive, so it need not include ${relation.name} again.`);
+  }
+  return { relation, branches, depth: recursive === true ? Infinity : countOf('recursive', recursive, 1) };
 }

@@ -1,12 +1,21 @@
 import type { Row } from '../adapter/adapter';
-import { columnOf, identityOf, tupleIdentity, valuesAt } from '../adapter/columns';
-import type { Filter, Ordering } from '../adapter/filter';
-import type { TableSchema } from '../adapter/table-schema';
-import { QueryError } from '../errors/errors';
+import { columnAt, columnOf, identityOf, tupleIdentity, valuesAt } from '../adapter/columns';
+import type { Filter, Join, Ordering, Source, Test } from '../adapter/filter';
+import type { ColumnSchema, TableSchema } from '../adapter/table-schema';
+import { QueryError, UnsupportedError } from '../errors/errors';
 import { VALUE_TYPES } from '../values/column-types';
 import type { JsonValue } from '../values/json';
+import { isList, isPlainObject } from '../values/kinds';
+import { likeTokens, matchesLike } from './like';
 
 export type RowTest = (row: Row) => boolean;
+
+/** Gives a way to find the rows of a join's table that match its filter and have some values in its columns `to`. */
+export type JoinLookup = (join: Join) => (values: readonly JsonValue[]) => readonly Row[];
+
+const NO_JOINS: JoinLookup = ({ table }) => {
+  throw new UnsupportedError(`This filter is tested on one row, so it cannot look at a related ${table.model}.`);
+};
 
 const ACCEPTS = {
   gt: (order: number) => order > 0,
@@ -16,24 +25,20 @@ const ACCEPTS = {
 };
 
 /** The one meaning of a filter in JavaScript; the SQL compiler has to agree with it. */
-export function compileRowTest(table: TableSchema, filter: Filter): RowTest {
+export function compileRowTest(table: TableSchema, filter: Filter, lookup = NO_JOINS): RowTest {
   switch (filter.op) {
     case 'and':
     case 'or': {
-      const tests = filter.filters.map((part) => compileRowTest(table, part));
+      const tests = filter.filters.map((part) => compileRowTest(table, part, lookup));
       return filter.op === 'and' ? (row) => tests.every((test) => test(row)) : (row) => tests.some((test) => test(row));
     }
     case 'not': {
-      const test = compileRowTest(table, filter.filter);
+      const test = compileRowTest(table, filter.filter, lookup);
       return (row) => !test(row);
     }
-    case 'isNull':
-      return (row) => (row[filter.column] ?? null) === null;
-    case 'eq':
-    case 'in': {
-      const column = columnOf(table, filter.column);
-      const wanted = new Set((filter.op === 'in' ? filter.values : [filter.value]).map((v) => identityOf(column, v)));
-      return whereNotNull(filter.column, (value) => wanted.has(identityOf(column, value)));
+    case 'exists': {
+      const joined = compileJoin(filter.join, lookup);
+      return (row) => joined(row).length > 0;
     }
     case 'tupleIn': {
       const columns = filter.columns.map((name) => columnOf(table, name));
@@ -41,40 +46,104 @@ export function compileRowTest(table: TableSchema, filter: Filter): RowTest {
       return (row) => wanted.has(tupleIdentity(columns, valuesAt(row, filter.columns)));
     }
     default: {
-      const compare = comparatorOf(table, filter.column);
-      const accepts = ACCEPTS[filter.op];
-      return whereNotNull(filter.column, (value) => accepts(compare(value, filter.value)));
+      const read = compileReader(filter, lookup);
+      const test = compileValueTest(columnAt(table, filter), filter);
+      return (row) => {
+        const value = read(row);
+        return value === null ? filter.op === 'isNull' : test(value);
+      };
     }
   }
 }
 
-export function compileRowOrder(table: TableSchema, order: readonly Ordering[]): (left: Row, right: Row) => number {
-  const steps = order.map(({ column, direction }) => ({
-    column,
-    sign: direction === 'asc' ? 1 : -1,
-    compare: comparatorOf(table, column),
+/** Tests a value that is not null. */
+export function compileValueTest(column: ColumnSchema, test: Test): (value: JsonValue) => boolean {
+  switch (test.op) {
+    case 'isNull':
+      return () => false;
+    case 'eq':
+    case 'in': {
+      const wanted = new Set(('values' in test ? test.values : [test.value]).map((one) => identityOf(column, one)));
+      return (value) => wanted.has(identityOf(column, value));
+    }
+    case 'includes':
+    case 'overlaps': {
+      const identify = (item: JsonValue): unknown => identityOf({ type: column.type, array: false }, item);
+      const wanted = test.values.map(identify);
+      return (value) => {
+        if (!isList(value)) return false;
+        const items = new Set(value.map(identify));
+        return wanted[test.op === 'includes' ? 'every' : 'some']((item) => items.has(item));
+      };
+    }
+    case 'like':
+    case 'ilike': {
+      const tokens = likeTokens(test);
+      return (value) => matchesLike(tokens, value as string);
+    }
+    case 'regexp': {
+      const pattern = new RegExp(test.pattern, 'u');
+      return (value) => pattern.test(value as string);
+    }
+    default: {
+      const [compare, accepts] = [comparatorOf(column), ACCEPTS[test.op]];
+      return (value) => accepts(compare(value, test.value));
+    }
+  }
+}
+
+function compileJoin(join: Join, lookup: JoinLookup): (row: Row) => readonly Row[] {
+  const find = lookup(join);
+  return (row) => {
+    const values = valuesAt(row, join.from);
+    const [first] = values;
+    if (isList(first)) return first.flatMap((item) => find([item]));
+    return values.includes(null) ? [] : find(values);
+  };
+}
+
+export function compileReader({ column, through = [], inside }: Source, lookup = NO_JOINS): (row: Row) => JsonValue {
+  if (through.length === 0 && !inside) return (row) => row[column] ?? null;
+  const steps = through.map((join) => {
+    const joined = compileJoin(join, lookup);
+    const byKey = join.table.key.map((name): Ordering => ({ column: name, direction: 'asc' }));
+    return (row: Row | undefined): Row | undefined => row && sortRows(join.table, joined(row), byKey)[0];
+  });
+  return (row) => {
+    let value = steps.reduce<Row | undefined>((current, step) => step(current), row)?.[column] ?? null;
+    for (const key of inside?.path ?? []) {
+      value = isPlainObject(value) && Object.hasOwn(value, key) ? (value[key] as JsonValue) : null;
+    }
+    return value;
+  };
+}
+
+export function sortRows(
+  table: TableSchema,
+  rows: readonly Row[],
+  order: readonly Ordering[],
+  lookup = NO_JOINS,
+): readonly Row[] {
+  if (order.length === 0 || rows.length < 2) return rows;
+  // Each value is read once, since reading it may take a join.
+  const steps = order.map((step) => ({
+    values: rows.map(compileReader(step, lookup)),
+    sign: step.direction === 'asc' ? 1 : -1,
+    compare: comparatorOf(columnAt(table, step)),
   }));
-  return (left, right) => {
-    for (const { column, sign, compare } of steps) {
-      const a = left[column] ?? null;
-      const b = right[column] ?? null;
+  const positions = [...rows.keys()].sort((left, right) => {
+    for (const { values, sign, compare } of steps) {
+      const [a = null, b = null] = [values[left], values[right]];
       const result = a === b ? 0 : a === null ? 1 : b === null ? -1 : compare(a, b);
       if (result !== 0) return sign * result;
     }
     return 0;
-  };
+  });
+  return positions.map((position) => rows[position] as Row);
 }
 
-function whereNotNull(column: string, test: (value: JsonValue) => boolean): RowTest {
-  return (row) => {
-    const value = row[column] ?? null;
-    return value !== null && test(value);
-  };
-}
-
-function comparatorOf(table: TableSchema, name: string): (left: JsonValue, right: JsonValue) => number {
-  const { type, field } = columnOf(table, name);
+export function comparatorOf({ type, field }: ColumnSchema): (left: JsonValue, right: JsonValue) => number {
   const { compare } = VALUE_TYPES[type];
-  if (!compare) throw new QueryError(`${table.model}.${field} has no order.`);
+  if (!compare) throw new QueryError(`${field} has no order.`);
   return compare;
 }

@@ -1,5 +1,5 @@
 import type { Row } from '../adapter/adapter';
-import type { Filter } from '../adapter/filter';
+import type { Filter, Join, Source, Test } from '../adapter/filter';
 import type { JsonValue } from '../values/json';
 
 export const EVERY_ROW: Filter = Object.freeze({ op: 'and', filters: Object.freeze([]) });
@@ -24,6 +24,14 @@ function joined(op: 'and' | 'or', filters: readonly Filter[], neutral: Filter, d
 export function not(filter: Filter): Filter {
   if (filter === EVERY_ROW || filter === NO_ROW) return filter === NO_ROW ? EVERY_ROW : NO_ROW;
   return filter.op === 'not' ? filter.filter : Object.freeze({ op: 'not', filter });
+}
+
+export function exists(join: Join): Filter {
+  return join.where === NO_ROW ? NO_ROW : Object.freeze({ op: 'exists', join });
+}
+
+export function tested(source: Source, test: Test): Filter {
+  return Object.freeze({ ...source, ...test });
 }
 
 export function isNull(column: string): Filter {

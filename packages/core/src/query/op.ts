@@ -46,9 +46,109 @@ export class Increment<T = number | bigint | string> {
 /** What a value or operator is about. */
 export type OperandOf<T> = T extends Operator<infer Inner> ? Inner : T;
 
-function binary(name: string): <const T>(value: T) => Operator<T> {
-  return (value) => new Operator(name, [value]);
+/** Marks the operators that fit any text. */
+export interface TextPattern {
+  readonly textPattern: true;
 }
+
+/** Marks the operators that fit a relation to one row, with a filter of type `W`. */
+export interface RelatedRow<W> {
+  readonly relatedRow: W;
+}
+
+/** Marks the operators that fit a relation to many rows, with a filter of type `W`. */
+export interface RelatedRows<W> {
+  readonly relatedRows: W;
+}
+
+/** Stands for the type that the place of a call asks for, where the call is in no such place. */
+export interface Unplaced {
+  readonly unplaced: true;
+}
+
+/** What fits a place of type `T`, which is not inferred from it. So a misspelt field is reported where it is written. */
+export type Fitting<T> = [T | Operator<T>][T extends unknown ? 0 : never];
+
+/** The type that the place asks for, or else that of what was given. */
+export type Placed<T, Given> = [T] extends [Unplaced] ? OperandOf<Given> : T;
+
+/** The signature of `Op.and` and `Op.or`. */
+export type Junction = <T = Unplaced, const Given extends readonly unknown[] = []>(
+  ...parts: [T] extends [Unplaced] ? Given : Fitting<T>[]
+) => Operator<Placed<T, Given[number]>>;
+
+/** The signature of `Op.some`, `Op.none` and `Op.every`. */
+export type Quantifier = <T = Unplaced, const Given = never>(
+  where?: [T] extends [Unplaced] ? Given : Fitting<T>,
+) => Operator<RelatedRows<Placed<T, Given>>>;
+
+/** The functions and values of `Op`. */
+export interface Operators {
+  /** Equal to the value, as the bare value is. */
+  readonly eq: <const T>(value: T) => Operator<T>;
+  /** Not equal to the value; null is not equal. */
+  readonly ne: <const T>(value: T) => Operator<T>;
+  readonly gt: <const T>(value: T) => Operator<T>;
+  readonly gte: <const T>(value: T) => Operator<T>;
+  readonly lt: <const T>(value: T) => Operator<T>;
+  readonly lte: <const T>(value: T) => Operator<T>;
+  /** Equal to one of the values. An empty list matches no row. */
+  readonly in: <const T>(values: readonly T[]) => Operator<T>;
+  /** Equal to none of the values; null is equal to none. */
+  readonly notIn: <const T>(values: readonly T[]) => Operator<T>;
+  /** From `low` to `high`, both included. */
+  readonly between: <const Low, const High>(low: Low, high: High) => Operator<Low | High>;
+  readonly isNull: () => Operator<never>;
+  readonly notNull: () => Operator<never>;
+  /** Matches a pattern, in which `%` is any text, `_` is one character, and a backslash escapes. Case counts. */
+  readonly like: (pattern: string) => Operator<TextPattern>;
+  readonly notLike: (pattern: string) => Operator<TextPattern>;
+  /** Like `like`, ignoring case, also beyond ASCII. */
+  readonly ilike: (pattern: string) => Operator<TextPattern>;
+  readonly notIlike: (pattern: string) => Operator<TextPattern>;
+  /** Has this text in it, taken literally. Case counts. */
+  readonly contains: (text: string) => Operator<TextPattern>;
+  readonly startsWith: (text: string) => Operator<TextPattern>;
+  readonly endsWith: (text: string) => Operator<TextPattern>;
+  /** Has a match of the regular expression, which may have the flags `i`, `m` and `s`. */
+  readonly regexp: (pattern: RegExp | string, flags?: string) => Operator<TextPattern>;
+  /** An array that has this item, or all of a list of them. */
+  readonly includes: <const T>(items: T | readonly T[]) => Operator<readonly T[]>;
+  /** An array that has any of these items. */
+  readonly overlaps: <const T>(items: readonly T[]) => Operator<readonly T[]>;
+  /** All of some conditions on one field, or of some whole filters. */
+  readonly and: Junction;
+  /** Any of some conditions on one field, or of some whole filters. */
+  readonly or: Junction;
+  /** Exactly the rows that the condition or filter does not match. */
+  readonly not: <T = Unplaced, const Given = never>(
+    part: [T] extends [Unplaced] ? Given : Fitting<T>,
+  ) => Operator<Placed<T, Given>>;
+  /** There is a related row, and it matches the filter if one is given. */
+  readonly has: <T = Unplaced, const Given = never>(
+    where?: [T] extends [Unplaced] ? Given : Fitting<T>,
+  ) => Operator<RelatedRow<Placed<T, Given>>>;
+  /** At least one related row matches; without a filter, there is one. */
+  readonly some: Quantifier;
+  /** No related row matches; without a filter, there is none. */
+  readonly none: Quantifier;
+  /** All related rows match, which holds where there are none. */
+  readonly every: Quantifier;
+  /** The filter that says "every row", which `updateWhere` and `deleteWhere` want said. */
+  readonly all: Operator<never>;
+  /** Adds to a stored number in place, where null counts as zero. A negative amount subtracts. */
+  readonly increment: <T extends number | bigint | string = number>(amount: T) => Increment<T>;
+}
+
+const NAMES = [
+  ...(['eq', 'ne', 'gt', 'gte', 'lt', 'lte', 'in', 'notIn', 'between', 'isNull', 'notNull'] as const),
+  ...(['like', 'notLike', 'ilike', 'notIlike', 'contains', 'startsWith', 'endsWith', 'regexp'] as const),
+  ...(['includes', 'overlaps', 'and', 'or', 'not', 'has', 'some', 'none', 'every'] as const),
+];
+
+const makers = Object.fromEntries(
+  NAMES.map((name) => [name, (...operands: unknown[]) => new Operator(name, operands)]),
+);
 
 /**
  * The operators of a filter.
@@ -56,31 +156,8 @@ function binary(name: string): <const T>(value: T) => Operator<T> {
  * @example
  * await tracks.find({ where: Op.or({ genreId: Op.in([1, 2]) }, { milliseconds: Op.gt(300_000) }) });
  */
-export const Op = Object.freeze({
-  /** Equal to the value, as the bare value is. */
-  eq: binary('eq'),
-  /** Not equal to the value; null is not equal. */
-  ne: binary('ne'),
-  gt: binary('gt'),
-  gte: binary('gte'),
-  lt: binary('lt'),
-  lte: binary('lte'),
-  /** Equal to one of the values. An empty list matches no row. */
-  in: <const T>(values: readonly T[]): Operator<T> => new Operator('in', [values]),
-  /** Equal to none of the values; null is equal to none. */
-  notIn: <const T>(values: readonly T[]): Operator<T> => new Operator('notIn', [values]),
-  /** From `low` to `high`, both included. */
-  between: <const Low, const High>(low: Low, high: High): Operator<Low | High> => new Operator('between', [low, high]),
-  isNull: (): Operator<never> => new Operator('isNull', []),
-  notNull: (): Operator<never> => new Operator('notNull', []),
-  /** All of some conditions on one field, or of some whole filters. */
-  and: <const T extends readonly unknown[]>(...parts: T): Operator<OperandOf<T[number]>> => new Operator('and', parts),
-  /** Any of some conditions on one field, or of some whole filters. */
-  or: <const T extends readonly unknown[]>(...parts: T): Operator<OperandOf<T[number]>> => new Operator('or', parts),
-  /** Exactly the rows that the condition or filter does not match. */
-  not: <const T>(part: T): Operator<OperandOf<T>> => new Operator('not', [part]),
-  /** The filter that says "every row", which `updateWhere` and `deleteWhere` want said. */
+export const Op: Operators = Object.freeze({
+  ...(makers as Record<(typeof NAMES)[number], () => Operator<never>>),
   all: new Operator<never>('all', []),
-  /** Adds to a stored number in place, where null counts as zero. A negative amount subtracts. */
-  increment: <T extends number | bigint | string = number>(amount: T): Increment<T> => new Increment(amount),
+  increment: <T>(amount: T) => new Increment<T>(amount),
 });

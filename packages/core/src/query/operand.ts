@@ -3,8 +3,9 @@ import { storeValue, valueProblem } from '../model/field-values';
 import type { FieldPlan, Plan } from '../plan/plan';
 import { deepFreeze } from '../values/deep';
 import { jsonProblem, type JsonValue } from '../values/json';
+import { isList } from '../values/kinds';
 
-/** An operand may be longer or finer than the column allows; it then just matches nothing. */
+/** An operand may be longer or finer than the column allows; it then just matches nothing. An array keeps its item type. */
 const OPERAND_LIMITS = { wide: true };
 
 /** Checks a value that a field is compared with, and gives its stored form. */
@@ -15,11 +16,24 @@ export function storeOperand(plan: Plan, field: FieldPlan, given: unknown, role 
     const fix = role === 'filter' ? 'Write Op.isNull() to find nulls.' : 'Give it a value.';
     throw new QueryError(`${subject} has null for ${field.name}. ${fix}`);
   }
-  const value = field.type === 'uuid' && typeof given === 'string' ? given.toLowerCase() : given;
-  const problem = valueProblem(field, value, OPERAND_LIMITS);
+  const lowered = (one: unknown): unknown =>
+    field.type === 'uuid' && typeof one === 'string' ? one.toLowerCase() : one;
+  const value = field.array && isList(given) ? Array.from(given, lowered) : lowered(given);
+  const problem = valueProblem(field, value, field.array ? { wide: field.limits.wide } : OPERAND_LIMITS);
   const stored = problem === undefined ? storeValue(field, value) : null;
   // The objects inside an embedded value have not been looked at yet.
   const found = problem ?? (field.embedding && jsonProblem(stored));
   if (found) throw new QueryError(`${subject} is wrong: ${field.name} ${found}.`);
   return deepFreeze(stored);
+}
+
+/** Checks an item that an array is searched for, and gives its stored form. */
+export function storeItem(plan: Plan, field: FieldPlan, item: unknown): JsonValue {
+  const uncoded = { ...field, extras: false, options: { ...field.options, codec: undefined } };
+  if (field.array) return (storeOperand(plan, uncoded, [item]) as [JsonValue])[0];
+  const stored = storeOperand(plan, uncoded, item);
+  if (typeof stored !== 'object') return stored;
+  throw new QueryError(
+    `The JSON of ${plan.name}.${field.name} can only be searched for strings, numbers and booleans.`,
+  );
 }

@@ -1,4 +1,5 @@
-import type { Increment, Operator } from './op';
+import type { Aggregate } from './agg';
+import type { Increment, Operator, RelatedRow, RelatedRows, TextPattern } from './op';
 
 /** Values that are compared and written whole. */
 export type Atom = string | number | bigint | boolean | Date | Uint8Array;
@@ -32,23 +33,162 @@ export type Changes<M> = {
 /** A primary key's value or, for a composite key, an object of its fields. */
 export type Key = string | number | bigint | boolean | object;
 
-/** A value that a field must equal, or an operator that fits the field's type. */
-export type Condition<T> = NonNullable<InputValue<T>> | Operator<NonNullable<InputValue<T>>>;
+/** The objects that a property holds, one or a list. Types cannot tell a related model from an embedded one. */
+export type Held<T> = Exclude<T extends readonly (infer Item)[] ? Item : T, Atom | null | undefined>;
 
-/** Conditions by field, all of which must hold. */
-export type Conditions<M> = { readonly [K in FieldName<M>]?: unknown extends M[K] ? unknown : Condition<M[K]> };
+/** The names of the properties that hold objects. */
+export type RelationName<M> = { [K in FieldName<M>]: [Held<M[K]>] extends [never] ? never : K }[FieldName<M>];
+
+/** The names of the properties that hold lists of objects. */
+export type ToManyName<M> = {
+  [K in RelationName<M>]: unknown extends M[K] ? K : NonNullable<M[K]> extends readonly unknown[] ? K : never;
+}[RelationName<M>];
+
+/** The names of a model's fields but for lists of objects, then dotted paths through up to three single objects. */
+export type Path<M, Depth extends unknown[] = []> = {
+  [K in FieldName<M>]: unknown extends M[K]
+    ? K | `${K}.${string}`
+    : NonNullable<M[K]> extends Atom | readonly unknown[]
+      ? K
+      : Depth['length'] extends 3
+        ? K
+        : K | `${K}.${Path<NonNullable<M[K]>, [...Depth, 0]>}`;
+}[FieldName<M>];
+
+/** The type of the value at a path. Past a dot it may be null, as the object may be missing. */
+export type At<M, P> = P extends keyof M
+  ? M[P]
+  : P extends `${infer Head}.${infer Rest}`
+    ? Head extends keyof M
+      ? unknown extends M[Head]
+        ? unknown
+        : Exclude<At<NonNullable<M[Head]>, Rest>, undefined> | null
+      : unknown
+    : unknown;
+
+/** The operators beyond comparison that fit a value. */
+export type Searchable<T> = [T] extends [string]
+  ? TextPattern
+  : [Held<T>] extends [never]
+    ? never
+    : [T] extends [readonly unknown[]]
+      ? RelatedRows<Conditions<Held<T>>>
+      : RelatedRow<Conditions<T>>;
+
+/** A value that a field must equal, or an operator that fits the field's type. */
+export type Condition<T> = unknown extends T
+  ? unknown
+  : NonNullable<InputValue<T>> | Operator<NonNullable<InputValue<T>> | Searchable<NonNullable<T>>>;
+
+/** Conditions by field or dotted path, all of which must hold. */
+export type Conditions<M> = { readonly [P in Path<M>]?: Condition<At<M, P>> };
 
 /** A filter: conditions by field, `Op.and`, `Op.or` or `Op.not` of filters, or `Op.all`. */
 export type Where<M> = Conditions<M> | Operator<Conditions<M>>;
 
-/** The direction of a sort, for each field in turn. */
-export type Order<M> = { readonly [K in FieldName<M>]?: 'asc' | 'desc' };
+/** The direction of a sort, for each field or dotted path in turn. */
+export type Order<M> = { readonly [P in Path<M>]?: 'asc' | 'desc' };
 
-/** What `find` takes. */
-export interface Query<M> {
+/** The relations to load, each with `true` or a query of its own. */
+export type Includes<M> = { readonly [K in RelationName<M>]?: boolean | IncludeQuery<Held<M[K]>> };
+
+/** What to load of each row. */
+export interface Selection<M> {
+  /** The only fields wanted. */
+  readonly select?: readonly FieldName<M>[];
+  readonly include?: Includes<M>;
+  /** The relations to count: `['tracks']` gives each row a `tracksCount`. */
+  readonly withCount?: readonly ToManyName<M>[];
+}
+
+/** What a call that returns rows can be told about them. */
+export interface Shape<M> extends Selection<M> {
+  /** The most related rows to include; more are a QueryError. A row counts wherever it appears. */
+  readonly maxIncluded?: number;
+}
+
+/** Which rows are wanted, in which order. */
+export interface Scope<M> {
   readonly where?: Where<M>;
   /** Defaults to the model's own order. The key breaks ties, and nulls come last when ascending. */
   readonly order?: Order<M>;
+}
+
+/** A cut of the sorted rows. */
+export interface Limited {
   readonly limit?: number;
   readonly skip?: number;
 }
+
+/** What `find` takes. */
+export interface Query<M> extends Scope<M>, Limited, Shape<M> {}
+
+/** What an include takes. Its limit and skip apply to each parent. */
+export interface IncludeQuery<M> extends Scope<M>, Limited, Selection<M> {
+  /** Follows a relation to the same model to its end, or for this many levels. */
+  readonly recursive?: boolean | number;
+}
+
+/** What `paginate` takes. */
+export interface PageQuery<M> extends Scope<M>, Shape<M> {
+  /** Counts from 1, which is the default. */
+  readonly page?: number;
+  /** Defaults to 20. */
+  readonly size?: number;
+}
+
+/** What `scroll` takes. */
+export interface ScrollQuery<M> extends Scope<M>, Shape<M> {
+  /** Defaults to 20. */
+  readonly size?: number;
+  /** A page's `next`. */
+  readonly after?: string | null | undefined;
+  /** A page's `previous`. */
+  readonly before?: string | null | undefined;
+}
+
+/** What `stream` takes. */
+export interface StreamQuery<M> extends Query<M> {
+  /** How many rows are held at a time. Defaults to 1,000. */
+  readonly batchSize?: number;
+}
+
+/** What `pluck` takes. */
+export interface PluckQuery<M> extends Scope<M>, Limited {
+  /** Each value once, in ascending order unless `order` names the field. */
+  readonly distinct?: boolean;
+}
+
+/** Figures by name. */
+export type Figures<M> = Readonly<Record<string, Aggregate<'count' | 'sum' | 'avg' | 'min' | 'max', Path<M>>>>;
+
+/** What `aggregate` takes. `Row` is the type of the rows that it gives. */
+export interface AggregateQuery<
+  M,
+  Group = Path<M>,
+  Compute = Figures<M>,
+  Row = Record<string, unknown>,
+> extends Limited {
+  readonly where?: Where<M>;
+  readonly groupBy?: readonly Group[];
+  readonly compute?: Compute;
+  /** A filter on the groups and figures. */
+  readonly having?: GroupConditions<Row> | Operator<GroupConditions<Row>>;
+  /** By groups and figures. The groups break ties. */
+  readonly order?: { readonly [K in keyof Row]?: 'asc' | 'desc' };
+}
+
+/** Conditions on an aggregate's rows. */
+export type GroupConditions<Row> = { readonly [K in keyof Row]?: Condition<Row[K]> };
+
+/**
+ * A parameter that is checked as `Expected`, while `Given` records how it was written. A parameter of the type `Given`
+ * itself would let misspelt names through.
+ */
+export type Recording<Given, Expected> = [Given] extends [never] ? Given : Expected;
+
+/** What tells a `Shape` from an extra argument of the caller's own. */
+export type Asking = { readonly select: unknown } | { readonly include: unknown } | { readonly withCount: unknown };
+
+/** A call's extra arguments, which must not begin with a `Shape` that is wrong. */
+export type Extra<Args> = Args extends readonly [Asking, ...unknown[]] ? [never, ...unknown[]] : unknown[];

@@ -1,11 +1,11 @@
 import type { Row } from '../adapter/adapter';
 import type { TableSchema } from '../adapter/table-schema';
-import { deleteRequest } from '../pipeline/adapter-store';
+import { deleteRows } from '../pipeline/adapter-store';
 import { Call } from '../pipeline/call';
 import { hostOf } from '../pipeline/host';
-import { loadRows } from '../pipeline/read';
 import { tableOf } from '../plan/compile-table';
 import { EVERY_ROW } from '../query/filters';
+import { loadRows } from '../relations/load-rows';
 
 // What a backend's own repository subclass needs of the pipeline.
 
@@ -14,10 +14,8 @@ export function tableOfRepository(repository: object): TableSchema {
 }
 
 /** Removes every row without running handlers, and gives their number. */
-export async function emptyTableOf(repository: object): Promise<number> {
-  const call = new Call(hostOf(repository), 'delete', true, []);
-  const request = deleteRequest(call, EVERY_ROW, false);
-  return (await call.send('write', (adapter, scope) => adapter.deleteWhere(request, scope))).count;
+export function emptyTableOf(repository: object): Promise<number> {
+  return deleteRows(new Call(hostOf(repository), 'delete', true, []), EVERY_ROW);
 }
 
 /** Makes models of rows that the backend fetched in its own way, and runs their `@afterRead` handlers. */

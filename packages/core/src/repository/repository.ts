@@ -1,25 +1,38 @@
-import { Context } from '../context/context';
+import type { Context } from '../context/context';
 import type { Database } from '../database/database';
 import { links } from '../database/link';
-import { ModelDefinitionError, UnsupportedError } from '../errors/errors';
-import type { Operation } from '../metadata/draft';
+import { ModelDefinitionError, QueryError } from '../errors/errors';
+import { checkOptions } from '../errors/options';
 import type { ModelConstructor } from '../metadata/options';
-import { Call, listOf } from '../pipeline/call';
+import { type Call, listOf } from '../pipeline/call';
 import { removeWhere } from '../pipeline/delete';
 import { hostOf } from '../pipeline/host';
-import { loadRows, read } from '../pipeline/read';
 import { modify, patch, update, updateWhere } from '../pipeline/update';
 import { upsert } from '../pipeline/upsert';
-import { compileFilter, compileRestrictingFilter } from '../query/compile-filter';
-import { compileQuery } from '../query/compile-query';
-import { EVERY_ROW } from '../query/filters';
-import type { Changes, FieldName, Input, Key, Query, Where } from '../query/types';
+import { compileRestrictingFilter } from '../query/compile-filter';
+import { compileShape, SHAPE_OPTIONS } from '../query/compile-query';
+import type { Found, Unspecified } from '../query/result-types';
+import type {
+  Asking,
+  Changes,
+  Extra,
+  FieldName,
+  Input,
+  Key,
+  Recording,
+  Shape,
+  ToManyName,
+  Where,
+} from '../query/types';
+import { takeShape, writeInShape } from '../reads/written-shape';
+import { link, unlink } from '../relations/links';
 import type { Values } from '../values/kinds';
-import { BaseRepository } from './base-repository';
+import { callOf, only, optional, queryCallOf } from './calls';
 import { dispatch, markBuiltIn } from './dispatch';
+import { ReadingRepository } from './reading-repository';
 
 /** What `upsert` and `upsertAll` take. */
-export interface UpsertOptions<M> {
+export interface UpsertOptions<M> extends Shape<M> {
   /** The unique field or fields by which a stored row is recognised. Defaults to the key. */
   on?: FieldName<M> | readonly FieldName<M>[];
   /** `'ignore'` keeps a stored row as it is, and returns it. */
@@ -27,7 +40,8 @@ export interface UpsertOptions<M> {
 }
 
 /**
- * The repository of a model in a Database. Every method also takes a trailing `Context`.
+ * The repository of a model in a Database. Every method also takes a trailing `Context`, and one that returns rows takes
+ * `{ select, include, withCount }` before that.
  *
  * @example
  * class UserRepository extends Repository<User> {
@@ -35,45 +49,128 @@ export interface UpsertOptions<M> {
  *   byEmail(email: string) { return this.findOne({ where: { email } }); }
  * }
  */
-export class Repository<M extends object, C = Context> extends BaseRepository<M, C> {
+export class Repository<M extends object, C = Context> extends ReadingRepository<M, C> {
   /** Without a Database it uses the one of `Database.setDefault`, looked up at first need. */
   constructor(modelClass: ModelConstructor<M>, database?: Database) {
     super(modelClass);
     if (database === undefined) return;
-    const link = links.get(database);
-    if (!link) throw new ModelDefinitionError(`${new.target.name} takes the model's class, then a Database.`);
-    hostOf(this).attach(link);
+    const found = links.get(database);
+    if (!found) throw new ModelDefinitionError(`${new.target.name} takes the model's class, then a Database.`);
+    hostOf(this).attach(found);
   }
 
-  create(model: Input<M>, ...args: unknown[]): Promise<M> {
+  /**
+   * Inserts a row, and the new rows that are nested under its relations. An existing key is a conflict.
+   *
+   * @example
+   * await artists.create({ name: 'Nina Simone', albums: [{ title: 'Pastel Blues' }] });
+   */
+  create<const S extends Shape<M>>(
+    model: Input<M>,
+    shape: Recording<S, Shape<M>> & Asking,
+    ...args: unknown[]
+  ): Promise<Found<M, S>>;
+  create<Args extends unknown[]>(model: Input<M>, ...args: Recording<Args, Extra<Args>>): Promise<M>;
+  create(model: unknown, ...args: unknown[]): Promise<unknown> {
     return dispatch(this, 'create', model, args);
   }
 
-  read(key: Key, ...args: unknown[]): Promise<M> {
+  read<const S extends Shape<M>>(
+    key: Key,
+    shape: Recording<S, Shape<M>> & Asking,
+    ...args: unknown[]
+  ): Promise<Found<M, S>>;
+  read<Args extends unknown[]>(key: Key, ...args: Recording<Args, Extra<Args>>): Promise<M>;
+  read(key: unknown, ...args: unknown[]): Promise<unknown> {
     return dispatch(this, 'read', key, args);
   }
 
-  update(model: Input<M>, ...args: unknown[]): Promise<M> {
+  update<const S extends Shape<M>>(
+    model: Input<M>,
+    shape: Recording<S, Shape<M>> & Asking,
+    ...args: unknown[]
+  ): Promise<Found<M, S>>;
+  update<Args extends unknown[]>(model: Input<M>, ...args: Recording<Args, Extra<Args>>): Promise<M>;
+  update(model: unknown, ...args: unknown[]): Promise<unknown> {
     return dispatch(this, 'update', model, args);
   }
 
-  delete(key: Key, ...args: unknown[]): Promise<M> {
+  delete<const S extends Shape<M>>(
+    key: Key,
+    shape: Recording<S, Shape<M>> & Asking,
+    ...args: unknown[]
+  ): Promise<Found<M, S>>;
+  delete<Args extends unknown[]>(key: Key, ...args: Recording<Args, Extra<Args>>): Promise<M>;
+  delete(key: unknown, ...args: unknown[]): Promise<unknown> {
     return dispatch(this, 'delete', key, args);
+  }
+
+  createAll<const S extends Shape<M>>(
+    models: readonly Input<M>[],
+    shape: Recording<S, Shape<M>> & Asking,
+    ...args: unknown[]
+  ): Promise<Found<M, S>[]>;
+  createAll<Args extends unknown[]>(models: readonly Input<M>[], ...args: Recording<Args, Extra<Args>>): Promise<M[]>;
+  createAll(models: unknown, ...args: unknown[]): Promise<unknown> {
+    return dispatch(this, 'createAll', models, args);
+  }
+
+  readAll<const S extends Shape<M>>(
+    keys: readonly Key[],
+    shape: Recording<S, Shape<M>> & Asking,
+    ...args: unknown[]
+  ): Promise<Found<M, S>[]>;
+  readAll<Args extends unknown[]>(keys: readonly Key[], ...args: Recording<Args, Extra<Args>>): Promise<M[]>;
+  readAll(keys: unknown, ...args: unknown[]): Promise<unknown> {
+    return dispatch(this, 'readAll', keys, args);
+  }
+
+  updateAll<const S extends Shape<M>>(
+    models: readonly Input<M>[],
+    shape: Recording<S, Shape<M>> & Asking,
+    ...args: unknown[]
+  ): Promise<Found<M, S>[]>;
+  updateAll<Args extends unknown[]>(models: readonly Input<M>[], ...args: Recording<Args, Extra<Args>>): Promise<M[]>;
+  updateAll(models: unknown, ...args: unknown[]): Promise<unknown> {
+    return dispatch(this, 'updateAll', models, args);
+  }
+
+  deleteAll<const S extends Shape<M>>(
+    keys: readonly Key[],
+    shape: Recording<S, Shape<M>> & Asking,
+    ...args: unknown[]
+  ): Promise<Found<M, S>[]>;
+  deleteAll<Args extends unknown[]>(keys: readonly Key[], ...args: Recording<Args, Extra<Args>>): Promise<M[]>;
+  deleteAll(keys: unknown, ...args: unknown[]): Promise<unknown> {
+    return dispatch(this, 'deleteAll', keys, args);
   }
 
   /**
    * Changes some fields without having read the row. A version among them is checked.
    *
    * @example
-   * await posts.patch(7, { title: 'Second thoughts', edits: Op.increment(1) });
+   * await posts.patch(7, { title: 'Second thoughts', edits: Op.increment(1) }, { include: { author: true } });
    */
-  async patch(key: Key, changes: Changes<M>, ...args: unknown[]): Promise<M> {
-    return only(await patch(callOf(this, 'update', args), key, changes));
+  patch<const S extends Shape<M>>(
+    key: Key,
+    changes: Changes<M>,
+    shape: Recording<S, Shape<M>> & Asking,
+    ...args: unknown[]
+  ): Promise<Found<M, S>>;
+  patch<Args extends unknown[]>(key: Key, changes: Changes<M>, ...args: Recording<Args, Extra<Args>>): Promise<M>;
+  async patch(key: unknown, changes: unknown, ...args: unknown[]): Promise<unknown> {
+    return updateOne(this, 'patch', args, (call) => patch(call, key, changes));
   }
 
   /** Like `update`, but resets the fields that are left out, except hidden, read-only, generated and stamped ones. */
-  async replace(model: Input<M>, ...args: unknown[]): Promise<M> {
-    return only(await update(callOf(this, 'update', args), [model], true));
+  replace<const S extends Shape<M>>(
+    model: Input<M>,
+    shape: Recording<S, Shape<M>> & Asking,
+    ...args: unknown[]
+  ): Promise<Found<M, S>>;
+  replace<Args extends unknown[]>(model: Input<M>, ...args: Recording<Args, Extra<Args>>): Promise<M>;
+  async replace(model: unknown, ...args: unknown[]): Promise<unknown> {
+    return updateOne(this, 'replace', args, (call) => update(call, [model], true));
   }
 
   /**
@@ -83,8 +180,19 @@ export class Repository<M extends object, C = Context> extends BaseRepository<M,
    * @example
    * await posts.modify(7, (post) => void post.tags.push('orm'));
    */
-  async modify(key: Key, change: (model: M) => unknown, ...args: unknown[]): Promise<M> {
-    return only(await modify(callOf(this, 'update', args), key, change as (model: Values) => unknown));
+  modify<const S extends Shape<M>>(
+    key: Key,
+    change: (model: M) => unknown,
+    shape: Recording<S, Shape<M>> & Asking,
+    ...args: unknown[]
+  ): Promise<Found<M, S>>;
+  modify<Args extends unknown[]>(
+    key: Key,
+    change: (model: M) => unknown,
+    ...args: Recording<Args, Extra<Args>>
+  ): Promise<M>;
+  async modify(key: unknown, change: unknown, ...args: unknown[]): Promise<unknown> {
+    return updateOne(this, 'modify', args, (call) => modify(call, key, change as (model: Values) => unknown));
   }
 
   /**
@@ -93,19 +201,21 @@ export class Repository<M extends object, C = Context> extends BaseRepository<M,
    * @example
    * await users.upsert({ email, name }, { on: 'email' });
    */
-  async upsert(values: Changes<M>, options?: UpsertOptions<M> | Context, ...args: unknown[]): Promise<M> {
-    const [chosen, rest] = optional(options, args);
-    return only(await upsert(callOf(this, 'create', rest), [values], chosen));
+  async upsert<const S extends UpsertOptions<M> = Unspecified>(
+    values: Changes<M>,
+    options?: Recording<S, UpsertOptions<M>> | Context,
+    ...args: unknown[]
+  ): Promise<Found<M, S>> {
+    return only(await upsertInShape(this, [values], false, options, args));
   }
 
   /** Upserts several rows, all or none, with results in their order. */
-  async upsertAll(
+  async upsertAll<const S extends UpsertOptions<M> = Unspecified>(
     values: readonly Changes<M>[],
-    options?: UpsertOptions<M> | Context,
+    options?: Recording<S, UpsertOptions<M>> | Context,
     ...args: unknown[]
-  ): Promise<M[]> {
-    const [chosen, rest] = optional(options, args);
-    return (await upsert(callOf(this, 'create', rest, true), listOf('upsertAll', values), chosen)) as M[];
+  ): Promise<Found<M, S>[]> {
+    return (await upsertInShape(this, listOf('upsertAll', values), true, options, args)) as Found<M, S>[];
   }
 
   /**
@@ -115,42 +225,29 @@ export class Repository<M extends object, C = Context> extends BaseRepository<M,
    * await tracks.updateWhere({ albumId: 3 }, { plays: Op.increment(1) });
    */
   async updateWhere(where: Where<M>, changes: Changes<M>, ...args: unknown[]): Promise<number> {
-    const call = queryCallOf(this, 'updateWhere', 'update', args, true);
-    return updateWhere(call, compileRestrictingFilter(call.plan, where, 'updateWhere'), changes);
+    const call = queryCallOf(this, 'updateWhere', args, 'update');
+    return updateWhere(call, compileRestrictingFilter(call.host, where, 'updateWhere'), changes);
   }
 
   /** Removes the matching rows, and gives their number. To match every row, pass `Op.all`. */
   async deleteWhere(where: Where<M>, ...args: unknown[]): Promise<number> {
-    const call = queryCallOf(this, 'deleteWhere', 'delete', args, true);
-    return removeWhere(call, compileRestrictingFilter(call.plan, where, 'deleteWhere'));
+    const call = queryCallOf(this, 'deleteWhere', args, 'delete');
+    return removeWhere(call, compileRestrictingFilter(call.host, where, 'deleteWhere'));
   }
 
   /**
-   * The matching rows.
+   * Links a row to others in a many-to-many relation, and gives the number of new links. Each is a key or a model.
    *
    * @example
-   * await tracks.find({ where: { milliseconds: Op.gt(300_000) }, order: { name: 'asc' }, limit: 20 });
+   * await posts.link(post, 'tags', [typescript, 7]);
    */
-  async find(query?: Query<M> | Context, ...args: unknown[]): Promise<M[]> {
-    return (await find(this, 'find', query, args)) as M[];
+  async link(row: Key, relation: ToManyName<M>, others: Key | readonly Key[], ...args: unknown[]): Promise<number> {
+    return link(callOf(this, 'update', args), { owner: row, relation, others });
   }
 
-  /** The first matching row, or undefined. */
-  async findOne(query?: Query<M> | Context, ...args: unknown[]): Promise<M | undefined> {
-    return only(await find(this, 'findOne', query, args, 1));
-  }
-
-  /** The row with this key, or undefined. */
-  async findById(key: Key, ...args: unknown[]): Promise<M | undefined> {
-    return only(await read(callOf(this, 'read', args), [key], true));
-  }
-
-  /** The number of matching rows. */
-  async count(...args: [where?: Where<M> | Context, ...args: unknown[]]): Promise<number> {
-    const isFiltered = args.length > 0 && !(args[0] instanceof Context);
-    const { plan, table, outer, host } = queryCallOf(this, 'count', 'read', args);
-    const request = Object.freeze({ table, where: isFiltered ? compileFilter(plan, args[0]) : EVERY_ROW });
-    return host.link.send(outer, 'read', (adapter, scope) => adapter.count(request, scope));
+  /** Removes links, never the rows that they join, and gives their number. */
+  async unlink(row: Key, relation: ToManyName<M>, others: Key | readonly Key[], ...args: unknown[]): Promise<number> {
+    return unlink(callOf(this, 'update', args), { owner: row, relation, others });
   }
 
   /** The Database that this repository uses. */
@@ -161,39 +258,27 @@ export class Repository<M extends object, C = Context> extends BaseRepository<M,
 
 markBuiltIn(Repository.prototype);
 
-function callOf(repository: object, operation: Operation, args: readonly unknown[], bulk = false): Call {
-  return new Call(hostOf(repository), operation, bulk, args);
-}
-
-function queryCallOf(
+async function updateOne(
   repository: object,
   method: string,
-  operation: Operation,
   args: readonly unknown[],
-  bulk = false,
-): Call {
-  const call = callOf(repository, operation, args, bulk);
-  if (!call.host.storesItself('create') || !call.host.storesItself(operation)) return call;
-  throw new UnsupportedError(
-    `${method} needs a database to search, and the repository of ${call.plan.name} stores its rows itself. Go by key, ` +
-      'or pass a Database to its constructor.',
+  write: (call: Call) => Promise<Values[]>,
+): Promise<unknown> {
+  const [shape, rest] = takeShape(hostOf(repository), method, args);
+  return only(await writeInShape(callOf(repository, 'update', rest), shape, write));
+}
+
+function upsertInShape(
+  repository: object,
+  sources: readonly unknown[],
+  bulk: boolean,
+  given: unknown,
+  args: readonly unknown[],
+): Promise<Values[]> {
+  const [chosen = {}, rest] = optional(given, args);
+  checkOptions('upsert', chosen, ['on', 'onConflict', ...SHAPE_OPTIONS], QueryError);
+  const outer = callOf(repository, 'create', rest, bulk);
+  return writeInShape(outer, compileShape(outer.host, chosen as Values), (call) =>
+    upsert(call, sources, chosen as Values),
   );
-}
-
-/** Lets a Context take the place of options that are left out. */
-function optional(options: unknown, args: unknown[]): [unknown, unknown[]] {
-  return options instanceof Context ? [undefined, [options, ...args]] : [options, args];
-}
-
-function only<M>(models: readonly Values[]): M {
-  return models[0] as M;
-}
-
-function find(repository: object, method: string, query: unknown, args: unknown[], most = Infinity): Promise<Values[]> {
-  const [chosen, rest] = optional(query, args);
-  return queryCallOf(repository, method, 'read', rest).start(async (call) => {
-    const compiled = compileQuery(call.plan, chosen);
-    const request = most < (compiled.limit ?? Infinity) ? Object.freeze({ ...compiled, limit: most }) : compiled;
-    return loadRows(call, await call.send('read', (adapter, scope) => adapter.select(request, scope)));
-  });
 }

@@ -56,6 +56,15 @@ export function addDecimals(left: string, right: string): string {
   return format({ units: unitsAt(a, scale) + unitsAt(b, scale), scale });
 }
 
+/** The quotient to `scale` digits, rounded half away from zero. */
+export function divideDecimal(text: string, divisor: number, scale: number): string {
+  const dividend = parse(text);
+  const units = unitsAt(dividend, dividend.scale + scale);
+  const denominator = BigInt(divisor) * 10n ** BigInt(dividend.scale);
+  const half = units < 0n ? -denominator : denominator;
+  return format({ units: (2n * units + half) / (2n * denominator), scale });
+}
+
 export function compareDecimals(left: string, right: string): number {
   const [a, b] = [parse(left), parse(right)];
   const scale = Math.max(a.scale, b.scale);

@@ -18,6 +18,10 @@ export function isDate(value: unknown): value is Date {
   return isObject(value) && tagOf(value) === '[object Date]';
 }
 
+export function isRegExp(value: unknown): value is RegExp {
+  return isObject(value) && tagOf(value) === '[object RegExp]';
+}
+
 export function isBytes(value: unknown): value is Uint8Array {
   return isObject(value) && tagOf(value) === '[object Uint8Array]';
 }

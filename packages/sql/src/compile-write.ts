@@ -2,55 +2,19 @@ import type {
   Assignments,
   ColumnSchema,
   DeleteWhereRequest,
-  FilterRequest,
   InsertRequest,
-  SelectRequest,
   TableSchema,
   UpdateWhereRequest,
 } from 'decorm';
 import { columnOf } from 'decorm/internal';
-import { chain, compileFilter } from './compile-filter';
+import { chain } from './compile-filter';
+import { columnList, whereClause } from './compile-read';
 import type { Dialect } from './dialect';
 import { quote } from './sql';
 import { Parameters, type Statement } from './statement';
 
-export function columnList(columns: readonly { name: string }[], prefix = ''): string {
-  return columns.map(({ name }) => prefix + quote(name)).join(', ');
-}
-
-export function selectedColumns({ table, columns }: SelectRequest): readonly ColumnSchema[] {
-  return columns?.map((name) => columnOf(table, name)) ?? table.columns;
-}
-
-function whereClause({ table, where }: FilterRequest, parameters: Parameters): string {
-  const isEveryRow = where.op === 'and' && where.filters.length === 0;
-  return isEveryRow ? '' : ` WHERE ${compileFilter(parameters.dialect, table, where, parameters)}`;
-}
-
 function returningClause({ table, returning }: { table: TableSchema; returning: boolean }): string {
   return returning ? ` RETURNING ${columnList(table.columns)}` : '';
-}
-
-export function compileSelect(dialect: Dialect, request: SelectRequest): Statement {
-  const { table, order, limit, skip, lock } = request;
-  const parameters = new Parameters(dialect);
-  const steps = order.map(({ column: name, direction }) => {
-    const column = columnOf(table, name);
-    const nulls = column.nullable ? (direction === 'asc' ? ' NULLS LAST' : ' NULLS FIRST') : '';
-    return `${dialect.comparable(table, column, quote(name), 'order')} ${direction === 'asc' ? 'ASC' : 'DESC'}${nulls}`;
-  });
-  let text = `SELECT ${columnList(selectedColumns(request))} FROM ${dialect.tableName(table)}${whereClause(request, parameters)}`;
-  if (steps.length > 0) text += ` ORDER BY ${steps.join(', ')}`;
-  if (limit !== undefined || skip) text += ` LIMIT ${limit === undefined ? dialect.noLimit : parameters.value(limit)}`;
-  if (skip) text += ` OFFSET ${parameters.value(skip)}`;
-  return parameters.statement(lock ? text + dialect.lockClause : text);
-}
-
-export function compileCount(dialect: Dialect, request: FilterRequest): Statement {
-  const parameters = new Parameters(dialect);
-  return parameters.statement(
-    `SELECT count(*) FROM ${dialect.tableName(request.table)}${whereClause(request, parameters)}`,
-  );
 }
 
 export function compileDelete(dialect: Dialect, request: DeleteWhereRequest): Statement {

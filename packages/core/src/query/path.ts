@@ -1,0 +1,96 @@
+import type { Join, Source } from '../adapter/filter';
+import { QueryError } from '../errors/errors';
+import { quoteName } from '../errors/suggest';
+import { embeddedPlanOf } from '../plan/compile-plan';
+import { describeColumn } from '../plan/describe-column';
+import type { FieldPlan, Plan, RelationPlan } from '../plan/plan';
+import { joinDown, joinUp } from '../relations/joins';
+import { type Reference, routesOf } from '../relations/routes';
+import { deepFreeze } from '../values/deep';
+import { textProblem } from '../values/text';
+import { nameOf, storedFieldNamed } from './field-lookup';
+import type { Vantage } from './vantage';
+
+/** Deeper than any model, and shallower than what SQLite's parser takes. */
+const MOST_STEPS = 32;
+
+/** What a name such as `'title'`, `'album.title'` or `'address.city'` leads to. */
+export interface Path {
+  /** The model that has the field. */
+  readonly plan: Plan;
+  readonly field: FieldPlan;
+  readonly source: Source;
+  readonly relations: readonly RelationPlan[];
+  /** It passes or ends at something `@hidden()`. */
+  readonly hidden: boolean;
+}
+
+export function resolvePath(start: Vantage, given: unknown): Path {
+  const name = nameOf(start.plan, given);
+  const steps = start.plan.fieldsByName.has(name) ? [name] : name.split('.');
+  if (steps.length > MOST_STEPS) throw new QueryError(`A path of ${start.plan.name} has over ${MOST_STEPS} steps.`);
+  const relations: RelationPlan[] = [];
+  const through: Join[] = [];
+  let vantage = start;
+  for (let relation; steps.length > 1 && (relation = vantage.plan.relations.get(steps[0] ?? '')); steps.shift()) {
+    const [{ target, down, up }] = routesOf(vantage.plan, requireSingle(vantage.plan, relation));
+    const joined = vantage.join(target);
+    vantage = joined;
+    relations.push(relation);
+    through.push(down ? joinDown(joined, down) : joinUp(joined, up as Reference));
+  }
+  const [first = '', ...path] = steps;
+  const outer = storedFieldNamed(vantage.plan, first);
+  const { plan, field, hidden } = enterEmbedded(vantage.plan, outer, path);
+  const source: Source = {
+    column: outer.column,
+    ...(through.length > 0 && { through }),
+    ...(path.length > 0 && {
+      inside: { path, as: { ...describeColumn(plan, field), name, field: name, nullable: true, dbType: undefined } },
+    }),
+  };
+  return { plan, field, source: deepFreeze(source), relations, hidden: hidden || relations.some((one) => one.hidden) };
+}
+
+function requireSingle(plan: Plan, relation: RelationPlan): RelationPlan {
+  if (!relation.many && !relation.discriminator) return relation;
+  const [what, operator] = relation.many ? ['many rows', 'some'] : ['several models', 'has'];
+  throw new QueryError(
+    `${plan.name}.${relation.name} leads to ${what}, so a path cannot go through it. To filter, use Op.${operator}().`,
+  );
+}
+
+function enterEmbedded(
+  owner: Plan,
+  outer: FieldPlan,
+  path: readonly string[],
+): Pick<Path, 'plan' | 'field' | 'hidden'> {
+  let [plan, field, hidden] = [owner, outer, outer.hidden];
+  for (let i = 0; i < path.length; i++) {
+    const shape = field.embedding?.shape;
+    if (shape === undefined || shape === 'array') {
+      const what = shape ? 'a list' : 'no embedded object or relation';
+      throw new QueryError(
+        `${plan.name}.${field.name} is ${what}, so a path cannot go on to ${quoteName(path[i] ?? '')}.`,
+      );
+    }
+    if (shape === 'map' && (textProblem(path[i++] ?? '') ?? i === path.length)) {
+      throw new QueryError(`${plan.name}.${field.name} is a map. A path into it names a key, then a field.`);
+    }
+    plan = embeddedPlanOf(field);
+    field = storedFieldNamed(plan, path[i] ?? '');
+    hidden ||= field.hidden;
+  }
+  return { plan, field, hidden };
+}
+
+export function hasOrder(field: FieldPlan): boolean {
+  return field.type !== 'json' && !field.array;
+}
+
+/** A path whose values can be sorted and grouped. */
+export function resolveSortable(vantage: Vantage, name: unknown, purpose: string): Path {
+  const path = resolvePath(vantage, name);
+  if (hasOrder(path.field)) return path;
+  throw new QueryError(`${path.plan.name}.${path.field.name} is JSON or an array, so ${purpose} cannot use it.`);
+}

@@ -1,0 +1,76 @@
+import type { Aggregate } from './agg';
+import type { At, FieldName, Held } from './types';
+
+/** The type of a query that asks for nothing in particular. */
+export type Unspecified = Record<never, never>;
+
+/** The relations that a query includes, with what it says of each. */
+export type IncludesOf<Q> = Q extends { readonly include: infer I }
+  ? { [K in keyof I as I[K] extends true | object ? K : never]: I[K] }
+  : Unspecified;
+
+/** The counts that a query adds. */
+export type CountsOf<Q> = Q extends { readonly withCount: readonly (infer Name extends string)[] }
+  ? { [K in Name as `${K}Count`]: number }
+  : unknown;
+
+/** A loaded relation. Whether one to a single row can be null is as the class declares it. */
+export type Loaded<T, Q> = [NonNullable<T>] extends [readonly unknown[]]
+  ? Found<Held<T>, Q>[]
+  : Found<Held<T>, Q> | Extract<T, null>;
+
+/** The part of a model that stays beside its included relations. Methods always do. */
+export type Kept<M, Q> = Q extends { readonly select: readonly (infer Name)[] }
+  ? Omit<M, Exclude<FieldName<M>, Name>>
+  : IncludesOf<Q>[keyof IncludesOf<Q>] extends true
+    ? M
+    : Omit<M, keyof IncludesOf<Q>>;
+
+/** A row as the query `Q` loads it. */
+export type Found<M, Q> = M extends unknown
+  ? Q extends { readonly select: object } | { readonly include: object } | { readonly withCount: object }
+    ? Kept<M, Q> & { -readonly [K in keyof IncludesOf<Q> & keyof M]-?: Loaded<M[K], IncludesOf<Q>[K]> } & CountsOf<Q>
+    : M
+  : never;
+
+/** What `paginate` gives. */
+export interface Page<T> {
+  items: T[];
+  /** The number of matching rows on all pages. */
+  total: number;
+  page: number;
+  pages: number;
+}
+
+/** What `scroll` gives. */
+export interface ScrollPage<T> {
+  items: T[];
+  /** The `after` of the following page, unless this is the last. */
+  next: string | undefined;
+  /** The `before` of the page in front, unless this is the first. */
+  previous: string | undefined;
+}
+
+/** A stored value, which is null where an optional field has none. */
+export type Stored<T> = unknown extends T ? T : undefined extends T ? NonNullable<T> | null : T;
+
+/** The type of one figure. */
+export type Figure<M, A> =
+  A extends Aggregate<infer Fn, infer Field>
+    ? Fn extends 'count'
+      ? number
+      : | (Fn extends 'avg'
+            ? NonNullable<At<M, Field>> extends number
+              ? number
+              : string
+            : Widened<Fn, NonNullable<At<M, Field>>>)
+        | null
+    : never;
+
+/** A sum need not be one of the values that its field allows. */
+export type Widened<Fn, T> = Fn extends 'sum' ? (T extends number ? number : T) : T;
+
+/** One row of an aggregate. */
+export type AggregateRow<M, Group extends string, Compute> = { [P in Group]: Stored<At<M, P>> } & {
+  -readonly [K in keyof Compute]: Figure<M, Compute[K]>;
+};

@@ -1,0 +1,66 @@
+import { isOwnColumn } from '../adapter/columns';
+import { NotFoundError, QueryError } from '../errors/errors';
+import { loadValue } from '../model/field-values';
+import { selectRows } from '../pipeline/adapter-store';
+import type { Call } from '../pipeline/call';
+import { AGGREGATE_OPTIONS, compileAggregate } from '../query/compile-aggregate';
+import { directionsOf } from '../query/compile-order';
+import {
+  compileRowChoice,
+  compileShape,
+  optionsOf,
+  ROW_OPTIONS,
+  type RowChoice,
+  type Shape,
+  SHAPE_OPTIONS,
+} from '../query/compile-query';
+import { nameOf } from '../query/field-lookup';
+import { resolvePath } from '../query/path';
+import { columnsFor } from '../relations/columns-needed';
+import { loadRows } from '../relations/load-rows';
+import type { Values } from '../values/kinds';
+
+export const FIND_OPTIONS = [...ROW_OPTIONS, ...SHAPE_OPTIONS];
+export const PLUCK_OPTIONS = [...ROW_OPTIONS, 'distinct'];
+
+export function find(outer: Call, method: string, query: unknown, most = Infinity): Promise<Values[]> {
+  return outer.start(async (call) => {
+    const options = optionsOf(call.plan, method, query, FIND_OPTIONS);
+    const choice = compileRowChoice(call.host, options);
+    const limited = most < (choice.limit ?? Infinity) ? { ...choice, limit: most } : choice;
+    return findChosen(call, limited, compileShape(call.host, options));
+  });
+}
+
+export async function findChosen(call: Call, { where, ...choice }: RowChoice, shape: Shape): Promise<Values[]> {
+  return loadRows(call, await selectRows(call, where, { ...choice, columns: columnsFor(call, shape) }), shape);
+}
+
+export async function findOneOrFail(call: Call, query: unknown): Promise<Values> {
+  const [model] = await find(call, 'findOneOrFail', query, 1);
+  if (model) return model;
+  throw new NotFoundError(`No ${call.plan.name} matches the query. Where that is no fault, use findOne().`);
+}
+
+export async function aggregate(call: Call, query: unknown): Promise<Values[]> {
+  const { request, load } = compileAggregate(call.host, optionsOf(call.plan, 'aggregate', query, AGGREGATE_OPTIONS));
+  return (await call.send('read', (adapter, scope) => adapter.aggregate(request, scope))).map(load);
+}
+
+export async function pluck(call: Call, given: unknown, query: unknown): Promise<unknown[]> {
+  const { plan, host } = call;
+  const name = nameOf(plan, given);
+  const { distinct = false, ...options } = optionsOf(plan, 'pluck', query, PLUCK_OPTIONS);
+  if (typeof distinct !== 'boolean') throw new QueryError("pluck's option distinct must be true or false.");
+  const { field, source } = resolvePath(host, name);
+  if (distinct) {
+    if (directionsOf(plan.name, options.order ?? {}).some(([other]) => other !== name)) {
+      throw new QueryError(`The distinct values of ${name} can only be sorted by ${name} itself.`);
+    }
+    return (await aggregate(call, { ...options, groupBy: [name] })).map((row) => row[name]);
+  }
+  const { where, ...choice } = compileRowChoice(host, options);
+  const column = isOwnColumn(source) ? source.column : '#value';
+  const wanted = isOwnColumn(source) ? { columns: [column] } : { columns: [], also: { [column]: source } };
+  return (await selectRows(call, where, { ...choice, ...wanted })).map((row) => loadValue(field, row[column] ?? null));
+}

@@ -1,0 +1,75 @@
+import type { Row, SelectRequest } from '../adapter/adapter';
+import { selectRows } from '../pipeline/adapter-store';
+import type { Call } from '../pipeline/call';
+import { keyColumnsOf, keyFilter, keyOfRow, rowsByKey } from '../pipeline/keys';
+import { compileRowChoice, compileShape, countOf, optionsOf } from '../query/compile-query';
+import { allOf } from '../query/filters';
+import { columnsFor } from '../relations/columns-needed';
+import { loadRows } from '../relations/load-rows';
+import type { Values } from '../values/kinds';
+import { FIND_OPTIONS } from './find';
+
+const DEFAULT_BATCH_SIZE = 1000;
+
+/** PostgreSQL's FETCH takes a 32-bit count. */
+const LARGEST_BATCH = 2 ** 31 - 1;
+
+export async function* stream(call: Call, query: unknown): AsyncGenerator<Values, void, undefined> {
+  const { plan, host, table } = call;
+  const options = optionsOf(plan, 'stream', query, [...FIND_OPTIONS, 'batchSize']);
+  const { batchSize = DEFAULT_BATCH_SIZE } = options;
+  const size = Math.min(countOf('batchSize', batchSize, 1), LARGEST_BATCH);
+  const shape = compileShape(host, options);
+  const request = Object.freeze({
+    table,
+    ...compileRowChoice(host, options),
+    columns: columnsFor(call, shape, plan.keys),
+  });
+  for await (const rows of batchesOf(call, request, size)) yield* await loadRows(call, rows, shape);
+}
+
+async function* batchesOf(call: Call, request: SelectRequest, size: number): AsyncGenerator<readonly Row[], void> {
+  const cursor = await call.send('read', async (adapter, scope) => adapter.openCursor?.(request, scope));
+  if (!cursor) return yield* batchesByKey(call, request, size);
+  try {
+    for (let count = size; count === size;) {
+      const rows = await call.send('read', (_adapter, scope) => cursor.next(size, scope));
+      count = rows.length;
+      yield rows;
+    }
+  } finally {
+    // This fails only where the transaction or the Database has ended, and the cursor with it.
+    await call.send('read', (_adapter, scope) => cursor.close(scope)).catch(() => undefined);
+  }
+}
+
+/** Holding the keys means that a row which the loop moves or adds cannot come up again, as it would with pages. */
+async function* batchesByKey(
+  call: Call,
+  { where, columns, order, limit, skip }: SelectRequest,
+  size: number,
+): AsyncGenerator<readonly Row[], void> {
+  const { plan } = call;
+  const hasKey = plan.keys.length > 0;
+  const listed = await selectRows(call, where, { order, limit, skip, columns: hasKey ? keyColumnsOf(plan) : columns });
+  for (let start = 0; start < listed.length; start += size) {
+    const batch = listed.slice(start, start + size);
+    if (!hasKey) {
+      yield batch;
+      continue;
+    }
+    const items = batch.map((row) => ({ key: keyOfRow(plan, row), index: undefined }));
+    const rows = await selectRows(
+      call,
+      allOf([
+        keyFilter(
+          plan,
+          items.map(({ key }) => key),
+        ),
+        where,
+      ]),
+      { columns },
+    );
+    yield rowsByKey(plan, items, rows).filter((row) => row !== undefined);
+  }
+}

@@ -1,0 +1,131 @@
+import type { Row, SelectRequest, Slice } from '../adapter/adapter';
+import { valuesAt } from '../adapter/columns';
+import type { Filter, Ordering } from '../adapter/filter';
+import { UnsupportedError } from '../errors/errors';
+import { selectRows } from '../pipeline/adapter-store';
+import type { Call } from '../pipeline/call';
+import type { Host } from '../pipeline/host';
+import type { StoredKey } from '../pipeline/keys';
+import type { FieldPlan, RelationPlan } from '../plan/plan';
+import { countingRequest } from '../query/compile-aggregate';
+import type { Branch } from '../query/compile-query';
+import { allOf, EVERY_ROW } from '../query/filters';
+import { deepFreeze } from '../values/deep';
+import type { Allowance } from './allowance';
+import { columnsFor } from './columns-needed';
+import { keyIdentifier, keysHeldBy, parentKeyOf, referringTo } from './held-keys';
+import { columnsOf, joinUp, leadsTo } from './joins';
+import { fetchParents } from './referenced-rows';
+import { type Reference, type Route, routesOf } from './routes';
+
+export function hostAt({ host }: Call, { down, target }: Route): Host {
+  return (down ? host.visit(down.child) : host).visit(target);
+}
+
+/** A call that reads the rows which refer to those of `call`. */
+function childCallOf(call: Call, { child }: Reference): Call {
+  const host = call.host.visit(child);
+  if (!host.storesItself('read')) return call.on(host, 'read');
+  throw new UnsupportedError(
+    `The repository of ${child.name} stores its rows itself, so it cannot find those of a ${call.plan.name}.`,
+  );
+}
+
+/** For each row, its related rows in order. It takes one statement, or for links two, however many rows there are. */
+export async function fetchRelated(
+  call: Call,
+  branch: Branch,
+  rows: readonly Row[],
+  allowance: Allowance,
+  also: readonly FieldPlan[] = [],
+): Promise<(readonly Row[])[]> {
+  const { route, where, order, shape, limit, skip } = branch;
+  const { down, up } = route;
+  const target = call.on(hostAt(call, route), 'read');
+  if (down && !up) {
+    const columns = columnsFor(target, shape, [...down.fields, ...also]);
+    return fetchChildren(childCallOf(call, down), down, rows, allowance, { where, order, columns, limit, skip });
+  }
+  const reference = up as Reference;
+  const { keys, isSliced } = down
+    ? await fetchLinkedKeys(childCallOf(call, down), branch, rows, allowance)
+    : { keys: rows.map((row) => keysHeldBy(reference, row)), isSliced: false };
+  // A list of keys has an order of its own.
+  const isSorted = branch.isOrdered || (down !== undefined && !target.host.storesItself('read'));
+  const columns = columnsFor(target, shape, [...target.plan.keys, ...also]);
+  const found = await fetchParents(target, reference, keys.flat(), { where, columns, ...(isSorted && { order }) });
+  const identify = keyIdentifier(reference);
+  const ranks = new Map<Row, number>(isSorted ? [...found.values()].map((row, rank) => [row, rank]) : []);
+  return keys.map((held) => {
+    const related = held.map((key) => found.get(identify(key))).filter((row) => row !== undefined);
+    if (isSorted) related.sort((left, right) => (ranks.get(left) ?? 0) - (ranks.get(right) ?? 0));
+    return isSliced ? related : related.slice(skip, (skip ?? 0) + (limit ?? Infinity));
+  });
+}
+
+async function fetchLinkedKeys(
+  links: Call,
+  { route, where, order, limit, skip }: Branch,
+  rows: readonly Row[],
+  allowance: Allowance,
+): Promise<{ keys: StoredKey[][]; isSliced: boolean }> {
+  const { down, up } = route as Required<Route>;
+  const canJoin = links.host.sharesDatabaseWith(route.target);
+  const isSliced = canJoin && (limit !== undefined || skip !== undefined);
+  const throughLink = (step: Ordering): Ordering => ({
+    ...step,
+    through: [joinUp(links.host.join(route.target), up), ...(step.through ?? [])],
+  });
+  const found = await fetchChildren(links, down, rows, allowance, {
+    where: isSliced || (canJoin && where !== EVERY_ROW) ? leadsTo(links.host, { up }, () => where) : EVERY_ROW,
+    columns: columnsOf([...new Set([...down.fields, ...up.fields, ...(up.discriminator ? [up.discriminator] : [])])]),
+    ...(isSliced && { order: deepFreeze(order.map(throughLink)), limit, skip }),
+  });
+  return { keys: found.map((ofRow) => ofRow.flatMap((link) => keysHeldBy(up, link))), isSliced };
+}
+
+async function fetchChildren(
+  call: Call,
+  reference: Reference,
+  parents: readonly Row[],
+  allowance: Allowance,
+  { where, limit, skip, ...options }: { where: Filter } & Slice & Partial<Pick<SelectRequest, 'order' | 'columns'>>,
+): Promise<(readonly Row[])[]> {
+  const columns = columnsOf(reference.fields);
+  // A plain limit lets the database stop early, and does for one parent.
+  const isGrouped = parents.length > 1 && (limit !== undefined || skip !== undefined);
+  const most = Math.min(allowance.left + 1, (isGrouped ? undefined : limit) ?? Infinity);
+  const rows = await selectRows(call, allOf([referringTo(reference, parents), where]), {
+    ...options,
+    ...(isGrouped ? { perGroup: Object.freeze({ columns, limit, skip }) } : { skip }),
+    ...(most < Infinity && { limit: most }),
+  });
+  allowance.require(rows.length);
+  const identify = keyIdentifier(reference);
+  const groups = new Map<unknown, Row[]>();
+  for (const row of rows) {
+    const identity = identify(valuesAt(row, columns));
+    if (!groups.get(identity)?.push(row)) groups.set(identity, [row]);
+  }
+  return parents.map((parent) => groups.get(identify(parentKeyOf(reference, parent))) ?? []);
+}
+
+/** For each row, how many rows the relation leads to, in one statement. */
+export async function countRelated(call: Call, relation: RelationPlan, rows: readonly Row[]): Promise<number[]> {
+  const [route] = routesOf(call.plan, relation);
+  const reference = (route.down ?? route.up) as Reference;
+  const identify = keyIdentifier(reference);
+  if (!route.down) {
+    const keys = rows.map((row) => keysHeldBy(reference, row));
+    const columns = columnsOf(route.target.keys);
+    const found = await fetchParents(call.on(hostAt(call, route), 'read'), reference, keys.flat(), { columns });
+    return keys.map((held) => held.filter((key) => found.has(identify(key))).length);
+  }
+  const request = countingRequest(reference.child, referringTo(reference, rows), reference.fields);
+  const groups = await childCallOf(call, reference).send('read', (adapter, scope) => adapter.aggregate(request, scope));
+  const names = request.result.columns.map(({ name }) => name);
+  const counts = new Map(
+    groups.map((row) => valuesAt(row, names)).map((values) => [identify(values.slice(0, -1)), values.at(-1)]),
+  );
+  return rows.map((row) => Number(counts.get(identify(parentKeyOf(reference, row))) ?? 0));
+}

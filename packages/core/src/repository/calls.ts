@@ -1,0 +1,45 @@
+import { Context } from '../context/context';
+import { UnsupportedError } from '../errors/errors';
+import type { Operation } from '../metadata/draft';
+import { Call } from '../pipeline/call';
+import { hostOf } from '../pipeline/host';
+import type { Values } from '../values/kinds';
+
+export function callOf(repository: object, operation: Operation, args: readonly unknown[], bulk = false): Call {
+  return new Call(hostOf(repository), operation, bulk, args);
+}
+
+/** A call that searches, which storage by key cannot do. */
+export function queryCallOf(
+  repository: object,
+  method: string,
+  args: readonly unknown[],
+  operation: Operation = 'read',
+): Call {
+  const call = callOf(repository, operation, args, operation !== 'read');
+  if (!call.host.storesItself('create') || !call.host.storesItself(operation)) return call;
+  throw new UnsupportedError(
+    `${method} needs a database to search, and the repository of ${call.plan.name} stores its rows itself. Go by key, ` +
+      'or pass a Database to its constructor.',
+  );
+}
+
+/** Lets a Context take the place of options that are left out. */
+export function optional(options: unknown, args: readonly unknown[]): [unknown, readonly unknown[]] {
+  return options instanceof Context ? [undefined, [options, ...args]] : [options, args];
+}
+
+export function runQuery<T>(
+  repository: object,
+  method: string,
+  query: unknown,
+  args: readonly unknown[],
+  read: (call: Call, query: unknown) => Promise<unknown>,
+): Promise<T> {
+  const [chosen, rest] = optional(query, args);
+  return queryCallOf(repository, method, rest).start((call) => read(call, chosen)) as Promise<T>;
+}
+
+export function only<M>(models: readonly Values[]): M {
+  return models[0] as M;
+}

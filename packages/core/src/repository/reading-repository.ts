@@ -1,0 +1,223 @@
+import { Context } from '../context/context';
+import { QueryError } from '../errors/errors';
+import { anyRow, countRows } from '../pipeline/adapter-store';
+import { listOf } from '../pipeline/call';
+import { hostOf } from '../pipeline/host';
+import { keyFilter, parseKey } from '../pipeline/keys';
+import { read } from '../pipeline/read';
+import { compileFilter } from '../query/compile-filter';
+import { compileShape, optionsOf, SHAPE_OPTIONS, WHOLE_ROW } from '../query/compile-query';
+import { EVERY_ROW } from '../query/filters';
+import type { AggregateRow, Found, Page, ScrollPage, Stored, Unspecified } from '../query/result-types';
+import type {
+  AggregateQuery,
+  At,
+  Figures,
+  Includes,
+  Key,
+  PageQuery,
+  Path,
+  PluckQuery,
+  Query,
+  Recording,
+  ScrollQuery,
+  Shape,
+  StreamQuery,
+  Where,
+} from '../query/types';
+import { aggregate, find, findOneOrFail, pluck } from '../reads/find';
+import { paginate, scroll } from '../reads/paging';
+import { stream } from '../reads/stream';
+import { loadInto } from '../relations/load-rows';
+import { isList, isRecord, kindOf, type Values } from '../values/kinds';
+import { BaseRepository } from './base-repository';
+import { callOf, only, optional, queryCallOf, runQuery } from './calls';
+import { markBuiltIn } from './dispatch';
+import { QueryChain } from './query-chain';
+
+/** The queries of `Repository`. */
+export abstract class ReadingRepository<M extends object, C = Context> extends BaseRepository<M, C> {
+  /**
+   * The matching rows.
+   *
+   * @example
+   * await tracks.find({ where: { milliseconds: Op.gt(300_000) }, include: { album: true }, limit: 20 });
+   */
+  async find<const Q extends Query<M> = Unspecified>(
+    query?: Recording<Q, Query<M>> | Context,
+    ...args: unknown[]
+  ): Promise<Found<M, Q>[]> {
+    return runQuery(this, 'find', query, args, (call, chosen) => find(call, 'find', chosen));
+  }
+
+  /** The first matching row, or undefined. */
+  async findOne<const Q extends Query<M> = Unspecified>(
+    query?: Recording<Q, Query<M>> | Context,
+    ...args: unknown[]
+  ): Promise<Found<M, Q> | undefined> {
+    return only(await runQuery(this, 'findOne', query, args, (call, chosen) => find(call, 'findOne', chosen, 1)));
+  }
+
+  /** The first matching row. Where there is none, a NotFoundError. */
+  async findOneOrFail<const Q extends Query<M> = Unspecified>(
+    query?: Recording<Q, Query<M>> | Context,
+    ...args: unknown[]
+  ): Promise<Found<M, Q>> {
+    return runQuery(this, 'findOneOrFail', query, args, findOneOrFail);
+  }
+
+  /** The row with this key, or undefined. */
+  async findById<const Q extends Shape<M> = Unspecified>(
+    key: Key,
+    shape?: Recording<Q, Shape<M>> | Context,
+    ...args: unknown[]
+  ): Promise<Found<M, Q> | undefined> {
+    return only(await findByKeys(this, 'findById', [key], shape, args));
+  }
+
+  /** The rows with these keys, in their order, leaving out those that do not exist. */
+  async findByIds<const Q extends Shape<M> = Unspecified>(
+    keys: readonly Key[],
+    shape?: Recording<Q, Shape<M>> | Context,
+    ...args: unknown[]
+  ): Promise<Found<M, Q>[]> {
+    return (await findByKeys(this, 'findByIds', listOf('findByIds', keys), shape, args)) as Found<M, Q>[];
+  }
+
+  /** The number of matching rows. */
+  async count(...args: [where?: Where<M> | Context, ...args: unknown[]]): Promise<number> {
+    const isFiltered = args.length > 0 && !(args[0] instanceof Context);
+    return queryCallOf(this, 'count', args).start(async (call) =>
+      countRows(call, isFiltered ? compileFilter(call.host, args[0]) : EVERY_ROW),
+    );
+  }
+
+  /** Whether any row matches. */
+  async exists(where: Where<M>, ...args: unknown[]): Promise<boolean> {
+    return queryCallOf(this, 'exists', args).start(async (call) => anyRow(call, compileFilter(call.host, where)));
+  }
+
+  /** Whether a row has this key. */
+  async existsById(key: Key, ...args: unknown[]): Promise<boolean> {
+    const call = callOf(this, 'read', args);
+    const { host, plan } = call;
+    if (host.runsUserCode('read', false)) return (await read(call, [key], WHOLE_ROW, true)).length > 0;
+    return anyRow(call, keyFilter(plan, [parseKey(plan, key)]));
+  }
+
+  /**
+   * One field's stored values. It makes no models, so no `@afterRead` handler runs.
+   *
+   * @example
+   * await customers.pluck('country', { distinct: true });
+   */
+  async pluck<P extends Path<M>>(
+    field: P,
+    query?: PluckQuery<M> | Context,
+    ...args: unknown[]
+  ): Promise<Stored<At<M, P>>[]> {
+    return runQuery(this, 'pluck', query, args, (call, chosen) => pluck(call, field, chosen));
+  }
+
+  /**
+   * Figures for each group of rows. Without `groupBy` there is one group.
+   *
+   * @example
+   * await invoices.aggregate({ groupBy: ['country'], compute: { revenue: Agg.sum('total') }, order: { revenue: 'desc' } });
+   */
+  async aggregate<const Group extends Path<M> = never, const Compute extends Figures<M> = Unspecified>(
+    query: AggregateQuery<M, Group, Compute, AggregateRow<M, Group, Compute>>,
+    ...args: unknown[]
+  ): Promise<AggregateRow<M, Group, Compute>[]> {
+    return runQuery(this, 'aggregate', query, args, aggregate);
+  }
+
+  /**
+   * A numbered page, and how many there are.
+   *
+   * @example
+   * const { items, total, pages } = await tracks.paginate({ order: { name: 'asc' }, page: 2, size: 50 });
+   */
+  async paginate<const Q extends PageQuery<M> = Unspecified>(
+    query?: Recording<Q, PageQuery<M>> | Context,
+    ...args: unknown[]
+  ): Promise<Page<Found<M, Q>>> {
+    return runQuery(this, 'paginate', query, args, paginate);
+  }
+
+  /**
+   * A page that goes on from a cursor. It is as quick far in as at the start, and rows that come or go shift no others.
+   *
+   * @example
+   * const { items, next } = await posts.scroll({ order: { createdAt: 'desc' }, size: 50, after: cursor });
+   */
+  async scroll<const Q extends ScrollQuery<M> = Unspecified>(
+    query?: Recording<Q, ScrollQuery<M>> | Context,
+    ...args: unknown[]
+  ): Promise<ScrollPage<Found<M, Q>>> {
+    return runQuery(this, 'scroll', query, args, scroll);
+  }
+
+  /**
+   * The matching rows, fetched a batch at a time. Other calls, writes too, work inside the loop.
+   *
+   * @example
+   * for await (const track of tracks.stream({ where: { genreId: 1 } })) await index(track);
+   */
+  stream<const Q extends StreamQuery<M> = Unspecified>(
+    query?: Recording<Q, StreamQuery<M>> | Context,
+    ...args: unknown[]
+  ): AsyncIterableIterator<Found<M, Q>> {
+    const [chosen, rest] = optional(query, args);
+    return stream(queryCallOf(this, 'stream', rest), chosen) as AsyncIterableIterator<Found<M, Q>>;
+  }
+
+  /** Starts a query that is built a step at a time. The arguments, such as a Context, go to the call that ends it. */
+  query(...args: unknown[]): QueryChain<M> {
+    return new QueryChain(this, args);
+  }
+
+  /**
+   * Loads relations into models that you already have, and gives those models back.
+   *
+   * @example
+   * await albums.load(page.items, { tracks: { limit: 3 } });
+   */
+  load<T extends Partial<M>, const I extends Includes<M>>(
+    models: readonly T[],
+    include: Recording<I, Includes<M>>,
+    ...args: unknown[]
+  ): Promise<(Found<M, { select: []; include: I }> & T)[]>;
+  load<T extends Partial<M>, const I extends Includes<M>>(
+    model: T,
+    include: Recording<I, Includes<M>>,
+    ...args: unknown[]
+  ): Promise<Found<M, { select: []; include: I }> & T>;
+  async load(given: unknown, include: unknown, ...args: unknown[]): Promise<unknown> {
+    const models = isList(given) ? Array.from(given) : [given];
+    if (!models.every(isRecord)) {
+      const kind = kindOf(models.find((model) => !isRecord(model)));
+      throw new QueryError(`load takes models of ${hostOf(this).plan.name}, not ${kind}.`);
+    }
+    await callOf(this, 'read', args).start(async (call) =>
+      loadInto(call, models, compileShape(call.host, { include: include ?? null })),
+    );
+    return given;
+  }
+}
+
+markBuiltIn(ReadingRepository.prototype);
+
+function findByKeys(
+  repository: object,
+  method: string,
+  keys: readonly unknown[],
+  given: unknown,
+  args: readonly unknown[],
+): Promise<Values[]> {
+  const [options, rest] = optional(given, args);
+  const call = callOf(repository, 'read', rest, method === 'findByIds');
+  const shape =
+    options === undefined ? WHOLE_ROW : compileShape(call.host, optionsOf(call.plan, method, options, SHAPE_OPTIONS));
+  return read(call, keys, shape, true);
+}
