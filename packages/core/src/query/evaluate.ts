@@ -82,7 +82,8 @@ export function compileValueTest(column: ColumnSchema, test: Test): (value: Json
       return (value) => matchesLike(tokens, value as string);
     }
     case 'regexp': {
-      const pattern = new RegExp(test.pattern, 'u');
+      // V8 also tries a match from the middle of a surrogate pair, where a negative lookaround holds.
+      const pattern = new RegExp(/\(\?<?!/.test(test.pattern) ? `^[^]*?(?:${test.pattern})` : test.pattern, 'u');
       return (value) => pattern.test(value as string);
     }
     default: {

@@ -6,7 +6,7 @@ import { isPlainObject } from '../values/kinds';
  */
 export class Operator<T = unknown> {
   /** Only carries the type; it is never set. */
-  declare private readonly fits?: T;
+  declare protected readonly fits?: T;
 
   /** @internal */
   constructor(
@@ -32,7 +32,7 @@ export class Operator<T = unknown> {
 
 /** An amount to add to a stored number, made by `Op.increment`. */
 export class Increment<T = number | bigint | string> {
-  declare private readonly fits?: T;
+  declare protected readonly fits?: T;
 
   /** @internal */
   constructor(
@@ -66,8 +66,14 @@ export interface Unplaced {
   readonly unplaced: true;
 }
 
+/**
+ * A `T`, or logic on such. The first member adds nothing to that: the compiler works out every property of a union's
+ * first member, and a filter has one for each dotted path.
+ */
+export type WithLogic<T> = Operator<never> | T | Operator<T>;
+
 /** What fits a place of type `T`, which is not inferred from it. So a misspelt field is reported where it is written. */
-export type Fitting<T> = [T | Operator<T>][T extends unknown ? 0 : never];
+export type Fitting<T> = [WithLogic<T>][T extends unknown ? 0 : never];
 
 /** The type that the place asks for, or else that of what was given. */
 export type Placed<T, Given> = [T] extends [Unplaced] ? OperandOf<Given> : T;

@@ -71,6 +71,6 @@ export type Figure<M, A> =
 export type Widened<Fn, T> = Fn extends 'sum' ? (T extends number ? number : T) : T;
 
 /** One row of an aggregate. */
-export type AggregateRow<M, Group extends string, Compute> = { [P in Group]: Stored<At<M, P>> } & {
-  -readonly [K in keyof Compute]: Figure<M, Compute[K]>;
-};
+export type AggregateRow<M, Group extends string, Compute> = string extends keyof Compute
+  ? Record<string, unknown>
+  : { [P in Group]: Stored<At<M, P>> } & { -readonly [K in keyof Compute]: Figure<M, Compute[K]> };

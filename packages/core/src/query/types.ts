@@ -1,14 +1,27 @@
 import type { Aggregate } from './agg';
-import type { Increment, Operator, RelatedRow, RelatedRows, TextPattern } from './op';
+import type { Increment, Operator, RelatedRow, RelatedRows, TextPattern, WithLogic } from './op';
 
 /** Values that are compared and written whole. */
 export type Atom = string | number | bigint | boolean | Date | Uint8Array;
 
+/** What sort of thing a property holds. The compiler remembers it by type, so that models share the work. */
+export type Kind<T> = unknown extends T
+  ? 'anything'
+  : [T] extends [Atom | null | undefined]
+    ? 'value'
+    : NonNullable<T> extends (...args: never[]) => unknown
+      ? 'method'
+      : NonNullable<T> extends readonly (infer Item)[]
+        ? [Item] extends [Atom | null | undefined]
+          ? 'value'
+          : 'objects'
+        : 'object';
+
+/** The names of a model's properties of some kinds. */
+export type NameOf<M, Kinds> = { [K in keyof M]-?: Kind<M[K]> extends Kinds ? K : never }[keyof M] & string;
+
 /** The names of a model's data, without its methods. */
-export type FieldName<M> = {
-  [K in keyof M]-?: 0 extends 1 & M[K] ? K : NonNullable<M[K]> extends (...args: never[]) => unknown ? never : K;
-}[keyof M] &
-  string;
+export type FieldName<M> = NameOf<M, 'anything' | 'value' | 'object' | 'objects'>;
 
 /** What a write takes for a field: its value, with plain objects allowed in place of nested models. */
 export type InputValue<T> = T extends Atom
@@ -37,23 +50,25 @@ export type Key = string | number | bigint | boolean | object;
 export type Held<T> = Exclude<T extends readonly (infer Item)[] ? Item : T, Atom | null | undefined>;
 
 /** The names of the properties that hold objects. */
-export type RelationName<M> = { [K in FieldName<M>]: [Held<M[K]>] extends [never] ? never : K }[FieldName<M>];
+export type RelationName<M> = NameOf<M, 'anything' | 'object' | 'objects'>;
 
 /** The names of the properties that hold lists of objects. */
-export type ToManyName<M> = {
-  [K in RelationName<M>]: unknown extends M[K] ? K : NonNullable<M[K]> extends readonly unknown[] ? K : never;
-}[RelationName<M>];
+export type ToManyName<M> = NameOf<M, 'anything' | 'objects'>;
 
-/** The names of a model's fields but for lists of objects, then dotted paths through up to three single objects. */
-export type Path<M, Depth extends unknown[] = []> = {
-  [K in FieldName<M>]: unknown extends M[K]
-    ? K | `${K}.${string}`
-    : NonNullable<M[K]> extends Atom | readonly unknown[]
-      ? K
-      : Depth['length'] extends 3
-        ? K
-        : K | `${K}.${Path<NonNullable<M[K]>, [...Depth, 0]>}`;
-}[FieldName<M>];
+/** The names of the properties that hold one object. */
+export type SingleName<M> = NameOf<M, 'anything' | 'object'>;
+
+/** The paths from one of `Names` to a value, in at most `Steps` more steps through single objects. */
+export type Dotted<M, Steps, Names = SingleName<M>> = Names extends keyof M & string
+  ? `${Names}.${unknown extends M[Names] ? string : Onward<NonNullable<M[Names]>, Steps>}`
+  : never;
+
+/** What can follow a dot. */
+export type Onward<M, Steps> =
+  NameOf<M, 'anything' | 'value'> | (Steps extends 0 ? never : Dotted<M, Steps extends 2 ? 1 : 0>);
+
+/** The names of a model's fields, and the dotted paths through up to three single objects. */
+export type Path<M> = FieldName<M> | Dotted<M, 2>;
 
 /** The type of the value at a path. Past a dot it may be null, as the object may be missing. */
 export type At<M, P> = P extends keyof M
@@ -66,25 +81,28 @@ export type At<M, P> = P extends keyof M
       : unknown
     : unknown;
 
-/** The operators beyond comparison that fit a value. */
-export type Searchable<T> = [T] extends [string]
-  ? TextPattern
-  : [Held<T>] extends [never]
-    ? never
-    : [T] extends [readonly unknown[]]
-      ? RelatedRows<Conditions<Held<T>>>
-      : RelatedRow<Conditions<T>>;
+/** The operators that fit a relation. */
+export type Relational<T> = [T] extends [readonly (infer Item)[]]
+  ? RelatedRows<Conditions<Item>>
+  : RelatedRow<Conditions<T>>;
 
-/** A value that a field must equal, or an operator that fits the field's type. */
+/** A value that a field must equal, or an operator that fits the field's type. Models are not compared whole. */
 export type Condition<T> = unknown extends T
   ? unknown
-  : NonNullable<InputValue<T>> | Operator<NonNullable<InputValue<T>> | Searchable<NonNullable<T>>>;
+  : Kind<T> extends 'value'
+    ? Comparable<NonNullable<InputValue<T>>, [NonNullable<T>] extends [string] ? TextPattern : never>
+    : 'hasErrors' extends keyof Held<T>
+      ? Operator<Relational<NonNullable<T>>>
+      : Comparable<NonNullable<InputValue<T>>, Relational<NonNullable<T>>>;
+
+/** A value, or an operator on it or of some other kind. */
+export type Comparable<Value, Other> = Value | Operator<Value | Other>;
 
 /** Conditions by field or dotted path, all of which must hold. */
 export type Conditions<M> = { readonly [P in Path<M>]?: Condition<At<M, P>> };
 
 /** A filter: conditions by field, `Op.and`, `Op.or` or `Op.not` of filters, or `Op.all`. */
-export type Where<M> = Conditions<M> | Operator<Conditions<M>>;
+export type Where<M> = WithLogic<Conditions<M>>;
 
 /** The direction of a sort, for each field or dotted path in turn. */
 export type Order<M> = { readonly [P in Path<M>]?: 'asc' | 'desc' };
@@ -171,12 +189,23 @@ export interface AggregateQuery<
 > extends Limited {
   readonly where?: Where<M>;
   readonly groupBy?: readonly Group[];
-  readonly compute?: Compute;
+  readonly compute?: Compute & { readonly [K in keyof Compute]: Summable<M, Compute[K]> };
   /** A filter on the groups and figures. */
-  readonly having?: GroupConditions<Row> | Operator<GroupConditions<Row>>;
+  readonly having?: Afterwards<Compute, WithLogic<GroupConditions<Row>>>;
   /** By groups and figures. The groups break ties. */
   readonly order?: { readonly [K in keyof Row]?: 'asc' | 'desc' };
 }
+
+/** Refuses the sum or mean of what cannot be a number. A decimal is a string. */
+export type Summable<M, Figure> =
+  Figure extends Aggregate<'sum' | 'avg', infer Field>
+    ? NonNullable<At<M, Field>> extends number | bigint | string
+      ? unknown
+      : { error: 'Agg.sum and Agg.avg need a field of numbers' }
+    : unknown;
+
+/** `T`, but only once `Inferred` is known. Before that, operators would take their types from half of it. */
+export type Afterwards<Inferred, T> = [T, unknown][[Inferred] extends [never] ? 1 : 0];
 
 /** Conditions on an aggregate's rows. */
 export type GroupConditions<Row> = { readonly [K in keyof Row]?: Condition<Row[K]> };

@@ -67,6 +67,7 @@ export const patterns: Cases = {
       );
     }
     equal(await find({ title: Op.regexp('^CAT$', 'i') }), ['cat']);
+    equal(await find({ title: Op.regexp(/$^/m) }), ['a\n']);
     for (const pattern of ['(a)\\1', '\\p{L}', '(?<n>a)', '(?i)a', '[[:alpha:]]', 'a{256}', '(', '[a', 'a**', '\\']) {
       await rejects(find({ title: Op.regexp(pattern) }), QueryError);
     }
