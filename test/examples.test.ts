@@ -27,3 +27,16 @@ test('the audit trail has the writes that committed, with who made them', async 
     'buyer delete Product 1 {"name":["Tea",null],"price":["3.75",null]}',
   ]);
 });
+
+test('the music shop answers its questions', async () => {
+  const answers = (await run('music-shop')).split('\n').filter((line) => line.startsWith(' '));
+  expect(answers.map((line) => line.trim())).toEqual([
+    ...['The Left Joins: 4.97 in 2', 'Écho Écho: 1.10 in 1'],
+    'Cold Cache',
+    ...['Eventually', 'Nothing Matches', 'Rollback'],
+    ...['Null and Void: Outer Limits, of 2', 'Live in Production: Deadlock, of 2', 'Read Replica: Eventually, of 2'],
+    ...['Deadlock by The Left Joins', 'Été by Écho Écho'],
+    ...['Eventually', 'Été'],
+    expect.stringContaining('ForeignKeyError: This Track cannot be deleted while Sale.trackId refers to it.'),
+  ]);
+});

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Driver from 'better-sqlite3';
-import { belongsTo, column, id, Model, model, required } from 'decorm';
+import { belongsTo, column, hasMany, id, manyToMany, Model, model, required } from 'decorm';
 import { postgres } from 'decorm/postgres';
 import { sqlite } from 'decorm/sqlite';
 import { onPostgres, open, temporaryFile, temporaryPostgres } from './backends';
@@ -29,6 +29,7 @@ export function chinookModels(spell = snake) {
   class Artist extends Model {
     @id() @whole('artistId') id!: number;
     @text() name?: string;
+    @hasMany(() => Album) albums?: object[];
   }
 
   @table('Album')
@@ -37,6 +38,7 @@ export function chinookModels(spell = snake) {
     @required() @text() title!: string;
     @required() @whole() artistId!: number;
     @belongsTo(() => Artist) artist?: object;
+    @hasMany(() => Track) tracks?: object[];
   }
 
   @table('Genre')
@@ -71,6 +73,7 @@ export function chinookModels(spell = snake) {
   class Playlist extends Model {
     @id() @whole('playlistId') id!: number;
     @text() name?: string;
+    @manyToMany(() => Track, { through: () => PlaylistTrack }) tracks?: object[];
   }
 
   @table('PlaylistTrack')
@@ -103,6 +106,8 @@ export function chinookModels(spell = snake) {
     @instant() birthDate?: Date;
     @instant() hireDate?: Date;
     @belongsTo(() => Employee, { foreignKey: 'reportsTo' }) boss?: object;
+    @hasMany(() => Employee) reports?: object[];
+    @hasMany(() => Customer) customers?: object[];
   }
 
   @table('Customer')
@@ -111,6 +116,7 @@ export function chinookModels(spell = snake) {
     @text() company?: string;
     @whole() supportRepId?: number;
     @belongsTo(() => Employee) supportRep?: object;
+    @hasMany(() => Invoice) invoices?: object[];
   }
 
   @table('Invoice')

@@ -49,12 +49,12 @@ export async function filters() {
   await tracks.find({ where: { kind: Op.in(['song']), added: Op.gt(new Date()), plays: 1n, tags: Op.includes('a') } });
   await tracks.find({ where: { kind: Op.like('s%'), composer: Op.or('a', Op.isNull()), notes: { any: 1 } } });
   await tracks.find({ where: Op.or({ id: Op.not(Op.between(1, 2)) }, Op.and(...[1, 2].map((id) => ({ id })))) });
-  await tracks.find({ where: { 'album.artist.address.city': Op.ilike('o%'), album: Op.has({ artist: Op.has() }) } });
+  await tracks.find({ where: { 'album.artist.name': Op.ilike('o%'), album: Op.has({ artist: Op.has() }) } });
   await artists.count({ albums: Op.or(Op.none(), Op.every({ tracks: Op.some(Op.or({ id: 1 }, { name: 'a' })) })) });
   await tracks.deleteWhere(Op.all);
   const kept = Op.or({ id: 1 }, { name: Op.like('a') });
   const typed: Where<Track> = Op.and(kept, { album: Op.has({ title: 'a' }) });
-  await tracks.find({ where: typed, order: { 'album.title': 'desc' } }, context);
+  await tracks.find({ where: typed, order: { 'album.artist.address.city': 'desc' } }, context);
 
   // @ts-expect-error 'nmae' does not exist in type 'Where<Track>'
   await tracks.find({ where: { id: 1, nmae: 'a' } });

@@ -4,15 +4,19 @@ import {
   defineModel,
   generated,
   hash,
+  hasMany,
   id,
+  Op,
   required,
   TimeoutError,
+  unique,
   UnsupportedError,
   ValidationError,
   verifyHash,
 } from 'decorm';
 import { memory } from 'decorm/memory';
-import { open, synced } from '../../../test/support/backends';
+import { afterThisTest, open, synced } from '../../../test/support/backends';
+import { Table } from '../src/table';
 
 const User = defineModel('User', { id: [id(), generated('increment')], password: [required(), hash({ cost: 4 })] });
 const Post = defineModel('Post', { id: [id(), generated('increment')], author: [belongsTo(() => User)] });
@@ -67,3 +71,33 @@ test.each([{ dbGenerated: '1 + 1' }, { dbDefault: '1 + 1' }])(
     await expect((await synced(memory(), [Sum])).repository(Sum).create({})).rejects.toThrow(UnsupportedError);
   },
 );
+
+test('keys, unique fields and foreign keys are looked up by index', async () => {
+  const Shelf = defineModel('Shelf', { id: [id(), column('integer')], books: [hasMany(() => Book)] });
+  const Book = defineModel('Book', {
+    id: [id(), column('integer')],
+    isbn: [unique(), column('string')],
+    shelf: [belongsTo(() => Shelf)],
+  });
+  const db = await synced(memory(), [Shelf, Book]);
+  const [shelves, books] = [db.repository(Shelf), db.repository(Book)];
+  await shelves.createAll(Array.from({ length: 100 }, (_item, n) => ({ id: n, books: [{ id: n, isbn: `n${n}` }] })));
+
+  let rowsLookedAt = 0;
+  const { find } = Table.prototype;
+  const spy = jest.spyOn(Table.prototype, 'find').mockImplementation(function (where, test, committedOnly) {
+    return find.call(this, where, (row) => ++rowsLookedAt > 0 && test(row), committedOnly);
+  });
+  afterThisTest(() => spy.mockRestore());
+  for (const [call, rows] of [
+    [() => books.readAll([1, 2]), 2],
+    [() => books.find({ where: { isbn: Op.in(['n1', 'n2']) } }), 2],
+    [() => shelves.read(1, { include: { books: true } }), 2],
+    [() => shelves.count({ id: 1, books: Op.some() }), 1],
+    [() => books.count({ isbn: Op.like('n1') }), 100],
+  ]) {
+    rowsLookedAt = 0;
+    await call();
+    expect(rowsLookedAt).toBe(rows);
+  }
+});

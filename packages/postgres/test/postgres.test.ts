@@ -131,3 +131,46 @@ test('existing columns work in their own types: enums, json, and timestamps with
   );
   expect(await db.adapter.execute(sql`SELECT DISTINCT at::text FROM line`)).toEqual([{ at: '2024-06-01 12:00:00' }]);
 });
+
+describe('a stream', () => {
+  async function eventsOnPoolOf(max) {
+    const pool = new Pool({ connectionString: await temporaryPostgres(), max });
+    afterThisTest(() => pool.end());
+    const db = await synced(postgres(pool), [Event]);
+    const events = db.repository(Event);
+    await events.createAll(Array.from({ length: 5 }, () => ({})));
+    return { pool, db, events };
+  }
+
+  test('fetches from a cursor, and gives its connection back however the loop ends', async () => {
+    const { pool, db, events } = await eventsOnPoolOf(2);
+    const statements = jest.spyOn<any, any>(db.adapter, 'run');
+    const inUse = () => pool.totalCount - pool.idleCount;
+    for await (const event of events.stream({ batchSize: 2 })) {
+      expect(inUse()).toBe(1);
+      if (event.id === 3) break;
+    }
+    expect(statements.mock.calls.map(([{ text }]) => /^\w+( \d+)?/.exec(text)[0])).toEqual([
+      'DECLARE',
+      'FETCH 2',
+      'FETCH 2',
+    ]);
+    expect(inUse()).toBe(0);
+    const throwing = async () => {
+      for await (const event of events.stream({ batchSize: 2 })) throw new RangeError(event.id);
+    };
+    await expect(throwing()).rejects.toThrow(RangeError);
+    expect(inUse()).toBe(0);
+  });
+
+  test('leaves the only connection to the calls inside its loop', async () => {
+    const { events } = await eventsOnPoolOf(1);
+    const seen = [];
+    for await (const event of events.stream({ batchSize: 2, order: { id: 'desc' } })) {
+      seen.push(event.id);
+      await events.create({});
+      if (event.id === 5) await events.delete(2);
+    }
+    expect(seen).toEqual([5, 4, 3, 1]);
+  });
+});

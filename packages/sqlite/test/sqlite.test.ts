@@ -95,3 +95,13 @@ describe('in :memory:', () => {
   const cases = conformanceCases({ adapter: () => sqlite(':memory:') });
   for (const { name, run } of cases.filter((one) => one.name.startsWith('transactions'))) test(name, run);
 });
+
+test('a stream in memory allows writes in its loop, and leaves no temporary table', async () => {
+  const Line = defineModel('Line', { id: [id(), generated('increment')] });
+  const db = await synced(sqlite(':memory:'), [Line]);
+  const lines = db.repository(Line);
+  await lines.createAll([{}, {}, {}]);
+  for await (const line of lines.stream({ batchSize: 2 })) await lines.create({ id: line.id + 3 });
+  await db.transaction(() => lines.stream({ batchSize: 1 }).next());
+  expect([await lines.count(), await db.adapter.execute(sql`SELECT name FROM temp.sqlite_schema`)]).toEqual([6, []]);
+});

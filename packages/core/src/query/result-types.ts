@@ -1,13 +1,18 @@
 import type { Aggregate } from './agg';
-import type { At, FieldName, Held } from './types';
+import type { At, Held, NameOf } from './types';
 
 /** The type of a query that asks for nothing in particular. */
 export type Unspecified = Record<never, never>;
 
-/** The relations that a query includes, with what it says of each. */
-export type IncludesOf<Q> = Q extends { readonly include: infer I }
-  ? { [K in keyof I as I[K] extends true | object ? K : never]: I[K] }
-  : Unspecified;
+/** What a query says of each relation that it names. */
+export type IncludesOf<Q> = Q extends { readonly include: infer I } ? I : Unspecified;
+
+/** The relations that are sure to be included. */
+export type IncludedName<I, Names = keyof I> = Names extends keyof I
+  ? I[Names] extends true | object
+    ? Names
+    : never
+  : never;
 
 /** The counts that a query adds. */
 export type CountsOf<Q> = Q extends { readonly withCount: readonly (infer Name extends string)[] }
@@ -19,19 +24,25 @@ export type Loaded<T, Q> = [NonNullable<T>] extends [readonly unknown[]]
   ? Found<Held<T>, Q>[]
   : Found<Held<T>, Q> | Extract<T, null>;
 
-/** The part of a model that stays beside its included relations. Methods always do. */
-export type Kept<M, Q> = Q extends { readonly select: readonly (infer Name)[] }
-  ? Omit<M, Exclude<FieldName<M>, Name>>
-  : IncludesOf<Q>[keyof IncludesOf<Q>] extends true
+/** The part of a model that stays beside its included relations `I`. Methods always do. */
+export type Kept<M, Q, I> = Q extends { readonly select: readonly (infer Name)[] }
+  ? Pick<M, Extract<Name | NameOf<M, 'method'>, keyof M>>
+  : I[keyof I] extends boolean
     ? M
-    : Omit<M, keyof IncludesOf<Q>>;
+    : Omit<M, IncludedName<I>>;
+
+/** A row with the relations `I`. */
+export type WithRelations<M, Q, I> = Kept<M, Q, I> & {
+  [K in IncludedName<I> & keyof M]: Loaded<M[K], I[K]>;
+} & CountsOf<Q>;
 
 /** A row as the query `Q` loads it. */
-export type Found<M, Q> = M extends unknown
-  ? Q extends { readonly select: object } | { readonly include: object } | { readonly withCount: object }
-    ? Kept<M, Q> & { -readonly [K in keyof IncludesOf<Q> & keyof M]-?: Loaded<M[K], IncludesOf<Q>[K]> } & CountsOf<Q>
-    : M
-  : never;
+export type Found<M, Q> = Q extends
+  { readonly select: object } | { readonly include: object } | { readonly withCount: object }
+  ? M extends unknown
+    ? WithRelations<M, Q, IncludesOf<Q>>
+    : never
+  : M;
 
 /** What `paginate` gives. */
 export interface Page<T> {

@@ -1,3 +1,4 @@
+import type { Context } from '../context/context';
 import type { Aggregate } from './agg';
 import type { Increment, Operator, RelatedRow, RelatedRows, TextPattern, WithLogic } from './op';
 
@@ -91,15 +92,15 @@ export type Condition<T> = unknown extends T
   ? unknown
   : Kind<T> extends 'value'
     ? Comparable<NonNullable<InputValue<T>>, [NonNullable<T>] extends [string] ? TextPattern : never>
-    : 'hasErrors' extends keyof Held<T>
+    : [Held<T>] extends [{ hasErrors: unknown }]
       ? Operator<Relational<NonNullable<T>>>
       : Comparable<NonNullable<InputValue<T>>, Relational<NonNullable<T>>>;
 
 /** A value, or an operator on it or of some other kind. */
 export type Comparable<Value, Other> = Value | Operator<Value | Other>;
 
-/** Conditions by field or dotted path, all of which must hold. */
-export type Conditions<M> = { readonly [P in Path<M>]?: Condition<At<M, P>> };
+/** Conditions by field or dotted path, all of which must hold. Past two dots, go on with `Op.has`. */
+export type Conditions<M> = { readonly [P in FieldName<M> | Dotted<M, 1>]?: Condition<At<M, P>> };
 
 /** A filter: conditions by field, `Op.and`, `Op.or` or `Op.not` of filters, or `Op.all`. */
 export type Where<M> = WithLogic<Conditions<M>>;
@@ -212,9 +213,9 @@ export type GroupConditions<Row> = { readonly [K in keyof Row]?: Condition<Row[K
 
 /**
  * A parameter that is checked as `Expected`, while `Given` records how it was written. A parameter of the type `Given`
- * itself would let misspelt names through.
+ * itself would let misspelt names through. A Context may stand in place of a query.
  */
-export type Recording<Given, Expected> = [Given] extends [never] ? Given : Expected;
+export type Recording<Given, Expected> = [Given] extends [Context] ? Given : Expected;
 
 /** What tells a `Shape` from an extra argument of the caller's own. */
 export type Asking = { readonly select: unknown } | { readonly include: unknown } | { readonly withCount: unknown };

@@ -43,42 +43,42 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
    * @example
    * await tracks.find({ where: { milliseconds: Op.gt(300_000) }, include: { album: true }, limit: 20 });
    */
-  async find<const Q extends Query<M> = Unspecified>(
-    query?: Recording<Q, Query<M>> | Context,
+  async find<const Q extends Query<M> | Context = Unspecified>(
+    query?: Recording<Q, Query<M>>,
     ...args: unknown[]
   ): Promise<Found<M, Q>[]> {
     return runQuery(this, 'find', query, args, (call, chosen) => find(call, 'find', chosen));
   }
 
   /** The first matching row, or undefined. */
-  async findOne<const Q extends Query<M> = Unspecified>(
-    query?: Recording<Q, Query<M>> | Context,
+  async findOne<const Q extends Query<M> | Context = Unspecified>(
+    query?: Recording<Q, Query<M>>,
     ...args: unknown[]
   ): Promise<Found<M, Q> | undefined> {
     return only(await runQuery(this, 'findOne', query, args, (call, chosen) => find(call, 'findOne', chosen, 1)));
   }
 
   /** The first matching row. Where there is none, a NotFoundError. */
-  async findOneOrFail<const Q extends Query<M> = Unspecified>(
-    query?: Recording<Q, Query<M>> | Context,
+  async findOneOrFail<const Q extends Query<M> | Context = Unspecified>(
+    query?: Recording<Q, Query<M>>,
     ...args: unknown[]
   ): Promise<Found<M, Q>> {
     return runQuery(this, 'findOneOrFail', query, args, findOneOrFail);
   }
 
   /** The row with this key, or undefined. */
-  async findById<const Q extends Shape<M> = Unspecified>(
+  async findById<const Q extends Shape<M> | Context = Unspecified>(
     key: Key,
-    shape?: Recording<Q, Shape<M>> | Context,
+    shape?: Recording<Q, Shape<M>>,
     ...args: unknown[]
   ): Promise<Found<M, Q> | undefined> {
     return only(await findByKeys(this, 'findById', [key], shape, args));
   }
 
   /** The rows with these keys, in their order, leaving out those that do not exist. */
-  async findByIds<const Q extends Shape<M> = Unspecified>(
+  async findByIds<const Q extends Shape<M> | Context = Unspecified>(
     keys: readonly Key[],
-    shape?: Recording<Q, Shape<M>> | Context,
+    shape?: Recording<Q, Shape<M>>,
     ...args: unknown[]
   ): Promise<Found<M, Q>[]> {
     return (await findByKeys(this, 'findByIds', listOf('findByIds', keys), shape, args)) as Found<M, Q>[];
@@ -138,8 +138,8 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
    * @example
    * const { items, total, pages } = await tracks.paginate({ order: { name: 'asc' }, page: 2, size: 50 });
    */
-  async paginate<const Q extends PageQuery<M> = Unspecified>(
-    query?: Recording<Q, PageQuery<M>> | Context,
+  async paginate<const Q extends PageQuery<M> | Context = Unspecified>(
+    query?: Recording<Q, PageQuery<M>>,
     ...args: unknown[]
   ): Promise<Page<Found<M, Q>>> {
     return runQuery(this, 'paginate', query, args, paginate);
@@ -151,8 +151,8 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
    * @example
    * const { items, next } = await posts.scroll({ order: { createdAt: 'desc' }, size: 50, after: cursor });
    */
-  async scroll<const Q extends ScrollQuery<M> = Unspecified>(
-    query?: Recording<Q, ScrollQuery<M>> | Context,
+  async scroll<const Q extends ScrollQuery<M> | Context = Unspecified>(
+    query?: Recording<Q, ScrollQuery<M>>,
     ...args: unknown[]
   ): Promise<ScrollPage<Found<M, Q>>> {
     return runQuery(this, 'scroll', query, args, scroll);
@@ -164,8 +164,8 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
    * @example
    * for await (const track of tracks.stream({ where: { genreId: 1 } })) await index(track);
    */
-  stream<const Q extends StreamQuery<M> = Unspecified>(
-    query?: Recording<Q, StreamQuery<M>> | Context,
+  stream<const Q extends StreamQuery<M> | Context = Unspecified>(
+    query?: Recording<Q, StreamQuery<M>>,
     ...args: unknown[]
   ): AsyncIterableIterator<Found<M, Q>> {
     const [chosen, rest] = optional(query, args);

@@ -201,18 +201,18 @@ export class Repository<M extends object, C = Context> extends ReadingRepository
    * @example
    * await users.upsert({ email, name }, { on: 'email' });
    */
-  async upsert<const S extends UpsertOptions<M> = Unspecified>(
+  async upsert<const S extends UpsertOptions<M> | Context = Unspecified>(
     values: Changes<M>,
-    options?: Recording<S, UpsertOptions<M>> | Context,
+    options?: Recording<S, UpsertOptions<M>>,
     ...args: unknown[]
   ): Promise<Found<M, S>> {
     return only(await upsertInShape(this, [values], false, options, args));
   }
 
   /** Upserts several rows, all or none, with results in their order. */
-  async upsertAll<const S extends UpsertOptions<M> = Unspecified>(
+  async upsertAll<const S extends UpsertOptions<M> | Context = Unspecified>(
     values: readonly Changes<M>[],
-    options?: Recording<S, UpsertOptions<M>> | Context,
+    options?: Recording<S, UpsertOptions<M>>,
     ...args: unknown[]
   ): Promise<Found<M, S>[]> {
     return (await upsertInShape(this, listOf('upsertAll', values), true, options, args)) as Found<M, S>[];

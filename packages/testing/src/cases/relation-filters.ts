@@ -41,8 +41,8 @@ export const relationFilters: Cases = {
     await expectMatches(tracks, [
       [{ 'album.artist.name': 'Bob' }, [4, 5]],
       [{ 'album.title': Op.ne('Live') }, [4, 5, 6]],
-      [{ 'album.artist.mentor.name': Op.isNull() }, [1, 2, 3, 6]],
-      [{ 'album.artist.profile.city': Op.in(['Oslo', 'Rome']) }, [4, 5]],
+      [unchecked({ 'album.artist.mentor.name': Op.isNull() }), [1, 2, 3, 6]],
+      [{ album: Op.has({ 'artist.profile.city': Op.in(['Oslo', 'Rome']) }) }, [4, 5]],
     ]);
     equal(idsOf(await tracks.find({ order: { 'album.title': 'desc', name: 'asc' } })), [6, 5, 4, 3, 2, 1]);
     equal(idsOf(await artists.find({ order: { 'mentor.id': 'desc' } })), [1, 3, 2]);
