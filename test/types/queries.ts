@@ -52,6 +52,8 @@ export async function filters() {
   await tracks.find({ where: { 'album.artist.name': Op.ilike('o%'), album: Op.has({ artist: Op.has() }) } });
   await artists.count({ albums: Op.or(Op.none(), Op.every({ tracks: Op.some(Op.or({ id: 1 }, { name: 'a' })) })) });
   await tracks.deleteWhere(Op.all);
+  const built: Where<Track> = {};
+  built.name = Op.like('a%');
   const kept = Op.or({ id: 1 }, { name: Op.like('a') });
   const typed: Where<Track> = Op.and(kept, { album: Op.has({ title: 'a' }) });
   await tracks.find({ where: typed, order: { 'album.artist.address.city': 'desc' } }, context);
@@ -118,6 +120,8 @@ export async function results() {
     readonly [string, Artist | undefined, Track[] | undefined]
   >();
   typeOf((await tracks.findOneOrFail({ include: { owner: true } })).owner).is<Artist | Album>();
+
+  typeOf((await albums.findOneOrFail({ include: { artist: { where: { id: 1 } } } })).artist).is<Artist | null>();
 
   const query = { select: ['id'], include: { artist: true } } as const satisfies Query<Album>;
   const rows: Found<Album, typeof query>[] = await albums.find(query);

@@ -2,6 +2,7 @@ export type {
   Adapter,
   AggregateRequest,
   Assignments,
+  BeginOptions,
   Computation,
   Cursor,
   DeleteWhereRequest,
@@ -12,7 +13,6 @@ export type {
   Row,
   SchemaSupport,
   SelectRequest,
-  TransactionOptions,
   TransactionSupport,
   UpdateRequest,
   UpdateWhereRequest,
@@ -90,6 +90,9 @@ export type { Changes, Includes, Input, Key, Order, Query, Where } from './query
 export { BaseRepository, type BulkCrudOperator } from './repository/base-repository';
 export type { QueryChain } from './repository/query-chain';
 export { Repository } from './repository/repository';
+export type { TransactionOptions } from './transactions/options';
+export { Transaction } from './transactions/transaction';
+export { SynchronousLock, type TransactionLock } from './transactions/transaction-lock';
 export { transactional } from './transactions/transactional';
 export { parseQuery } from './untrusted/parse-query';
 export type { ColumnType } from './values/column-types';

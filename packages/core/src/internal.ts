@@ -15,6 +15,7 @@ export {
 } from './adapter/columns';
 export type { RowLock, Slice } from './adapter/adapter';
 export type { Test } from './adapter/filter';
+export { inSandbox } from './database/sandbox';
 export { checkOptions } from './errors/options';
 export { emptyTableOf, loadRowsOf, tableOfRepository } from './repository/backend-access';
 export { type Accumulator, accumulatorOf } from './query/accumulate';
@@ -30,7 +31,8 @@ export { matching } from './query/filters';
 export { likeTokens } from './query/like';
 export { regexpSetOf } from './query/regexp';
 export { Mutex } from './transactions/mutex';
-export { inAmbientTransaction } from './transactions/transactional';
+export { sendRaw } from './transactions/send';
+export { isDuration, onAbort, pause, untilAborted } from './transactions/signals';
 export { WriterLock } from './transactions/writer-lock';
 export { VALUE_TYPES } from './values/column-types';
 export { atScale, isDecimal, plainDecimal, shortestDecimal, wholeDigitCount } from './values/decimal';

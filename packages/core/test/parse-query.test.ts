@@ -1,3 +1,4 @@
+import { Exclude } from 'class-transformer';
 import { belongsTo, column, embedded, hasMany, hash, hidden, id, Model, model, ModelDefinitionError, Op } from 'decorm';
 import { parseQuery, QueryError, transient } from 'decorm';
 import { memory } from 'decorm/memory';
@@ -32,6 +33,7 @@ class Item extends Model {
   @column('json') extra;
   @column('string', { codec: { encode: (url) => url.href, decode: (text) => new URL(text) } }) link;
   @hidden() @column('integer') cost;
+  @Exclude() @column('string') token;
   @transient() draft;
   @belongsTo(() => Shop) shop;
   @hidden() @belongsTo(() => Shop) supplier;
@@ -153,6 +155,8 @@ describe('parseQuery', () => {
     { where: { cost: 1 } },
     { where: { cots: 1 } },
     { where: { draft: 1 } },
+    { where: { token: { startsWith: 'a' } } },
+    { order: 'tokn' },
     { where: { shop: { has: { password: { like: '$2%' } } } } },
     { where: { 'shop.password': { gt: '' } } },
     { where: { 'shop.address.doorCode': '1' } },
@@ -167,7 +171,7 @@ describe('parseQuery', () => {
     { include: { shop: { relation: 'items', scope: { where: { cost: 1 } } } } },
   ])('answers %j as though the hidden name did not exist', (query) => {
     expect(() => parseQuery(Item, query)).toThrow(
-      /^\w+ has no (field|relation) "\w+"\. (?!.*\b(cost|password|doorCode|supplier)\b)/,
+      /^\w+ has no (field|relation) "\w+"\. (?!.*\b(cost|password|doorCode|supplier|token)\b)/,
     );
   });
 
@@ -204,6 +208,7 @@ describe('parseQuery', () => {
   test('refuses hidden fields in an aggregate, and suggests an operator', () => {
     for (const query of [
       { groupBy: 'cost' },
+      { groupBy: 'token' },
       { compute: { most: { max: 'cost' } } },
       { groupBy: 'id', having: { cost: 1 } },
       { groupBy: 'blurb' },

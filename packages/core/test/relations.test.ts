@@ -215,3 +215,34 @@ describe('declaring a relation', () => {
     expect([customer.orders[0] instanceof Order, customer.ordersCount]).toEqual([true, 1]);
   });
 });
+
+describe('a subclass with a table of its own', () => {
+  test.each([true, false])(
+    "never takes its ancestor's children for its own (with @belongsTo: %s)",
+    async (hasInverse) => {
+      @model()
+      class Person extends Model {
+        @id() @column('integer') id;
+        @hasMany(() => Paper, { foreignKey: 'ownerId', onDelete: 'cascade' }) papers;
+      }
+      @model()
+      class Guest extends Person {}
+      @model()
+      class Paper extends Model {
+        @id() @column('integer') id;
+        @column('integer') ownerId;
+        @belongsTo(() => [Person]) reader;
+      }
+      if (hasInverse) belongsTo(() => Person)(Paper.prototype, 'owner');
+      const db = await synced(memory(), [Person, Guest, Paper]);
+      const [guests, papers] = [db.repository(Guest), db.repository(Paper)];
+      await db.repository(Person).create({ id: 1, papers: [{ id: 1 }] });
+      const guest = await guests.create({ id: 1 });
+      await expect(guests.find({ include: { papers: true } })).rejects.toThrow('refers to Person, not Guest');
+      await expect(papers.create({ id: 2, reader: guest })).rejects.toThrow('must be an instance of Person');
+      if (hasInverse) await expect(papers.create({ id: 2, owner: guest })).rejects.toThrow('must be a Person');
+      await guests.delete(1);
+      expect(await papers.count()).toBe(1);
+    },
+  );
+});

@@ -48,8 +48,9 @@ export function memory(options: MemoryOptions = {}): MemoryAdapter {
   const read = <T>({ transaction }: RequestScope, work: (committedOnly: boolean) => T): Promise<T> =>
     new Promise((resolve) => resolve(work(transaction === undefined)));
 
-  async function write<T>({ transaction }: RequestScope, work: () => T): Promise<T> {
-    const wait = transaction === undefined ? writer.acquire() : undefined;
+  async function write<T>(scope: RequestScope, work: () => T): Promise<T> {
+    const { transaction } = scope;
+    const wait = transaction === undefined ? writer.take(scope) : undefined;
     if (wait) await wait;
     const { mark } = engine;
     try {
@@ -91,10 +92,13 @@ export function memory(options: MemoryOptions = {}): MemoryAdapter {
     updateWhere: (request, scope) => write(scope, () => counted(engine.updateWhere(request))),
     deleteWhere: (request, scope) => write(scope, () => counted(engine.deleteWhere(request))),
     transactions: {
-      async begin(_options, parent): Promise<MemoryTransaction> {
-        if (parent === undefined) await writer.acquire();
-        return { mark: engine.mark, isOutermost: parent === undefined };
+      // Every level is met, since a transaction has the database to itself.
+      async begin(_options, scope): Promise<MemoryTransaction> {
+        const isOutermost = scope.transaction === undefined;
+        if (isOutermost) await writer.take(scope);
+        return { mark: engine.mark, isOutermost };
       },
+      isOnlyWriter: () => true,
       commit: (transaction) => end(transaction, false),
       rollback: (transaction) => end(transaction, true),
     },

@@ -1,43 +1,22 @@
-import { ConnectionError, type RequestScope, TimeoutError, TransactionError, type TransactionSupport } from 'decorm';
+import {
+  type BeginOptions,
+  ConnectionError,
+  type RequestScope,
+  TimeoutError,
+  TransactionError,
+  type TransactionSupport,
+} from 'decorm';
+import { untilAborted } from 'decorm/internal';
 import type { Subject } from 'decorm/internal/sql';
 import type { Pool, PoolClient, QueryConfig, QueryResult } from 'pg';
-import { endsConnection, translate } from './errors';
+import { translate } from './errors';
+import { Lease } from './lease';
 
 const ignore = (): void => undefined;
 
-/** A connection that has been taken from the pool, until it is given back. */
-class Lease {
-  #client: PoolClient | undefined;
-  #isBroken = false;
-  savepointCount = 0;
-  // Without a listener, a connection that dies between two statements would end the process.
-  readonly #onError = (): void => void (this.#isBroken = true);
-
-  constructor(client: PoolClient) {
-    this.#client = client.on('error', this.#onError);
-  }
-
-  get isBroken(): boolean {
-    return this.#isBroken;
-  }
-
-  async query(config: QueryConfig, subject?: Subject): Promise<QueryResult> {
-    if (!this.#client) throw new TransactionError('This transaction has ended.');
-    try {
-      return await this.#client.query(config);
-    } catch (error) {
-      this.#isBroken ||= endsConnection(error);
-      throw translate(error, subject);
-    }
-  }
-
-  /** A connection whose state is in doubt is closed rather than reused. */
-  release(inDoubt = false): void {
-    const client = this.#client;
-    this.#client = undefined;
-    if (inDoubt || this.#isBroken) client?.release(true);
-    else client?.off('error', this.#onError).release();
-  }
+export interface Waits {
+  readonly connectionTimeout: number;
+  readonly statementTimeout: number | undefined;
 }
 
 interface PostgresTransaction {
@@ -50,35 +29,45 @@ interface PostgresTransaction {
 export class Connections implements TransactionSupport {
   readonly #pool: Pool;
   readonly #ownsPool: boolean;
-  readonly #held = new Set<Promise<PostgresTransaction>>();
+  readonly #waits: Waits;
+  readonly #leases = new Set<Lease>();
+  readonly #inTransaction = new Set<Lease>();
+  #heldCount = 0;
   #closed = false;
 
-  constructor(pool: Pool, ownsPool: boolean) {
+  constructor(pool: Pool, ownsPool: boolean, waits: Waits) {
     // The pool drops an idle connection that dies, and reports it in an event that would otherwise end the process.
     this.#pool = pool.on('error', ignore);
     this.#ownsPool = ownsPool;
+    this.#waits = waits;
   }
 
-  async query(config: QueryConfig, { transaction }: RequestScope, subject?: Subject): Promise<QueryResult> {
-    if (transaction !== undefined) return (transaction as PostgresTransaction).lease.query(config, subject);
-    const lease = await this.#lease();
+  async query(config: QueryConfig, { transaction, signal }: RequestScope, subject?: Subject): Promise<QueryResult> {
+    if (transaction !== undefined) return (transaction as PostgresTransaction).lease.query(config, { subject, signal });
+    const lease = await this.#lease(signal);
     try {
-      return await lease.query(config, subject);
+      return await lease.query(config, { subject, signal, commits: !/^\s*select\b[^;]*$/i.test(config.text) });
     } finally {
       lease.release();
     }
   }
 
-  async begin(_options: unknown, parent?: unknown): Promise<PostgresTransaction> {
+  async begin(
+    { isolation, readOnly }: BeginOptions,
+    { transaction: parent, signal }: RequestScope,
+  ): Promise<PostgresTransaction> {
     if (parent !== undefined) {
       const { lease } = parent as PostgresTransaction;
       const savepoint = `decorm_${++lease.savepointCount}`;
-      await lease.query({ text: `SAVEPOINT ${savepoint}` });
+      // The setting ends with the savepoint, whether that is released or rolled back.
+      await lease.query({ text: `SAVEPOINT ${savepoint}${readOnly ? '; SET TRANSACTION READ ONLY' : ''}` });
       return { lease, savepoint };
     }
-    const lease = await this.#lease();
+    const lease = await this.#lease(signal);
+    this.#inTransaction.add(lease);
     try {
-      await lease.query({ text: 'BEGIN' });
+      const text = `BEGIN${isolation ? ` ISOLATION LEVEL ${isolation.toUpperCase()}` : ''}${readOnly ? ' READ ONLY' : ''}`;
+      await lease.query({ text }, { signal });
       return { lease };
     } catch (error) {
       lease.release(true);
@@ -89,20 +78,11 @@ export class Connections implements TransactionSupport {
   async commit(transaction: unknown): Promise<void> {
     const { lease, savepoint } = transaction as PostgresTransaction;
     if (savepoint !== undefined) return void (await lease.query({ text: `RELEASE SAVEPOINT ${savepoint}` }));
-    const wasBroken = lease.isBroken;
-    try {
-      const { command } = await lease.query({ text: 'COMMIT' });
-      if (command !== 'COMMIT')
-        throw new TransactionError('PostgreSQL rolled the transaction back, because a statement in it had failed.');
-    } catch (cause) {
-      if (wasBroken || !lease.isBroken) throw cause;
-      throw new TransactionError(
-        'The connection was lost during COMMIT, so the outcome is unknown. Check what is stored before trying again.',
-        { cause },
-      );
-    } finally {
-      lease.release();
-    }
+    // After a failure the connection is kept for the rollback that follows, which makes sure of its state.
+    const { command } = await lease.query({ text: 'COMMIT' }, { commits: true });
+    if (command !== 'COMMIT')
+      throw new TransactionError('PostgreSQL rolled the transaction back, because a statement in it had failed.');
+    lease.release();
   }
 
   async rollback(transaction: unknown): Promise<void> {
@@ -119,7 +99,7 @@ export class Connections implements TransactionSupport {
   }
 
   async atomically<T>(scope: RequestScope, work: (scope: RequestScope) => Promise<T>): Promise<T> {
-    const transaction = await this.begin({}, scope.transaction);
+    const transaction = await this.begin({}, scope);
     try {
       const result = await work({ ...scope, transaction });
       await this.commit(transaction);
@@ -134,42 +114,75 @@ export class Connections implements TransactionSupport {
    * A transaction that stays open while its owner makes other calls. Those need connections too, so at most half of the
    * pool is held like this; past that it gives undefined.
    */
-  async hold(): Promise<{ readonly scope: RequestScope; release(): Promise<void> } | undefined> {
-    if (this.#held.size >= Math.floor(this.#pool.options.max / 2)) return undefined;
-    const begun = this.begin({});
-    this.#held.add(begun);
+  async hold(scope: RequestScope): Promise<{ readonly transaction: unknown; release(): Promise<void> } | undefined> {
+    if (this.#heldCount >= Math.floor(this.#pool.options.max / 2)) return undefined;
+    this.#heldCount++;
     try {
-      return { scope: { transaction: await begun }, release: () => this.#letGo(begun) };
+      const transaction = await this.begin({}, scope);
+      return { transaction, release: () => this.rollback(transaction).finally(() => this.#heldCount--) };
     } catch (error) {
-      this.#held.delete(begun);
+      this.#heldCount--;
       throw error;
     }
-  }
-
-  async #letGo(begun: Promise<PostgresTransaction>): Promise<void> {
-    await begun.then((transaction) => this.rollback(transaction), ignore);
-    this.#held.delete(begun);
   }
 
   async close(): Promise<void> {
     if (this.#closed) return;
     this.#closed = true;
-    await Promise.all([...this.#held].map((begun) => this.#letGo(begun)));
+    for (const lease of this.#leases) lease.release(true);
     if (this.#ownsPool) await this.#pool.end();
     else this.#pool.off('error', ignore);
   }
 
-  async #lease(): Promise<Lease> {
-    if (this.#closed) throw new ConnectionError('This Database has been closed. Make a new one.');
-    try {
-      return new Lease(await this.#pool.connect());
-    } catch (error) {
+  readonly #forget = (lease: Lease): void => {
+    this.#leases.delete(lease);
+    this.#inTransaction.delete(lease);
+  };
+
+  async #lease(signal: AbortSignal | undefined): Promise<Lease> {
+    if (this.#closed) throw closed();
+    const lease = new Lease(await this.#connect(signal), this.#waits.statementTimeout, this.#forget);
+    this.#leases.add(lease);
+    if (!this.#closed) return lease;
+    lease.release();
+    throw closed();
+  }
+
+  async #connect(signal: AbortSignal | undefined): Promise<PoolClient> {
+    // A malformed URL makes it throw rather than reject.
+    const connecting = new Promise<PoolClient>((resolve) => resolve(this.#pool.connect())).catch((error: unknown) => {
       // pg has no code for this, and says something else when it is the server that does not answer.
-      if ((error as Error).message !== 'timeout exceeded when trying to connect') throw translate(error);
-      throw new TimeoutError(
-        `All ${this.#pool.totalCount} connections to PostgreSQL stayed in use for as long as a call may wait. ` +
-          'Keep transactions short, or raise poolSize or connectionTimeout.',
-      );
+      throw (error as Error).message === 'timeout exceeded when trying to connect'
+        ? this.#shortage()
+        : translate(error);
+    });
+    // A pool of the user's own may be set to wait for ever.
+    const needsTimer = this.#pool.options.connectionTimeoutMillis !== this.#waits.connectionTimeout;
+    if (!signal && !needsTimer) return connecting;
+    let timer: NodeJS.Timeout | undefined;
+    const expiry = new Promise<never>((_resolve, reject) => {
+      if (needsTimer) timer = setTimeout(() => reject(this.#shortage()), this.#waits.connectionTimeout);
+    });
+    try {
+      return await untilAborted(Promise.race([connecting, expiry]), signal);
+    } catch (error) {
+      connecting.then((client) => client.release(), ignore);
+      throw error;
+    } finally {
+      clearTimeout(timer);
     }
   }
+
+  #shortage(): TimeoutError {
+    const [streams, transactions] = [this.#heldCount, this.#inTransaction.size - this.#heldCount];
+    return new TimeoutError(
+      `No connection to PostgreSQL came free in ${this.#waits.connectionTimeout} ms. Of the pool's ${this.#pool.options.max}, ` +
+        `transactions hold ${transactions}, streams ${streams} and single statements ${this.#leases.size - this.#inTransaction.size}. ` +
+        "Keep transactions short, mind that propagation 'new' and 'none' need a second connection, or raise poolSize.",
+    );
+  }
+}
+
+function closed(): ConnectionError {
+  return new ConnectionError('This Database has been closed. Make a new one.');
 }

@@ -20,9 +20,10 @@ const TYPES: Readonly<Record<ColumnType, string>> = {
 };
 
 const LOCKS: Readonly<Record<RowLock, string>> = {
-  update: ' FOR NO KEY UPDATE',
-  delete: ' FOR UPDATE',
   reference: ' FOR KEY SHARE',
+  share: ' FOR SHARE',
+  change: ' FOR NO KEY UPDATE',
+  exclusive: ' FOR UPDATE',
 };
 
 // Parameters carry no type, so that they take that of the column, be it an enum, a domain or a timestamp without zone.
@@ -50,7 +51,10 @@ function inside(expression: string, path: readonly string[], { type, array }: Co
 const compute: Dialect['compute'] = (fn, table, input, output, value) => {
   if (fn === 'sum') return `sum(${value})`;
   if (fn === 'avg') {
-    if (output.type === 'float') return `sum(${value})::float8 / count(${value})`;
+    const [sum, count] = [`sum(${value})::float8`, `count(${value})`];
+    // A quotient too small for a float is an error here, and zero elsewhere.
+    const vanishes = `LEAST(abs(${sum}), 1) * 2 <= ${count} * '5e-324'::float8`;
+    if (output.type === 'float') return `CASE WHEN ${vanishes} THEN 0 ELSE ${sum} / ${count} END`;
     // PostgreSQL's own quotient is rounded already, to a number of digits that it chooses.
     const digits = (output.scale ?? 0) + 1;
     return `round(div(sum(${value}) * 1e${digits}, count(${value})) * 1e-${digits}, ${digits - 1})`;
@@ -72,9 +76,10 @@ export const postgresDialect: Dialect = {
   tableName: ({ name, schema }) => (schema === undefined ? quote(name) : `${quote(schema)}.${quote(name)}`),
   mostParameters: 65_535,
   noLimit: 'ALL',
-  lockClause: (lock) => LOCKS[lock],
-  // The planner makes joins of them.
-  deepestCorrelation: Infinity,
+  lockClause: (lock, whenLocked) =>
+    LOCKS[lock] + (whenLocked ? (whenLocked === 'skip' ? ' SKIP LOCKED' : ' NOWAIT') : ''),
+  // The planner makes a join of it, whatever the indexes.
+  correlates: () => true,
 
   encode,
   decoder,
@@ -106,7 +111,7 @@ export const postgresDialect: Dialect = {
   },
   search,
   inside,
-  itemsOf: (_column, expression) => `SELECT unnest(${expression}) AS item`,
+  amongItems: (_column, array, value, listed) => (listed ? `${array} && ARRAY(${value})` : `${value} = ANY(${array})`),
   compute,
   sum: (_column, expression, amount) => `COALESCE(${expression}, 0) + ${amount}`,
 

@@ -35,6 +35,10 @@ export function isServerError(error: unknown): error is ServerError {
   return typeof severity === 'string' && typeof code === 'string';
 }
 
+export function isCancellation(error: unknown): boolean {
+  return isServerError(error) && error.code === '57014';
+}
+
 /** Whether the connection on which this came is of no further use. */
 export function endsConnection(error: unknown): boolean {
   return (
@@ -72,8 +76,13 @@ export function translate(error: unknown, subject?: Subject): DecormError {
   if (code === '42P01' || code === '42703' || code === '3F000') return new MigrationError(text, details);
   if (code === '42501') return new ForbiddenError(text, details);
   if (code === '57014' || code === '55P03') return new TimeoutError(text, details);
-  if (code.startsWith('40')) return new TransactionError(`${text} Run the transaction again.`, details);
-  return code.startsWith('25') ? new TransactionError(text, details) : new QueryError(text, details);
+  if (code === '40001' || code === '40P01') {
+    return new TransactionError(`${text} Run the transaction again, or give it \`retries\`.`, {
+      ...details,
+      retryable: true,
+    });
+  }
+  return /^(25|40)/.test(code) ? new TransactionError(text, details) : new QueryError(text, details);
 }
 
 function unreachable(error: unknown): ConnectionError {

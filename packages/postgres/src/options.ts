@@ -1,9 +1,11 @@
-/** What `postgres()` takes beside a URL. */
+/** What `postgres()` takes. With a pool of your own, only the two timeouts. */
 export interface PostgresOptions {
   /** The most connections open at once. Defaults to 10. */
   poolSize?: number;
   /** How many milliseconds a call waits for a new or a free connection. Defaults to 10,000. */
   connectionTimeout?: number;
+  /** How many milliseconds a statement may run, or wait for a lock, before it is stopped. By default there is no limit. */
+  statementTimeout?: number;
   /** pg's `ssl` setting, for what a URL cannot say, such as a certificate held in memory. */
   ssl?: boolean | object;
 }

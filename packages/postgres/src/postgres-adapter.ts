@@ -56,21 +56,26 @@ export class PostgresDatabase extends AbstractSqlAdapter {
   /** A cursor lives in a transaction: the caller's, or one of its own. */
   async openCursor(request: SelectRequest, outer: RequestScope): Promise<Cursor | undefined> {
     const { text, values } = compileSelect(dialect, request);
-    const own = outer.transaction === undefined ? await this.transactions.hold() : undefined;
+    const own = outer.transaction === undefined ? await this.transactions.hold(outer) : undefined;
     if (outer.transaction === undefined && !own) return undefined;
-    const run = (command: string, bound: readonly unknown[] = []): Promise<Outcome['rows']> =>
-      this.#rowsOf({ text: command, values: bound }, own?.scope ?? outer, request);
+    const run = (scope: RequestScope, command: string, bound: readonly unknown[] = []): Promise<Outcome['rows']> =>
+      this.#rowsOf(
+        { text: command, values: bound },
+        { ...scope, transaction: own?.transaction ?? scope.transaction },
+        request,
+      );
     const name = `decorm_cursor_${++this.#cursorCount}`;
     try {
-      await run(`DECLARE ${name} NO SCROLL CURSOR FOR ${text}`, values);
+      await run(outer, `DECLARE ${name} NO SCROLL CURSOR FOR ${text}`, values);
     } catch (error) {
       await own?.release();
       throw error;
     }
     const columns = selectedColumns(request);
     return {
-      next: async (count) => decodeRows(dialect, request.table, columns, await run(`FETCH ${count} FROM ${name}`)),
-      close: async () => void (await (own ? own.release() : run(`CLOSE ${name}`))),
+      next: async (count, scope) =>
+        decodeRows(dialect, request.table, columns, await run(scope, `FETCH ${count} FROM ${name}`)),
+      close: async (scope) => void (await (own ? own.release() : run(scope, `CLOSE ${name}`))),
     };
   }
 
@@ -101,6 +106,10 @@ export class PostgresDatabase extends AbstractSqlAdapter {
       }
       return results;
     });
+  }
+
+  async ping(scope: RequestScope): Promise<void> {
+    await this.run({ text: 'SELECT 1', values: [] }, scope);
   }
 
   close(): Promise<void> {

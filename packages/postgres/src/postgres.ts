@@ -1,5 +1,5 @@
 import { ConnectionError, ModelDefinitionError, type RepositoryKind } from 'decorm';
-import { checkOptions, isObject } from 'decorm/internal';
+import { checkOptions, isDuration, isObject } from 'decorm/internal';
 import type { SqlAdapter } from 'decorm/sql';
 import { Pool } from 'pg';
 import { Connections } from './connections';
@@ -25,27 +25,30 @@ export interface PostgresAdapter extends SqlAdapter {
  * const db = new Database({ adapter: postgres('postgres://app@localhost/app'), models: [User] });
  */
 export function postgres(source?: string | PostgresPool, options: PostgresOptions = {}): PostgresAdapter {
-  if (isObject(source) && typeof source.totalCount === 'number') {
-    checkOptions('postgres() with a pool of your own', options, [], ModelDefinitionError);
-    return new PostgresDatabase(new Connections(source as unknown as Pool, false));
+  const hasPool = isObject(source) && typeof source.totalCount === 'number';
+  const known = ['connectionTimeout', 'statementTimeout', ...(hasPool ? [] : ['poolSize', 'ssl'])];
+  checkOptions(hasPool ? 'postgres() with a pool of your own' : 'postgres()', options, known, ModelDefinitionError);
+  const ownTimeout = hasPool ? (source as unknown as Pool).options.connectionTimeoutMillis : undefined;
+  const { poolSize = 10, connectionTimeout = ownTimeout || 10_000, statementTimeout, ssl } = options;
+  if (![poolSize, connectionTimeout, statementTimeout ?? 1].every((value) => isDuration(value))) {
+    throw new ModelDefinitionError("postgres()'s poolSize and timeouts must be whole numbers above 0.");
   }
+  const waits = { connectionTimeout, statementTimeout };
+  if (hasPool) return new PostgresDatabase(new Connections(source as unknown as Pool, false, waits));
+
   // pg would take any other text for the name of a database, and repeat it, password and all, in its error.
   if (source !== undefined && (typeof source !== 'string' || !/^(postgres(ql)?:\/\/|socket:|\/)/i.test(source))) {
     throw new ConnectionError(
       'postgres() takes a URL such as postgres://user:password@host/database, or a Pool of pg.',
     );
   }
-  checkOptions('postgres()', options, ['poolSize', 'connectionTimeout', 'ssl'], ModelDefinitionError);
-  const { poolSize = 10, connectionTimeout = 10_000, ssl } = options;
-  if (![poolSize, connectionTimeout].every((value) => Number.isInteger(value) && value > 0)) {
-    throw new ModelDefinitionError("postgres()'s poolSize and connectionTimeout must be whole numbers above 0.");
-  }
   const pool = new Pool({
     connectionString: source,
     max: poolSize,
     connectionTimeoutMillis: connectionTimeout,
     allowExitOnIdle: true,
+    keepAlive: true,
     ...(ssl !== undefined && { ssl }),
   });
-  return new PostgresDatabase(new Connections(pool, true));
+  return new PostgresDatabase(new Connections(pool, true, waits));
 }

@@ -14,7 +14,7 @@ import {
   type UpdateWhereRequest,
   type WriteResult,
 } from 'decorm';
-import { findColumn, inAmbientTransaction } from 'decorm/internal';
+import { checkOptions, findColumn, sendRaw } from 'decorm/internal';
 import { compileAggregate, compileCount, compileSelect, selectedColumns } from './compile-read';
 import { compileDelete, compileUpdate } from './compile-write';
 import type { Dialect } from './dialect';
@@ -44,6 +44,7 @@ export abstract class AbstractSqlAdapter implements SqlAdapter {
 
   abstract insert(request: InsertRequest, scope: RequestScope): Promise<readonly Row[]>;
   abstract update(request: UpdateRequest, scope: RequestScope): Promise<readonly (Row | undefined)[]>;
+  abstract ping(scope: RequestScope): Promise<void>;
   abstract close(): Promise<void>;
 
   /** Gives values as the dialect's decoders expect them. */
@@ -73,19 +74,15 @@ export abstract class AbstractSqlAdapter implements SqlAdapter {
     return this.#write(compileDelete(this.#dialect, request), scope, request);
   }
 
-  async execute<R>(raw: Sql): Promise<R[]> {
+  async execute<R>(raw: Sql, options: { signal?: AbortSignal } = {}): Promise<R[]> {
+    checkOptions('execute', options, ['signal'], QueryError);
     const statement = compileRaw(this.#dialect, raw);
-    // Nothing short of running it says whether raw SQL writes.
-    return (await inAmbientTransaction(this.transactions, 'write', (transaction) =>
-      this.runRaw(statement, { transaction }),
-    )) as R[];
+    return (await sendRaw(this.transactions, options.signal, (scope) => this.runRaw(statement, scope))) as R[];
   }
 
   async selectRaw(table: TableSchema, raw: Sql): Promise<Row[]> {
     const statement = compileRaw(this.#dialect, raw);
-    const outcome = await inAmbientTransaction(this.transactions, 'write', (transaction) =>
-      this.run(statement, { transaction }, { table }),
-    );
+    const outcome = await sendRaw(this.transactions, undefined, (scope) => this.run(statement, scope, { table }));
     const names = outcome.columnNames();
     const columns = names.map((name) => findColumn(table, name));
     const repeated = names.find((name, position) => columns[position] && names.indexOf(name) !== position);

@@ -1,4 +1,4 @@
-import type { Filter, Join, JsonValue, Source, TableSchema } from 'decorm';
+import type { Filter, Join, JsonValue, Ordering, Source, TableSchema } from 'decorm';
 import { columnAt, columnOf, type Test } from 'decorm/internal';
 import type { Binder, Dialect } from './dialect';
 import { quote } from './sql';
@@ -110,31 +110,38 @@ export function compileSource(
   }
   const inner = place.enter(join);
   const value = compileSource(inner, { column, inside, through: further }, use);
-  const { key } = join.table;
-  const byKey = key.map((name) =>
-    inner.dialect.comparable(join.table, columnOf(join.table, name), inner.column(name), 'order'),
-  );
-  const first = key.join() === join.to.join() ? '' : `${key.length > 0 ? ` ORDER BY ${byKey.join(', ')}` : ''} LIMIT 1`;
-  return `(SELECT ${value} FROM ${inner.from} WHERE ${joinCondition(place, inner, join)}${first})`;
+  const condition = joinCondition(place, inner, join);
+  const first = join.order ? `${orderClause(inner, join.order)} LIMIT 1` : '';
+  return `(SELECT ${value} FROM ${inner.from} WHERE ${condition}${first})`;
+}
+
+export function orderClause(place: Place, order: readonly Ordering[]): string {
+  const steps = order.map((step) => {
+    const column = columnAt(place.table, step);
+    const key = compileSource(place, step, (value, { table }) =>
+      place.dialect.comparable(table, column, value, 'order'),
+    );
+    const nulls = column.nullable ? (step.direction === 'asc' ? ' NULLS LAST' : ' NULLS FIRST') : '';
+    return `${key} ${step.direction === 'asc' ? 'ASC' : 'DESC'}${nulls}`;
+  });
+  return steps.length === 0 ? '' : ` ORDER BY ${steps.join(', ')}`;
 }
 
 function compileExists(place: Place, join: Join): string {
   const inner = place.enter(join);
-  const isArray = columnOf(place.table, join.from[0] ?? '').array;
-  if (inner.depth <= place.dialect.deepestCorrelation) {
+  const first = columnOf(place.table, join.from[0] ?? '');
+  if (place.dialect.correlates(join, inner.depth)) {
     return `EXISTS (SELECT 1 FROM ${inner.from} WHERE ${joinCondition(place, inner, join)})`;
   }
   const keys = `SELECT ${join.to.map((name) => inner.column(name)).join(', ')} FROM ${inner.from} WHERE ${compileAt(inner, join.where)}`;
   const from = join.from.map((name) => place.column(name, true));
-  if (!isArray) return `(${from.join(', ')}) IN (${keys})`;
-  const items = place.dialect.itemsOf(columnOf(place.table, join.from[0] ?? ''), from.join());
-  return `EXISTS (SELECT 1 FROM (${items}) WHERE item IN (${keys}))`;
+  return first.array ? place.dialect.amongItems(first, from.join(), keys, true) : `(${from.join(', ')}) IN (${keys})`;
 }
 
 function joinCondition(place: Place, inner: Place, { from, to, where }: Join): string {
   const equalities = from.map((name, i) => {
     const [column, ours, theirs] = [columnOf(place.table, name), place.column(name, true), inner.column(to[i] ?? '')];
-    return column.array ? `${theirs} IN (${place.dialect.itemsOf(column, ours)})` : `${theirs} = ${ours}`;
+    return column.array ? place.dialect.amongItems(column, ours, theirs) : `${theirs} = ${ours}`;
   });
   return [...equalities, ...(isEveryRow(where) ? [] : [compileAt(inner, where)])].join(' AND ');
 }

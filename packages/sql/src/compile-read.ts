@@ -1,6 +1,6 @@
-import type { AggregateRequest, ColumnSchema, FilterRequest, Ordering, SelectRequest } from 'decorm';
+import type { AggregateRequest, ColumnSchema, FilterRequest, SelectRequest } from 'decorm';
 import { columnAt, columnOf, type Slice } from 'decorm/internal';
-import { compileFilter, compileSource, isEveryRow, Place } from './compile-filter';
+import { compileFilter, compileSource, isEveryRow, orderClause, Place } from './compile-filter';
 import type { Dialect } from './dialect';
 import { quote } from './sql';
 import { Parameters, type Statement } from './statement';
@@ -17,18 +17,6 @@ export function selectedColumns({ table, columns, also }: SelectRequest): readon
 
 export function whereClause({ table, where }: FilterRequest, parameters: Parameters): string {
   return isEveryRow(where) ? '' : ` WHERE ${compileFilter(parameters.dialect, table, where, parameters)}`;
-}
-
-function orderClause(place: Place, order: readonly Ordering[]): string {
-  const steps = order.map((step) => {
-    const column = columnAt(place.table, step);
-    const key = compileSource(place, step, (value, { table }) =>
-      place.dialect.comparable(table, column, value, 'order'),
-    );
-    const nulls = column.nullable ? (step.direction === 'asc' ? ' NULLS LAST' : ' NULLS FIRST') : '';
-    return `${key} ${step.direction === 'asc' ? 'ASC' : 'DESC'}${nulls}`;
-  });
-  return steps.length === 0 ? '' : ` ORDER BY ${steps.join(', ')}`;
 }
 
 function sliceClause({ limit, skip }: Slice, parameters: Parameters): string {
@@ -57,7 +45,9 @@ export function compileSelect(dialect: Dialect, request: SelectRequest): Stateme
   } else {
     text = `SELECT ${list.join(', ')} FROM ${place.from}${whereClause(request, parameters)}${orderClause(place, order)}`;
   }
-  return parameters.statement(text + sliceClause(request, parameters) + (lock ? dialect.lockClause(lock) : ''));
+  return parameters.statement(
+    text + sliceClause(request, parameters) + (lock ? dialect.lockClause(lock, request.whenLocked) : ''),
+  );
 }
 
 export function compileCount(dialect: Dialect, request: FilterRequest): Statement {

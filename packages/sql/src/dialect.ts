@@ -1,4 +1,4 @@
-import type { ColumnSchema, IndexSchema, JsonValue, TableSchema } from 'decorm';
+import type { ColumnSchema, IndexSchema, Join, JsonValue, TableSchema } from 'decorm';
 import type { RowLock, Test } from 'decorm/internal';
 
 export interface TableName {
@@ -25,9 +25,9 @@ export interface Dialect {
   tableName(table: TableName): string;
   readonly mostParameters: number;
   readonly noLimit: string;
-  lockClause(lock: RowLock): string;
-  /** How deeply subqueries may look at the row around them before their cost would multiply. */
-  readonly deepestCorrelation: number;
+  lockClause(lock: RowLock, whenLocked: 'skip' | 'fail' | undefined): string;
+  /** Whether a subquery at this depth should look at the row around it, rather than list its keys once. */
+  correlates(join: Join, depth: number): boolean;
 
   /** The driver's value for a stored one that is not null. */
   encode(column: ColumnSchema, value: JsonValue): unknown;
@@ -50,8 +50,8 @@ export interface Dialect {
   search(table: TableSchema, column: ColumnSchema, expression: string, test: Test, binder: Binder): string | undefined;
   /** A value inside JSON, as a column of its type would give it. */
   inside(expression: string, path: readonly string[], column: ColumnSchema): string;
-  /** A query for the items of an array, in a column named `item`. */
-  itemsOf(column: ColumnSchema, expression: string): string;
+  /** A test that a value, or with `listed` any value of that query, is an item of an array. */
+  amongItems(column: ColumnSchema, array: string, value: string, listed?: boolean): string;
   /** An aggregate of `input` that can be read as `output`. */
   compute(
     fn: 'sum' | 'avg' | 'min' | 'max',

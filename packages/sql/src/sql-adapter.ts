@@ -10,7 +10,7 @@ export interface SqlAdapter extends Adapter {
    * @example
    * const [row] = await db.adapter.execute<{ name: string }>(sql`select name from artist where id = ${id}`);
    */
-  execute<R = Record<string, unknown>>(statement: Sql): Promise<R[]>;
+  execute<R = Record<string, unknown>>(statement: Sql, options?: { signal?: AbortSignal }): Promise<R[]>;
   /**
    * Runs raw SQL whose columns are those of a table.
    * @internal

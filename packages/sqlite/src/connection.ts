@@ -5,7 +5,7 @@ import { defineFunctions } from './functions';
 const MOST_CACHED_STATEMENTS = 500;
 
 /** SQLite's own wait blocks the event loop, so it is kept short and the adapter tries again. */
-const BLOCKING_WAIT_MILLISECONDS = 10;
+const BLOCKING_WAIT_MILLISECONDS = 2;
 
 export function codeOf(error: unknown): string {
   return String((error as { code?: unknown } | undefined)?.code);

@@ -1,7 +1,7 @@
 import type { Cursor, RequestScope, Row } from 'decorm';
 import type { Statement, Subject } from 'decorm/internal/sql';
 import type { Connection } from './connection';
-import type { Connections } from './connections';
+import { cleanupsOf, type Connections } from './connections';
 import { translate } from './errors';
 
 type Raw = readonly (readonly unknown[])[];
@@ -29,7 +29,10 @@ export async function openCursor(
       }
     };
   if (scope.transaction === undefined && !connections.isInMemory) {
-    const own = await connections.borrow(translating((connection) => connection.compile(text).iterate(...values)));
+    const own = await connections.borrow(
+      scope,
+      translating((connection) => connection.compile(text).iterate(...values)),
+    );
     const take = (count: number): Raw => {
       const rows: unknown[][] = [];
       for (let step; rows.length < count && !(step = own.rows.next()).done;) rows.push(step.value as unknown[]);
@@ -42,10 +45,11 @@ export async function openCursor(
   }
 
   const table = `temp.decorm_cursor_${++snapshotCount}`;
-  const use = <T>(work: (connection: Connection) => T): Promise<T> => connections.use(scope, false, translating(work));
+  const use = <T>(work: (connection: Connection) => T): Promise<T> =>
+    connections.use({ ...scope, signal: undefined }, false, translating(work));
   await use((connection) => connection.compile(`CREATE TABLE ${table} AS ${text}`).run(...values));
   const drop = `DROP TABLE IF EXISTS ${table}`;
-  if (scope.transaction !== undefined) connections.beforeCommit.add(drop);
+  cleanupsOf(scope)?.add(drop);
   let done = 0;
   return {
     async next(count) {
@@ -55,7 +59,7 @@ export async function openCursor(
     },
     async close() {
       await use((connection) => connection.database.exec(drop));
-      connections.beforeCommit.delete(drop);
+      cleanupsOf(scope)?.delete(drop);
     },
   };
 }

@@ -133,8 +133,12 @@ export const sqliteDialect: Dialect = {
   noLimit: '-1',
   // A transaction holds the only write lock from its start.
   lockClause: () => '',
-  // Each is run again for each row. Two are what a many-to-many relation takes.
-  deepestCorrelation: 2,
+  // Each is run again for each row, so it needs an index, and nested ones multiply. A many-to-many relation takes two.
+  correlates: ({ table, to }, depth) =>
+    depth <= 2 &&
+    [table.key, ...table.indexes.map(({ columns, where }) => (where ? [] : columns))].some(([first = '']) =>
+      to.includes(first),
+    ),
 
   encode,
   decoder,
@@ -158,8 +162,15 @@ export const sqliteDialect: Dialect = {
   },
   search,
   inside,
-  itemsOf: (column, expression) =>
-    `SELECT ${fromJson(column, '"#item".value', `${expression} -> "#item".key`)} AS item FROM json_each(${expression}) AS "#item"`,
+  amongItems(column, array, value, listed) {
+    const [item, items] = [
+      fromJson(column, '"#item".value', `${array} -> "#item".key`),
+      `json_each(${array}) AS "#item"`,
+    ];
+    return listed
+      ? `EXISTS (SELECT 1 FROM ${items} WHERE ${item} IN (${value}))`
+      : `${value} IN (SELECT ${item} FROM ${items})`;
+  },
   compute,
   sum({ name, type, precision, scale, dbType }, expression, amount) {
     const column = sqliteDialect.literal(JSON.stringify({ name, type, precision, scale, dbType }));

@@ -6,6 +6,7 @@ import {
   type Row,
   type SchemaSupport,
   type SelectRequest,
+  TransactionError,
   type UpdateRequest,
 } from 'decorm';
 import { matching, qualifiedName, setOwn } from 'decorm/internal';
@@ -23,7 +24,7 @@ import {
 } from 'decorm/internal/sql';
 import { describeTable } from './catalog';
 import type { Connection } from './connection';
-import type { Connections } from './connections';
+import { type Connections, isReadOnly } from './connections';
 import { openCursor } from './cursors';
 import { sqliteDialect as dialect } from './dialect';
 import { translate } from './errors';
@@ -75,24 +76,34 @@ export class SqliteDatabase extends AbstractSqlAdapter {
     });
   }
 
+  async ping(scope: RequestScope): Promise<void> {
+    await this.#use(scope, false, (connection) => connection.all('SELECT 1 FROM sqlite_schema LIMIT 1'));
+  }
+
   close(): Promise<void> {
     return this.transactions.close();
   }
 
   protected run(statement: Statement, scope: RequestScope, subject: Subject): Promise<Outcome> {
-    return this.#use(scope, !isSelect(statement), (connection) => runOn(connection, statement), subject);
+    return this.#use(
+      scope,
+      !isSelect(statement),
+      (connection) => runOn(connection, statement, { readOnly: isReadOnly(scope) }),
+      subject,
+    );
   }
 
   protected runRaw(statement: Statement, scope: RequestScope): Promise<unknown[]> {
     return this.#use(scope, !isSelect(statement), (connection) => {
       const { database } = connection;
       try {
-        const { rows, columnNames } = runOn(connection, statement, false);
+        const { rows, columnNames } = runOn(connection, statement, { isCached: false, readOnly: isReadOnly(scope) });
         const names = columnNames();
         return rows.map((values) => rowOf(names, values));
       } catch (error) {
         const isScript = statement.values.length === 0 && (error as Error).message.includes('more than one statement');
         if (!isScript) throw error;
+        if (isReadOnly(scope)) throw refusedWrite();
         // A script is all or nothing, as it is on PostgreSQL.
         database.transaction(() => database.exec(statement.text)).immediate();
         return [];
@@ -137,9 +148,18 @@ function isSelect({ text }: Statement): boolean {
   return /^\s*select\b/i.test(text) && !/;\s*\S/.test(text);
 }
 
-function runOn(connection: Connection, { text, values }: Statement, isCached = true): Outcome {
+function refusedWrite(): TransactionError {
+  return new TransactionError('This transaction is read-only, so its raw SQL must be one statement that only reads.');
+}
+
+function runOn(
+  connection: Connection,
+  { text, values }: Statement,
+  { isCached = true, readOnly = false } = {},
+): Outcome {
   // A pragma may act when it is prepared, so raw SQL is prepared every time.
   const statement = isCached ? connection.prepare(text) : connection.compile(text);
+  if (readOnly && !statement.readonly) throw refusedWrite();
   if (!statement.reader) return { rows: [], count: statement.run(...values).changes, columnNames: () => [] };
   const rows = statement.all(...values) as unknown[][];
   return { rows, count: rows.length, columnNames: () => statement.columns().map((column) => column.name) };

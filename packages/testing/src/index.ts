@@ -1,1 +1,2 @@
 export { type ConformanceCase, conformanceCases, type ConformanceOptions } from './conformance';
+export { sandbox } from './sandbox';

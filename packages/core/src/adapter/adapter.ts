@@ -12,6 +12,12 @@ export type Row = Readonly<Record<string, JsonValue>>;
 export interface RequestScope {
   /** What `begin` resolved to, when the request is part of a transaction. */
   readonly transaction?: unknown;
+  /** Stops the request, which then rejects with the signal's reason. A write that has happened must still resolve. */
+  readonly signal?: AbortSignal;
+  /** Beginning a transaction must fail rather than wait for another. */
+  readonly noWait?: boolean;
+  /** The caller's own transaction is the only writer, so this must fail rather than write or wait. */
+  readonly besideWriter?: boolean;
 }
 
 /** The rows of a table that match a filter. */
@@ -27,10 +33,11 @@ export interface Slice {
 }
 
 /**
- * What a select keeps other transactions from doing to its rows until its own ends. Under `'update'` they cannot change
- * them, under `'delete'` not even refer to them, and under `'reference'` they only cannot delete them.
+ * What a select keeps other transactions from doing to its rows until its own ends. Under `'reference'` they cannot delete
+ * them, and under `'share'` nor change them. Under `'change'` they cannot share them either, and under `'exclusive'` not
+ * even refer to them.
  */
-export type RowLock = 'update' | 'delete' | 'reference';
+export type RowLock = 'reference' | 'share' | 'change' | 'exclusive';
 
 /** Matching rows, sorted and cut to a page. */
 export interface SelectRequest extends FilterRequest, Slice {
@@ -42,6 +49,8 @@ export interface SelectRequest extends FilterRequest, Slice {
   /** First cuts each group of rows that agree in `columns`. Only the order within a group then matters. */
   readonly perGroup?: Slice & { readonly columns: readonly string[] };
   readonly lock?: RowLock;
+  /** What to do about a row that another transaction has locked, other than wait. */
+  readonly whenLocked?: 'skip' | 'fail';
 }
 
 /** One figure about a group of rows. It leaves nulls out, and but for `count` is null where nothing is left. */
@@ -125,17 +134,24 @@ export interface WriteResult {
 
 /** An adapter's transactions. Core sends one request at a time for each outermost transaction. */
 export interface TransactionSupport {
-  /** Begins a transaction, or with `parent` a savepoint in it, and resolves to a handle of the adapter's choice. */
-  begin(options: TransactionOptions, parent?: unknown): Promise<unknown>;
+  /** Begins a transaction, or a savepoint in that of the scope, and resolves to a handle of the adapter's choice. */
+  begin(options: BeginOptions, scope: RequestScope): Promise<unknown>;
   commit(transaction: unknown): Promise<void>;
   /** Also undoes the savepoints still open inside. It is called after a failed `commit` too. */
   rollback(transaction: unknown): Promise<void>;
+  /** Whether this open transaction keeps all other writes waiting. */
+  isOnlyWriter?(transaction: unknown): boolean;
 }
 
-/** How a transaction runs. */
-export interface TransactionOptions {
-  /** Inside another transaction, `'nested'` makes a savepoint, and `'join'` shares that transaction's fate. */
-  readonly propagation?: 'nested' | 'join';
+/** How far a transaction is kept from those beside it. */
+export type IsolationLevel = 'read committed' | 'repeatable read' | 'serializable';
+
+/** What a backend is asked for when a transaction begins. One that cannot give as much must refuse. */
+export interface BeginOptions {
+  /** The least that is wanted. Defaults to the database's own. */
+  readonly isolation?: IsolationLevel;
+  /** Refuses writes and locks. */
+  readonly readOnly?: boolean;
 }
 
 /** An adapter's control of tables. */
@@ -176,5 +192,8 @@ export interface Adapter {
   readonly repositoryClass?: abstract new (...args: never[]) => object;
   /** Only carries the type of that subclass; it is never set. */
   readonly repositoryKind?: RepositoryKind;
+  /** Resolves if the backend answers. */
+  ping?(scope: RequestScope): Promise<void>;
+  /** Ends its connections at once. The Database has already waited for running work. */
   close(): Promise<void>;
 }

@@ -9,12 +9,14 @@ export interface Join {
   readonly to: readonly string[];
   /** What else the joined rows must match. */
   readonly where: Filter;
+  /** Says which is first, where a source may be led to several rows. */
+  readonly order?: readonly Ordering[];
 }
 
 /** A value of a row: a column, perhaps of a joined row, or something inside that column's JSON. */
 export interface Source {
   readonly column: string;
-  /** Each step leads to the joined row with the lowest key. Where there is none, the value is null. */
+  /** Each step leads to the first joined row. Where there is none, the value is null. */
   readonly through?: readonly Join[];
   /** The keys that lead to the value, which is in stored form, and the column that it should behave as. */
   readonly inside?: { readonly path: readonly string[]; readonly as: ColumnSchema };

@@ -1,6 +1,10 @@
 import { platform } from '#platform';
+import { QueryError } from '../errors/errors';
 import type { Operation } from '../metadata/draft';
 import type { Call } from '../pipeline/call';
+import { isSignal } from '../transactions/signals';
+import type { Transaction } from '../transactions/transaction';
+import type { Turn } from '../transactions/turn';
 import type { UnitOfWork } from '../transactions/unit-of-work';
 import type { Context } from './context';
 
@@ -16,6 +20,16 @@ export interface ContextLink {
 export interface Frame {
   readonly link?: ContextLink;
   readonly unit?: UnitOfWork;
+  readonly transaction?: Transaction;
+  /** The place on the transaction lock that this runs in. */
+  readonly turn?: Turn;
+  /** The transactions that this runs apart from, and that are waiting for it. */
+  readonly suspended?: readonly UnitOfWork[];
+  /** Any of them stops its requests. */
+  readonly signals?: readonly AbortSignal[];
+  readonly noWait?: boolean;
+  /** When the work that this is part of began. Closing a Database lets earlier work finish. */
+  readonly since?: number;
   /** The repository call whose hook or storage method is running. */
   readonly call?: Call;
   /** Set while a storage method runs, and closed when it returns, so that work it left behind is not taken for it. */
@@ -33,4 +47,15 @@ export function currentFrame(): Frame {
 
 export function inFrame<T>(frame: Frame, work: () => T): T {
   return slot.run(frame, work);
+}
+
+export function withSignal(frame: Frame, signal: unknown): Frame {
+  if (signal === undefined) return frame;
+  if (!isSignal(signal)) throw new QueryError('The option `signal` must be an AbortSignal.');
+  return { ...frame, signals: [...(frame.signals ?? []), signal] };
+}
+
+/** The frame for work that follows a commit, which nothing can call off any more. */
+export function outsideTransaction(frame: Frame): Frame {
+  return { ...frame, unit: frame.unit?.sandbox, transaction: undefined, signals: undefined, noWait: undefined };
 }

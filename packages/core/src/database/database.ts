@@ -1,6 +1,6 @@
-import type { Adapter, TransactionOptions } from '../adapter/adapter';
-import { currentFrame, type Frame, inFrame } from '../context/frame';
-import { ModelDefinitionError } from '../errors/errors';
+import type { Adapter } from '../adapter/adapter';
+import { currentFrame, type Frame, inFrame, withSignal } from '../context/frame';
+import { ModelDefinitionError, QueryError, TransactionError } from '../errors/errors';
 import { checkOptions } from '../errors/options';
 import { quoteName, suggest } from '../errors/suggest';
 import type { Loose } from '../metadata/loose';
@@ -9,12 +9,18 @@ import { declaredPlanOf, planOf } from '../plan/compile-plan';
 import { tableOf } from '../plan/compile-table';
 import type { Plan } from '../plan/plan';
 import { BaseRepository } from '../repository/base-repository';
+import { markBuiltIn } from '../repository/dispatch';
 import { Repository } from '../repository/repository';
-import { runTransaction } from '../transactions/transactional';
+import type { TransactionOptions } from '../transactions/options';
+import { logError } from '../transactions/resource';
+import { isDuration } from '../transactions/signals';
+import { Transaction } from '../transactions/transaction';
 import { UnitOfWork } from '../transactions/unit-of-work';
 import { isList } from '../values/kinds';
-import { DatabaseLink, defaults, links, logError } from './link';
+import { DatabaseLink, defaults, links } from './link';
 import { inReferenceOrder, tablesOf } from './schema';
+
+const CLOSE_MILLISECONDS = 30_000;
 
 /** What `new Database()` takes. */
 export interface DatabaseOptions<A extends Adapter = Adapter> {
@@ -22,7 +28,7 @@ export interface DatabaseOptions<A extends Adapter = Adapter> {
   adapter: A;
   /** The models whose tables `syncSchema()` creates. One that a repository is made for is added by itself. */
   models?: readonly ModelConstructor[];
-  /** Gets the failures that no caller can: those of `@afterCommit` handlers. Defaults to `console.error`. */
+  /** Gets the failures that no caller can: those of work after a commit. Defaults to `console.error`. */
   onError?: (error: unknown) => unknown;
 }
 
@@ -119,14 +125,30 @@ export class Database<A extends Adapter = Adapter> {
    *   await accounts.patch(to, { balance: Op.increment(10) });
    * });
    */
-  transaction<T>(work: () => T | PromiseLike<T>, options?: TransactionOptions): Promise<T> {
-    return runTransaction(work, options, this.#link.resource);
+  transaction<T>(work: (transaction: Transaction) => T | PromiseLike<T>, options: TransactionOptions = {}): Promise<T> {
+    return Transaction.run(['Database', 'transaction'], work, options, this.#link.resource);
   }
 
-  /** Closes the backend's connections. Later calls are a ConnectionError. */
-  close(): Promise<void> {
-    this.#link.closed = true;
-    return (this.#closing ??= this.adapter.close());
+  /** Resolves if the backend answers, and otherwise rejects as any call would. */
+  async ping(options: { signal?: AbortSignal } = {}): Promise<void> {
+    checkOptions('db.ping', options, ['signal'], QueryError);
+    await this.#link.send(withSignal(currentFrame(), options.signal), 'read', async (adapter, scope) =>
+      adapter.ping?.(scope),
+    );
+  }
+
+  /**
+   * Refuses new calls, lets running calls and transactions finish, and ends the backend's connections. What is still
+   * running after `timeout` milliseconds, 30,000 by default, is rolled back.
+   */
+  async close(options: { timeout?: number } = {}): Promise<void> {
+    checkOptions('db.close', options, ['timeout'], QueryError);
+    const { timeout = CLOSE_MILLISECONDS } = options;
+    if (!isDuration(timeout, 0)) throw new QueryError("db.close's timeout must be a whole number of milliseconds.");
+    if (currentFrame().unit?.isRunningOn(this.#link.resource)) {
+      throw new TransactionError('db.close() would wait for the transaction that it is called in. Call it afterwards.');
+    }
+    await (this.#closing ??= this.#link.gate.close(timeout).then(() => this.adapter.close()));
   }
 
   #planNamed(name: string): Plan {
@@ -157,3 +179,5 @@ export class Database<A extends Adapter = Adapter> {
     });
   }
 }
+
+markBuiltIn(Database.prototype);

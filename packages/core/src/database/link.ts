@@ -1,9 +1,10 @@
 import type { Adapter, RequestScope } from '../adapter/adapter';
 import type { Frame } from '../context/frame';
-import { ConnectionError, ModelDefinitionError } from '../errors/errors';
+import { ModelDefinitionError } from '../errors/errors';
 import type { Plan } from '../plan/plan';
-import { resourceOf } from '../transactions/transactional';
-import type { Access, Resource } from '../transactions/unit-of-work';
+import { Gate } from '../transactions/gate';
+import { type Access, type Resource, resourceOf } from '../transactions/resource';
+import { send } from '../transactions/send';
 import type { Database } from './database';
 
 const everyLink = new Set<WeakRef<DatabaseLink>>();
@@ -17,7 +18,7 @@ export class DatabaseLink {
   /** By model, both the registered ones and the backend's own. */
   readonly repositories = new Map<Plan, object>();
   readonly resource: Resource;
-  closed = false;
+  readonly gate = new Gate();
   /** Work that has to finish before the first request. */
   prepare: (() => Promise<void>) | undefined;
   #preparing: Promise<void> | undefined;
@@ -27,7 +28,7 @@ export class DatabaseLink {
     readonly adapter: Adapter,
     readonly onError: (error: unknown) => unknown,
   ) {
-    this.resource = resourceOf(adapter.transactions);
+    this.resource = resourceOf(adapter.transactions, { gate: this.gate, onError });
     const reference = new WeakRef(this);
     everyLink.add(reference);
     collected.register(this, reference);
@@ -39,7 +40,7 @@ export class DatabaseLink {
     // One that has both models is another copy of this Database, such as another tenant's.
     const [home = this, ...others] = [...everyLink]
       .flatMap((reference) => reference.deref() ?? [])
-      .filter(({ closed, listed }) => !closed && listed.has(target) && !listed.has(from));
+      .filter(({ gate, listed }) => !gate.isClosed && listed.has(target) && !listed.has(from));
     if (others.length === 0) return home;
     throw new ModelDefinitionError(
       `${from.name} is related to ${target.name}, which several other Databases have. ` +
@@ -48,23 +49,14 @@ export class DatabaseLink {
   }
 
   send<T>(frame: Frame, access: Access, request: (adapter: Adapter, scope: RequestScope) => Promise<T>): Promise<T> {
-    if (this.closed) return Promise.reject(new ConnectionError('This Database has been closed. Make a new one.'));
     if (this.prepare && frame.seeding !== this) {
       this.#preparing ??= this.prepare().then(() => (this.prepare = undefined));
       return this.#preparing.then(() => this.send(frame, access, request));
     }
-    const { unit } = frame;
-    if (!unit) return request(this.adapter, OUTSIDE_TRANSACTION);
-    return unit.request(this.resource, access, (transaction) => request(this.adapter, { transaction }));
+    return send(this.resource, frame, access, (scope) => request(this.adapter, scope));
   }
 }
-
-const OUTSIDE_TRANSACTION: RequestScope = Object.freeze({});
 
 export const links = new WeakMap<object, DatabaseLink>();
 
 export const defaults: { link?: DatabaseLink } = {};
-
-export function logError(error: unknown): void {
-  console.error('An @afterCommit handler failed, after its write had committed:', error);
-}

@@ -7,7 +7,7 @@ import { tableOf } from '../plan/compile-table';
 import type { Plan } from '../plan/plan';
 import { fieldError } from '../plan/resolve-field';
 import { defaultOrderOf } from '../query/compile-order';
-import { routesOf } from '../relations/routes';
+import { usableRoutesOf } from '../relations/routes';
 import { deepFreeze } from '../values/deep';
 import type { DatabaseLink } from './link';
 import { parentsFirst } from './parents-first';
@@ -32,7 +32,7 @@ function tableIn(link: DatabaseLink, plan: Plan): TableSchema {
   defaultOrderOf(plan);
   const elsewhere = new Set<string>();
   for (const relation of plan.relations.values()) {
-    for (const { target } of routesOf(plan, relation)) {
+    for (const { target } of usableRoutesOf(plan, relation)) {
       if (relation.kind !== 'belongsTo' || keeps(link, plan, target)) continue;
       elsewhere.add(target.name);
       if (relation.declared.onDelete === undefined) continue;

@@ -112,6 +112,16 @@ export class ModelDefinitionError extends DecormError {
 export class TransactionError extends DecormError {
   override name = 'TransactionError';
   override readonly code: string = 'TRANSACTION';
+  /** It lost to another transaction, in a serialization failure or a deadlock, and may succeed if it runs again. */
+  readonly retryable: boolean;
+  /** The connection was lost at the commit, so the writes may or may not have been stored. */
+  readonly outcomeUnknown: boolean;
+
+  constructor(message: string, details: ErrorDetails & { retryable?: boolean; outcomeUnknown?: boolean } = {}) {
+    super(message, details);
+    this.retryable = details.retryable ?? false;
+    this.outcomeUnknown = details.outcomeUnknown ?? false;
+  }
 }
 
 /** The database's schema is behind the models, or could not be changed. */

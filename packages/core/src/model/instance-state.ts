@@ -1,6 +1,6 @@
 import type { Row } from '../adapter/adapter';
 import type { ModelConstructor } from '../metadata/options';
-import type { FieldPlan, Plan } from '../plan/plan';
+import { type FieldPlan, type Plan, tableIdentity } from '../plan/plan';
 import type { Values } from '../values/kinds';
 
 const STATE = Symbol('decorm.state');
@@ -52,4 +52,10 @@ export function constructBare(modelClass: ModelConstructor): Values {
 
 export function isBeingConstructedBare(modelClass: unknown): boolean {
   return modelClass === bareClass;
+}
+
+/** Whether it is a model of another table, whose key would mean some other row here. */
+export function isStrangerTo(plan: Plan, instance: object): boolean {
+  const own = stateOf(instance)?.plan;
+  return own !== undefined && tableIdentity(own) !== tableIdentity(plan);
 }

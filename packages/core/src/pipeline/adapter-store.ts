@@ -43,7 +43,7 @@ export async function anyRow(call: Call, where: Filter): Promise<boolean> {
 
 /** In the order of their keys, so that two bulk writes cannot each hold a row that the other needs next. */
 export function lockRows(call: Call, where: Filter, columns?: readonly string[]): Promise<readonly Row[]> {
-  const lock = call.operation === 'delete' ? 'delete' : 'update';
+  const lock = call.operation === 'delete' ? 'exclusive' : 'change';
   return selectRows(call, where, { order: keyOrderOf(call.plan), lock, columns });
 }
 

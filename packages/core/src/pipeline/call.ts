@@ -1,14 +1,16 @@
 import type { Adapter, RequestScope, Row } from '../adapter/adapter';
 import type { TableSchema } from '../adapter/table-schema';
 import { Context, noteOperation } from '../context/context';
-import { currentFrame, type Frame, inFrame } from '../context/frame';
+import { currentFrame, type Frame, inFrame, withSignal } from '../context/frame';
 import { aboutItem } from '../errors/batch-item';
 import { DecormError, QueryError } from '../errors/errors';
 import type { Operation } from '../metadata/draft';
 import { tableOf } from '../plan/compile-table';
 import type { Plan } from '../plan/plan';
-import { type Access, UnitOfWork } from '../transactions/unit-of-work';
-import { isList, kindOf } from '../values/kinds';
+import { tick } from '../transactions/gate';
+import type { Access } from '../transactions/resource';
+import { UnitOfWork } from '../transactions/unit-of-work';
+import { isList, isPlainObject, kindOf } from '../values/kinds';
 import type { Host } from './host';
 
 /** One row's way through a call. */
@@ -22,6 +24,8 @@ export interface Item {
 /** One call of a repository from outside. */
 export class Call {
   readonly plan: Plan;
+  /** What was ambient, and the unit of work that this call's requests go to. */
+  readonly outer: Frame;
   /** The stored rows that an update or delete has locked, by key. */
   readonly previous = new Map<unknown, Row>();
   /** The errors with which a user's store said that keys are missing, to be passed on as they are. */
@@ -35,11 +39,11 @@ export class Call {
     readonly operation: Operation,
     readonly bulk: boolean,
     args: readonly unknown[],
-    /** What was ambient, and the unit of work that this call's requests go to. */
-    readonly outer: Frame = currentFrame(),
+    outer: Frame = currentFrame(),
     readonly timestamp = new Date(),
   ) {
     this.plan = host.plan;
+    this.outer = outer.since === undefined ? { ...outer, since: tick() } : outer;
     this.#args = args;
     const last = args.at(-1);
     if (last instanceof Context) this.#context = last;
@@ -67,7 +71,7 @@ export class Call {
     const { context, operation, timestamp, outer } = this;
     noteOperation(context, operation);
     const link = { context, operation, timestamp, outer: outer.link };
-    return (this.#frame = { ...outer, link, call: this, storing: undefined });
+    return (this.#frame = { ...outer, link, call: this, storing: undefined, noWait: undefined });
   }
 
   withContext(args: readonly unknown[]): readonly unknown[] {
@@ -81,14 +85,26 @@ export class Call {
 
   /** Like `enter`, but free where nothing ambient would change: entering a frame slows every promise after it. */
   start<T>(work: (call: Call) => Promise<T>): Promise<T> {
-    return this.#context || this.outer.call ? this.enter(() => work(this)) : work(this);
+    return this.#tracked(this.#context || this.outer.call ? this.enter(() => work(this)) : work(this));
   }
 
   /** Runs `work` as one transaction, or as an indivisible part of the ambient one. */
   async atomically<T>(work: (call: Call) => Promise<T>, savepoint = false): Promise<T> {
     const unit = new UnitOfWork(this.outer.unit, { savepoint });
     const call = this.as(this.operation, { ...this.outer, unit });
-    return unit.run(() => call.enter(() => work(call)));
+    return this.#tracked(unit.run(() => call.enter(() => work(call))));
+  }
+
+  /** Closing the Database waits for it. */
+  #tracked<T>(work: Promise<T>): Promise<T> {
+    return this.host.linkIfAny?.gate.track(work) ?? work;
+  }
+
+  /** The same call, under the options of a query that are about waiting. */
+  under(options: unknown): Call {
+    if (!isPlainObject(options) || (options.signal === undefined && options.noWait !== true)) return this;
+    const outer = { ...withSignal(this.outer, options.signal), noWait: options.noWait === true };
+    return new Call(this.host, this.operation, this.bulk, this.#args, outer, this.timestamp);
   }
 
   /** The same call, doing another operation or in another unit of work. */

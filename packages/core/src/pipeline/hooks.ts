@@ -1,10 +1,10 @@
 import type { Context } from '../context/context';
-import { inFrame } from '../context/frame';
-import { logError } from '../database/link';
+import { inFrame, outsideTransaction } from '../context/frame';
 import { ModelDefinitionError } from '../errors/errors';
 import type { HandlerEntry } from '../metadata/draft';
 import { hydrate, rebase } from '../model/hydrate';
 import { handlersOf } from '../operations/operations';
+import { reportingTo } from '../transactions/resource';
 import { isList, isObject, type Values } from '../values/kinds';
 import { type Call, forEachItem, type Item } from './call';
 import type { AnyMethod } from './host';
@@ -62,14 +62,11 @@ export async function runHandlers(call: Call, phase: 'on' | 'after', context: Co
   const old = oldModelOf(call, model);
   for (const entry of now) await call.enter(() => runHandler(call, entry, context, model, old));
   for (const entry of later) {
-    const run = async (): Promise<void> => {
-      try {
-        await inFrame({ ...call.frame, unit: undefined }, () => runHandler(call, entry, context, model, old));
-      } catch (error) {
-        await report(call, error);
-      }
-    };
-    if (call.outer.unit) call.outer.unit.afterCommit(run);
+    const run = (): Promise<void> =>
+      inFrame(outsideTransaction(call.frame), () =>
+        reportingTo(call.host.linkIfAny?.onError, () => runHandler(call, entry, context, model, old)),
+      );
+    if (call.outer.unit?.isSandbox === false) call.outer.unit.afterCommit(run);
     else await run();
   }
 }
@@ -91,14 +88,4 @@ function oldModelOf(call: Call, model: Values): Values | undefined {
   const { plan, previous } = call;
   const row = previous.size === 1 ? [...previous.values()][0] : previous.get(identityOfKey(keyOfModel(plan, model)));
   return row && hydrate(plan, row);
-}
-
-/** The write has committed, so nothing from here may reach its caller. */
-async function report(call: Call, error: unknown): Promise<void> {
-  try {
-    const onError: (error: unknown) => unknown = call.host.linkIfAny?.onError ?? logError;
-    await inFrame({ ...call.frame, unit: undefined }, () => onError(error));
-  } catch (failure) {
-    logError(failure);
-  }
 }

@@ -6,18 +6,16 @@ import { handlersOf } from '../operations/operations';
 import { tableOf } from '../plan/compile-table';
 import type { Plan } from '../plan/plan';
 import type { Joined } from '../query/vantage';
-import type { Resource } from '../transactions/unit-of-work';
+import type { Resource } from '../transactions/resource';
+import { builtInMethods, viewed } from '../transactions/view';
 
 export type StorageMethod = Operation | `${Operation}All`;
 export type AnyMethod = (this: object, ...args: unknown[]) => unknown;
 
-/** The methods that Decorm's own repository classes define, by which an override is told from them. */
-export const builtInMethods = new WeakSet<object>();
-
 const hosts = new WeakMap<object, Host>();
 
 export function hostOf(repository: object): Host {
-  const host = hosts.get(repository);
+  const host = hosts.get(repository) ?? hosts.get(viewed.get(repository) ?? repository);
   if (host) return host;
   throw new ModelDefinitionError(
     'A repository method was called on something else. Bind it, or call it on the repository.',
@@ -68,7 +66,7 @@ export class Host implements Joined {
   }
 
   get link(): DatabaseLink {
-    if (!this.#hasOwnDatabase && (!this.#link || this.#link.closed) && defaults.link) {
+    if (!this.#hasOwnDatabase && (!this.#link || this.#link.gate.isClosed) && defaults.link) {
       this.#link = defaults.link;
       this.#link.plans.add(this.plan);
     }

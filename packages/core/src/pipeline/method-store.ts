@@ -31,7 +31,8 @@ async function invoke(
   const resource = host.storesItself(operation) ? host.resource : undefined;
   const writes = operation !== 'read';
   if (resource) await unit?.join(resource, writes ? 'write' : 'read');
-  else unit?.assertOpen();
+  else unit?.assertAllows(writes ? 'write' : 'read');
+  for (const signal of call.outer.signals ?? []) signal.throwIfAborted();
   const storing = { open: true };
   let hasWritten = writes;
   try {

@@ -7,7 +7,7 @@ import { readGiven } from '../model/populate';
 import type { Plan } from '../plan/plan';
 import { allOf, comparison } from '../query/filters';
 import { loadRows } from '../relations/load-rows';
-import { isRecord, type Values } from '../values/kinds';
+import { isPlainObject, isRecord, type Values } from '../values/kinds';
 import { selectRows } from './adapter-store';
 import { inLockedBatches } from './batches';
 import { type Call, forEachItem, splitAtRepeats } from './call';
@@ -36,7 +36,9 @@ export function update(outer: Call, sources: readonly unknown[], replacing = fal
 export function patch(outer: Call, key: unknown, changes: unknown): Promise<Values[]> {
   return applyEdits(outer, async (call) => {
     const storedKey = parseKey(call.plan, key);
-    return (await parseInputs(call, [changes])).map((input) => editOf(call.plan, input, storedKey));
+    return (await parseInputs(call, [changes])).map((input) =>
+      editOf(call.plan, withoutRelations(call.plan, input), storedKey),
+    );
   });
 }
 
@@ -115,7 +117,7 @@ export function updateWhere(outer: Call, where: Filter, changes: unknown): Promi
     );
   return outer.start(async (call) => {
     const [input] = (await parse(call, 1)) as [ParsedInput];
-    refuseFixedFields(plan, input);
+    refuseFixedFields(plan, withoutRelations(plan, input));
     if (!updatesNeedRow(call) && !changeNeedsRow(call, input))
       return (await updateInPlace(call, where, input, false)).count;
     const count = await inLockedBatches(call, where, undefined, async (batch, rows) => {
@@ -131,6 +133,25 @@ export function updateWhere(outer: Call, where: Filter, changes: unknown): Promi
     input.errors.throwIfAny(plan.name);
     return count;
   });
+}
+
+/** Updates never touch relations. Those that came along with a whole row are passed over, but one named as a change would be lost. */
+function withoutRelations(plan: Plan, input: ParsedInput): ParsedInput {
+  const { source } = input;
+  const isRow = !isPlainObject(source) || (plan.keys.length > 0 && plan.keys.every(({ name }) => name in source));
+  const errors = new FieldErrors();
+  for (const { name, kind, foreignKey } of isRow ? [] : plan.relations.values()) {
+    if (readGiven(source, name) === undefined) continue;
+    const fix =
+      foreignKey.length > 0
+        ? `set ${foreignKey.map((field) => field.name).join(' and ')}`
+        : kind === 'manyToMany'
+          ? 'use link and unlink'
+          : 'write its rows';
+    errors.add(name, 'relation', `${name} is a relation, which an update cannot change; ${fix} instead`);
+  }
+  errors.throwIfAny(plan.name);
+  return input;
 }
 
 function refuseFixedFields(plan: Plan, { values, source }: ParsedInput): void {

@@ -1,3 +1,4 @@
+import { qualifiedName } from '../adapter/columns';
 import type { Field, HandlerEntry, IndexDraft, ModelDraft, RelationDraft, RelationKind } from '../metadata/draft';
 import type { ModelConstructor, ModelOptions } from '../metadata/options';
 import type { ClassTransformerPlan } from '../validation/class-transformer';
@@ -74,4 +75,14 @@ export function isConstraint(relation: RelationPlan): boolean {
 /** The fields of the relation's own model that say which rows it leads to. */
 export function heldFieldsOf({ foreignKey, discriminator }: RelationPlan): readonly FieldPlan[] {
   return discriminator ? [...foreignKey, discriminator] : foreignKey;
+}
+
+/** Whether JSON leaves the field or relation out, by `@hidden()` or class-transformer's `@Exclude()`. */
+export function isConcealed(plan: Plan, { name, hidden }: { name: string; hidden: boolean }): boolean {
+  return hidden || plan.classTransformer?.isExcluded(name) === true;
+}
+
+/** Two models may share a table, and what refers to one then refers to the other. */
+export function tableIdentity({ table, name, options }: Plan): string {
+  return qualifiedName({ name: table ?? name, schema: options.schema });
 }

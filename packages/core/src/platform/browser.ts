@@ -2,6 +2,7 @@ import { compare, hash } from 'bcryptjs';
 import type { AsyncSlot, Platform } from './platform';
 
 export const platform: Platform = {
+  hasAsyncContext: false,
   // Browsers have no async context, so the value lasts only until the first `await`.
   createAsyncSlot<T>(): AsyncSlot<T> {
     let current: T | undefined;

@@ -3,6 +3,7 @@ import { runBcrypt } from './bcrypt-workers';
 import type { AsyncSlot, Platform } from './platform';
 
 export const platform: Platform = {
+  hasAsyncContext: true,
   createAsyncSlot<T>(): AsyncSlot<T> {
     const storage = new AsyncLocalStorage<T>();
     return { get: () => storage.getStore(), run: (value, work) => storage.run(value, work) };

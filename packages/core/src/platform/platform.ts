@@ -6,6 +6,8 @@ export interface AsyncSlot<T> {
 
 /** What core needs from the JavaScript host, which differs between Node and browsers. */
 export interface Platform {
+  /** Whether a slot's value outlasts an `await`. */
+  readonly hasAsyncContext: boolean;
   createAsyncSlot<T>(): AsyncSlot<T>;
   bcryptHash(text: string, cost: number): Promise<string>;
   bcryptCompare(text: string, hash: string): Promise<boolean>;

@@ -3,7 +3,7 @@ import type { Computation } from '../adapter/adapter';
 /** A figure to compute for each group, made by `Agg`. `Fn` is its function, and `Field` the name of what it is of. */
 export class Aggregate<Fn extends Computation['fn'] = Computation['fn'], Field = string> {
   /** Only carries the types; it is never set. */
-  declare protected readonly of?: [Fn, Field];
+  declare protected readonly of: [Fn, Field];
 
   /** @internal */
   constructor(

@@ -51,13 +51,15 @@ export function outputsOf(
   const outputs = new Map<string, Output>();
   const groups = namesOf(plan, 'groupBy', groupBy).map((name) => {
     const { field, source } = resolveSortable(vantage, name, 'a group');
-    outputs.set(name, { field });
+    outputs.set(name, { field: asStored(field) });
     return source;
   });
   if (!isPlainObject(compute)) throw new QueryError(`\`compute\` takes figures by name: { total: Agg.sum('field') }.`);
   const computations = Object.entries(compute).map(([name, aggregate]) => {
     if (outputs.has(name))
       throw new QueryError(`${quoteName(name)} is in both groupBy and compute. Rename the figure.`);
+    // JavaScript would move such a key to the front of an order.
+    if (/^\d+$/.test(name)) throw new QueryError('A figure cannot be named by a number. Give it a word.');
     if (!(aggregate instanceof Aggregate)) throw new QueryError(`The figure ${quoteName(name)} must be made by Agg.`);
     const [computation, output] = compileComputation(vantage, aggregate as Aggregate);
     outputs.set(name, { ...output, field: { ...output.field, name } });
@@ -139,6 +141,11 @@ function resultTable({ name }: Plan, columns: readonly ColumnSchema[]): TableSch
   return { model: name, name: `aggregate of ${name}`, columns, key: [], indexes: [], checks: [], foreignKeys: [] };
 }
 
+/** The nulls are a group of their own, and the least of nothing is null, whatever a model would read in their place. */
+function asStored(field: FieldPlan): FieldPlan {
+  return { ...field, options: { ...field.options, fallback: undefined } };
+}
+
 function numberField(type: ColumnType, limits: FieldPlan['limits'] = {}): FieldPlan {
   return { ...blankField(type), type, limits };
 }
@@ -156,8 +163,7 @@ function compileComputation(vantage: Vantage, { fn, operands }: Aggregate): [Com
   const path = resolveSortable(vantage, name, use);
   const { field, source } = path;
   if (fn === 'sum' || fn === 'avg') return [{ fn, source }, arithmeticOutput(path, fn)];
-  // The least of nothing is null, whatever a stored null would be read as.
-  return [{ fn, source }, { field: { ...field, options: { ...field.options, fallback: undefined } } }];
+  return [{ fn, source }, { field: asStored(field) }];
 }
 
 function arithmeticOutput({ plan, field }: Path, fn: 'sum' | 'avg'): Output {

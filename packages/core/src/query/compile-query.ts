@@ -1,4 +1,4 @@
-import type { Slice } from '../adapter/adapter';
+import type { SelectRequest, Slice } from '../adapter/adapter';
 import type { Filter, Ordering } from '../adapter/filter';
 import { QueryError } from '../errors/errors';
 import { checkOptions } from '../errors/options';
@@ -9,9 +9,11 @@ import { compileFilter } from './compile-filter';
 import { compileOrder } from './compile-order';
 import { nameOf, relationNamed, storedFieldNamed } from './field-lookup';
 import { EVERY_ROW } from './filters';
+import { firstRowOrder } from './path';
 import type { Vantage } from './vantage';
 
-export const SHAPE_OPTIONS = ['select', 'include', 'withCount', 'maxIncluded'];
+export const SHAPE_OPTIONS = ['select', 'include', 'withCount', 'maxIncluded', 'signal'];
+export const LOCK_OPTIONS = ['lock', 'skipLocked', 'noWait'];
 export const ROW_OPTIONS = ['where', 'order', 'limit', 'skip'];
 const INCLUDE_OPTIONS = [...ROW_OPTIONS, 'select', 'include', 'withCount', 'recursive'];
 
@@ -31,7 +33,10 @@ export interface Shape {
   readonly includes: readonly Include[];
   readonly counts: readonly RelationPlan[];
   readonly maxIncluded?: number;
+  readonly locking?: Locking;
 }
+
+export type Locking = Pick<SelectRequest, 'lock' | 'whenLocked'>;
 
 export interface Include {
   readonly relation: RelationPlan;
@@ -84,7 +89,8 @@ export function namesOf(plan: Plan, option: string, names: unknown): string[] {
 
 export function compileShape(vantage: Vantage, options: Values, depth = 0): Shape {
   const { select, include, withCount, maxIncluded } = options;
-  if (select === undefined && include === undefined && withCount === undefined) return WHOLE_ROW;
+  const locking = lockingOf(options);
+  if (select === undefined && include === undefined && withCount === undefined && !locking) return WHOLE_ROW;
   const { plan } = vantage;
   if (include !== undefined && !isPlainObject(include)) {
     throw new QueryError(
@@ -103,6 +109,21 @@ export function compileShape(vantage: Vantage, options: Values, depth = 0): Shap
     }),
     counts: withCount === undefined ? [] : namesOf(plan, 'withCount', withCount).map((name) => countable(plan, name)),
     maxIncluded: maxIncluded === undefined ? undefined : countOf('maxIncluded', maxIncluded),
+    locking,
+  };
+}
+
+function lockingOf({ lock, skipLocked = false, noWait = false }: Values): Locking | undefined {
+  if (typeof skipLocked !== 'boolean' || typeof noWait !== 'boolean' || (skipLocked && noWait)) {
+    throw new QueryError('A query takes `skipLocked: true` or `noWait: true`, not both.');
+  }
+  if (lock === undefined && !skipLocked && !noWait) return undefined;
+  if (lock !== 'update' && lock !== 'share') {
+    throw new QueryError("A query's lock must be 'update' or 'share', and skipLocked and noWait need one.");
+  }
+  return {
+    lock: lock === 'update' ? 'exclusive' : lock,
+    whenLocked: skipLocked ? 'skip' : noWait ? 'fail' : undefined,
   };
 }
 
@@ -127,7 +148,9 @@ function compileInclude(vantage: Vantage, relation: RelationPlan, scope: unknown
   const branches = routesOf(plan, relation).map((route): Branch => {
     const target = (route.down ? vantage.visit(route.down.child) : vantage).visit(route.target);
     const shape = compileShape(target, options, depth + 1);
-    return { ...compileRowChoice(target, options), route, isOrdered: options.order !== undefined, shape };
+    const isFirstOnly = relation.kind === 'hasOne' && options.order === undefined;
+    const choice = { ...compileRowChoice(target, options), ...(isFirstOnly && { order: firstRowOrder(route.target) }) };
+    return { ...choice, route, isOrdered: options.order !== undefined, shape };
   });
   const { recursive = false } = options;
   if (recursive === false) return { relation, branches };

@@ -107,8 +107,7 @@ export function compileReader({ column, through = [], inside }: Source, lookup =
   if (through.length === 0 && !inside) return (row) => row[column] ?? null;
   const steps = through.map((join) => {
     const joined = compileJoin(join, lookup);
-    const byKey = join.table.key.map((name): Ordering => ({ column: name, direction: 'asc' }));
-    return (row: Row | undefined): Row | undefined => row && sortRows(join.table, joined(row), byKey)[0];
+    return (row: Row | undefined): Row | undefined => row && sortRows(join.table, joined(row), join.order ?? [])[0];
   });
   return (row) => {
     let value = steps.reduce<Row | undefined>((current, step) => step(current), row)?.[column] ?? null;

@@ -6,7 +6,7 @@ import { isPlainObject } from '../values/kinds';
  */
 export class Operator<T = unknown> {
   /** Only carries the type; it is never set. */
-  declare protected readonly fits?: T;
+  declare protected readonly fits: T;
 
   /** @internal */
   constructor(
@@ -32,7 +32,7 @@ export class Operator<T = unknown> {
 
 /** An amount to add to a stored number, made by `Op.increment`. */
 export class Increment<T = number | bigint | string> {
-  declare protected readonly fits?: T;
+  declare protected readonly fits: T;
 
   /** @internal */
   constructor(

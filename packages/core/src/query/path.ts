@@ -1,9 +1,9 @@
-import type { Join, Source } from '../adapter/filter';
+import type { Join, Ordering, Source } from '../adapter/filter';
 import { QueryError } from '../errors/errors';
 import { quoteName } from '../errors/suggest';
 import { embeddedPlanOf } from '../plan/compile-plan';
 import { describeColumn } from '../plan/describe-column';
-import type { FieldPlan, Plan, RelationPlan } from '../plan/plan';
+import { type FieldPlan, isConcealed, type Plan, type RelationPlan } from '../plan/plan';
 import { joinDown, joinUp } from '../relations/joins';
 import { type Reference, routesOf } from '../relations/routes';
 import { deepFreeze } from '../values/deep';
@@ -21,7 +21,7 @@ export interface Path {
   readonly field: FieldPlan;
   readonly source: Source;
   readonly relations: readonly RelationPlan[];
-  /** It passes or ends at something `@hidden()`. */
+  /** It passes or ends at something that JSON leaves out. */
   readonly hidden: boolean;
 }
 
@@ -31,13 +31,15 @@ export function resolvePath(start: Vantage, given: unknown): Path {
   if (steps.length > MOST_STEPS) throw new QueryError(`A path of ${start.plan.name} has over ${MOST_STEPS} steps.`);
   const relations: RelationPlan[] = [];
   const through: Join[] = [];
+  let isBehindHidden = false;
   let vantage = start;
   for (let relation; steps.length > 1 && (relation = vantage.plan.relations.get(steps[0] ?? '')); steps.shift()) {
     const [{ target, down, up }] = routesOf(vantage.plan, requireSingle(vantage.plan, relation));
+    isBehindHidden ||= isConcealed(vantage.plan, relation);
     const joined = vantage.join(target);
     vantage = joined;
     relations.push(relation);
-    through.push(down ? joinDown(joined, down) : joinUp(joined, up as Reference));
+    through.push(down ? { ...joinDown(joined, down), order: firstRowOrder(target) } : joinUp(joined, up as Reference));
   }
   const [first = '', ...path] = steps;
   const outer = storedFieldNamed(vantage.plan, first);
@@ -49,7 +51,16 @@ export function resolvePath(start: Vantage, given: unknown): Path {
       inside: { path, as: { ...describeColumn(plan, field), name, field: name, nullable: true, dbType: undefined } },
     }),
   };
-  return { plan, field, source: deepFreeze(source), relations, hidden: hidden || relations.some((one) => one.hidden) };
+  return { plan, field, source: deepFreeze(source), relations, hidden: hidden || isBehindHidden };
+}
+
+/** The order by which `@hasOne` chooses: the model's own, as far as that needs no other row, then its key. */
+export function firstRowOrder(plan: Plan): Ordering[] {
+  const asked = Object.entries(plan.options.order ?? {}).flatMap(([name, direction]) => {
+    const field = plan.fieldsByName.get(name);
+    return field ? [{ column: field.column, direction }] : [];
+  });
+  return [...asked, ...plan.keys.map(({ column }): Ordering => ({ column, direction: 'asc' }))];
 }
 
 function requireSingle(plan: Plan, relation: RelationPlan): RelationPlan {
@@ -65,7 +76,7 @@ function enterEmbedded(
   outer: FieldPlan,
   path: readonly string[],
 ): Pick<Path, 'plan' | 'field' | 'hidden'> {
-  let [plan, field, hidden] = [owner, outer, outer.hidden];
+  let [plan, field, hidden] = [owner, outer, isConcealed(owner, outer)];
   for (let i = 0; i < path.length; i++) {
     const shape = field.embedding?.shape;
     if (shape === undefined || shape === 'array') {
@@ -79,7 +90,7 @@ function enterEmbedded(
     }
     plan = embeddedPlanOf(field);
     field = storedFieldNamed(plan, path[i] ?? '');
-    hidden ||= field.hidden;
+    hidden ||= isConcealed(plan, field);
   }
   return { plan, field, hidden };
 }

@@ -19,10 +19,10 @@ export type CountsOf<Q> = Q extends { readonly withCount: readonly (infer Name e
   ? { [K in Name as `${K}Count`]: number }
   : unknown;
 
-/** A loaded relation. Whether one to a single row can be null is as the class declares it. */
+/** A loaded relation. Whether one to a single row can be null is as the class declares it, unless it is filtered. */
 export type Loaded<T, Q> = [NonNullable<T>] extends [readonly unknown[]]
   ? Found<Held<T>, Q>[]
-  : Found<Held<T>, Q> | Extract<T, null>;
+  : Found<Held<T>, Q> | Extract<T, null> | (Q extends { readonly where: unknown } ? null : never);
 
 /** The part of a model that stays beside its included relations `I`. Methods always do. */
 export type Kept<M, Q, I> = Q extends { readonly select: readonly (infer Name)[] }

@@ -100,13 +100,13 @@ export type Condition<T> = unknown extends T
 export type Comparable<Value, Other> = Value | Operator<Value | Other>;
 
 /** Conditions by field or dotted path, all of which must hold. Past two dots, go on with `Op.has`. */
-export type Conditions<M> = { readonly [P in FieldName<M> | Dotted<M, 1>]?: Condition<At<M, P>> };
+export type Conditions<M> = { [P in FieldName<M> | Dotted<M, 1>]?: Condition<At<M, P>> };
 
 /** A filter: conditions by field, `Op.and`, `Op.or` or `Op.not` of filters, or `Op.all`. */
 export type Where<M> = WithLogic<Conditions<M>>;
 
 /** The direction of a sort, for each field or dotted path in turn. */
-export type Order<M> = { readonly [P in Path<M>]?: 'asc' | 'desc' };
+export type Order<M> = { [P in Path<M>]?: 'asc' | 'desc' };
 
 /** The relations to load, each with `true` or a query of its own. */
 export type Includes<M> = { readonly [K in RelationName<M>]?: boolean | IncludeQuery<Held<M[K]>> };
@@ -120,8 +120,27 @@ export interface Selection<M> {
   readonly withCount?: readonly ToManyName<M>[];
 }
 
+/** What a call that can be called off takes. */
+export interface Cancellable {
+  /** Stops the call, which then rejects with the signal's reason. */
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** How a query in a transaction locks its own rows, until the transaction ends. */
+export interface Lockable {
+  /** `'update'` keeps others from changing or locking them. `'share'` lets others share them. */
+  readonly lock?: 'update' | 'share';
+  /** Leaves out the rows that others have locked. */
+  readonly skipLocked?: boolean;
+  /** Fails with a TimeoutError rather than wait for one. */
+  readonly noWait?: boolean;
+}
+
+/** What a read by key takes. */
+export interface KeyQuery<M> extends Shape<M>, Lockable {}
+
 /** What a call that returns rows can be told about them. */
-export interface Shape<M> extends Selection<M> {
+export interface Shape<M> extends Selection<M>, Cancellable {
   /** The most related rows to include; more are a QueryError. A row counts wherever it appears. */
   readonly maxIncluded?: number;
 }
@@ -140,7 +159,7 @@ export interface Limited {
 }
 
 /** What `find` takes. */
-export interface Query<M> extends Scope<M>, Limited, Shape<M> {}
+export interface Query<M> extends Scope<M>, Limited, Shape<M>, Lockable {}
 
 /** What an include takes. Its limit and skip apply to each parent. */
 export interface IncludeQuery<M> extends Scope<M>, Limited, Selection<M> {
@@ -173,7 +192,7 @@ export interface StreamQuery<M> extends Query<M> {
 }
 
 /** What `pluck` takes. */
-export interface PluckQuery<M> extends Scope<M>, Limited {
+export interface PluckQuery<M> extends Scope<M>, Limited, Cancellable {
   /** Each value once, in ascending order unless `order` names the field. */
   readonly distinct?: boolean;
 }
@@ -182,12 +201,8 @@ export interface PluckQuery<M> extends Scope<M>, Limited {
 export type Figures<M> = Readonly<Record<string, Aggregate<'count' | 'sum' | 'avg' | 'min' | 'max', Path<M>>>>;
 
 /** What `aggregate` takes. `Row` is the type of the rows that it gives. */
-export interface AggregateQuery<
-  M,
-  Group = Path<M>,
-  Compute = Figures<M>,
-  Row = Record<string, unknown>,
-> extends Limited {
+export interface AggregateQuery<M, Group = Path<M>, Compute = Figures<M>, Row = Record<string, unknown>>
+  extends Limited, Cancellable {
   readonly where?: Where<M>;
   readonly groupBy?: readonly Group[];
   readonly compute?: Compute & { readonly [K in keyof Compute]: Summable<M, Compute[K]> };

@@ -3,11 +3,13 @@ import { NotFoundError, QueryError } from '../errors/errors';
 import { loadValue } from '../model/field-values';
 import { selectRows } from '../pipeline/adapter-store';
 import type { Call } from '../pipeline/call';
+import { lockingIn } from '../pipeline/row-locks';
 import { AGGREGATE_OPTIONS, compileAggregate } from '../query/compile-aggregate';
 import { directionsOf } from '../query/compile-order';
 import {
   compileRowChoice,
   compileShape,
+  LOCK_OPTIONS,
   optionsOf,
   ROW_OPTIONS,
   type RowChoice,
@@ -20,8 +22,8 @@ import { columnsFor } from '../relations/columns-needed';
 import { loadRows } from '../relations/load-rows';
 import type { Values } from '../values/kinds';
 
-export const FIND_OPTIONS = [...ROW_OPTIONS, ...SHAPE_OPTIONS];
-export const PLUCK_OPTIONS = [...ROW_OPTIONS, 'distinct'];
+export const FIND_OPTIONS = [...ROW_OPTIONS, ...SHAPE_OPTIONS, ...LOCK_OPTIONS];
+export const PLUCK_OPTIONS = [...ROW_OPTIONS, 'distinct', 'signal'];
 
 export function find(outer: Call, method: string, query: unknown, most = Infinity): Promise<Values[]> {
   return outer.start(async (call) => {
@@ -33,7 +35,11 @@ export function find(outer: Call, method: string, query: unknown, most = Infinit
 }
 
 export async function findChosen(call: Call, { where, ...choice }: RowChoice, shape: Shape): Promise<Values[]> {
-  return loadRows(call, await selectRows(call, where, { ...choice, columns: columnsFor(call, shape) }), shape);
+  return loadRows(
+    call,
+    await selectRows(call, where, { ...choice, ...lockingIn(call, shape), columns: columnsFor(call, shape) }),
+    shape,
+  );
 }
 
 export async function findOneOrFail(call: Call, query: unknown): Promise<Values> {
@@ -43,7 +49,10 @@ export async function findOneOrFail(call: Call, query: unknown): Promise<Values>
 }
 
 export async function aggregate(call: Call, query: unknown): Promise<Values[]> {
-  const { request, load } = compileAggregate(call.host, optionsOf(call.plan, 'aggregate', query, AGGREGATE_OPTIONS));
+  const { request, load } = compileAggregate(
+    call.host,
+    optionsOf(call.plan, 'aggregate', query, [...AGGREGATE_OPTIONS, 'signal']),
+  );
   return (await call.send('read', (adapter, scope) => adapter.aggregate(request, scope))).map(load);
 }
 

@@ -2,6 +2,7 @@ import type { Row, SelectRequest } from '../adapter/adapter';
 import { selectRows } from '../pipeline/adapter-store';
 import type { Call } from '../pipeline/call';
 import { keyColumnsOf, keyFilter, keyOfRow, rowsByKey } from '../pipeline/keys';
+import { lockingIn } from '../pipeline/row-locks';
 import { compileRowChoice, compileShape, countOf, optionsOf } from '../query/compile-query';
 import { allOf } from '../query/filters';
 import { columnsFor } from '../relations/columns-needed';
@@ -14,7 +15,8 @@ const DEFAULT_BATCH_SIZE = 1000;
 /** PostgreSQL's FETCH takes a 32-bit count. */
 const LARGEST_BATCH = 2 ** 31 - 1;
 
-export async function* stream(call: Call, query: unknown): AsyncGenerator<Values, void, undefined> {
+export async function* stream(outer: Call, query: unknown): AsyncGenerator<Values, void, undefined> {
+  const call = outer.under(query);
   const { plan, host, table } = call;
   const options = optionsOf(plan, 'stream', query, [...FIND_OPTIONS, 'batchSize']);
   const { batchSize = DEFAULT_BATCH_SIZE } = options;
@@ -23,13 +25,16 @@ export async function* stream(call: Call, query: unknown): AsyncGenerator<Values
   const request = Object.freeze({
     table,
     ...compileRowChoice(host, options),
+    ...lockingIn(call, shape),
     columns: columnsFor(call, shape, plan.keys),
   });
   for await (const rows of batchesOf(call, request, size)) yield* await loadRows(call, rows, shape);
 }
 
 async function* batchesOf(call: Call, request: SelectRequest, size: number): AsyncGenerator<readonly Row[], void> {
-  const cursor = await call.send('read', async (adapter, scope) => adapter.openCursor?.(request, scope));
+  const cursor = await call.send(request.lock ? 'lock' : 'read', async (adapter, scope) =>
+    adapter.openCursor?.(request, scope),
+  );
   if (!cursor) return yield* batchesByKey(call, request, size);
   try {
     for (let count = size; count === size;) {
@@ -39,19 +44,27 @@ async function* batchesOf(call: Call, request: SelectRequest, size: number): Asy
     }
   } finally {
     // This fails only where the transaction or the Database has ended, and the cursor with it.
-    await call.send('read', (_adapter, scope) => cursor.close(scope)).catch(() => undefined);
+    const unstoppable = call.as('read', { ...call.outer, signals: undefined });
+    await unstoppable.send('read', (_adapter, scope) => cursor.close(scope)).catch(() => undefined);
   }
 }
 
 /** Holding the keys means that a row which the loop moves or adds cannot come up again, as it would with pages. */
 async function* batchesByKey(
   call: Call,
-  { where, columns, order, limit, skip }: SelectRequest,
+  { where, columns, order, limit, skip, lock, whenLocked }: SelectRequest,
   size: number,
 ): AsyncGenerator<readonly Row[], void> {
   const { plan } = call;
   const hasKey = plan.keys.length > 0;
-  const listed = await selectRows(call, where, { order, limit, skip, columns: hasKey ? keyColumnsOf(plan) : columns });
+  const listed = await selectRows(call, where, {
+    order,
+    limit,
+    skip,
+    lock,
+    whenLocked,
+    columns: hasKey ? keyColumnsOf(plan) : columns,
+  });
   for (let start = 0; start < listed.length; start += size) {
     const batch = listed.slice(start, start + size);
     if (!hasKey) {

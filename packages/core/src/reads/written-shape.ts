@@ -6,15 +6,19 @@ import { remove } from '../pipeline/delete';
 import type { Host } from '../pipeline/host';
 import { identityOfKey, keyOfModel, parseKeys } from '../pipeline/keys';
 import { lockPrevious } from '../pipeline/stores';
-import { compileShape, optionsOf, type Shape, SHAPE_OPTIONS, WHOLE_ROW } from '../query/compile-query';
+import { compileShape, LOCK_OPTIONS, optionsOf, type Shape, SHAPE_OPTIONS, WHOLE_ROW } from '../query/compile-query';
 import { loadInto } from '../relations/load-rows';
 import { isPlainObject, type Values } from '../values/kinds';
 
 /** Takes `{ select, include }` from the front of a call's extra arguments. Anything else there is the caller's own. */
-export function takeShape(host: Host, method: string, args: readonly unknown[]): [Shape, readonly unknown[]] {
+export function takeShape(host: Host, method: string, args: readonly unknown[]): [Shape, readonly unknown[], Values?] {
   const [first, ...rest] = args;
-  const isShape = isPlainObject(first) && SHAPE_OPTIONS.some((name) => Object.hasOwn(first, name));
-  return isShape ? [compileShape(host, optionsOf(host.plan, method, first, SHAPE_OPTIONS)), rest] : [WHOLE_ROW, args];
+  const known = method.startsWith('read') ? [...SHAPE_OPTIONS, ...LOCK_OPTIONS] : SHAPE_OPTIONS;
+  // These would not hold, and a caller who wrote them is counting on them.
+  const mistaken = host.storesItself('create') ? [] : ['where', ...LOCK_OPTIONS];
+  if (!isPlainObject(first) || ![...known, ...mistaken].some((name) => Object.hasOwn(first, name)))
+    return [WHOLE_ROW, args];
+  return [compileShape(host, optionsOf(host.plan, method, first, known)), rest, first];
 }
 
 /** The relations are loaded in the write's transaction, so a call that fails there has still left nothing. */

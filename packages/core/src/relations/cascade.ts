@@ -8,9 +8,9 @@ import { identityOfKey, identityOfRow, keyFilter, type KeyItem, keyOfRow } from 
 import { lockPrevious } from '../pipeline/stores';
 import { updateWhere } from '../pipeline/update';
 import { tableOf } from '../plan/compile-table';
-import { isConstraint, type Plan } from '../plan/plan';
+import { isConstraint, type Plan, tableIdentity } from '../plan/plan';
 import { allOf, not } from '../query/filters';
-import { dependentsOf, needsPipeline, tableIdentity } from './dependents';
+import { dependentsOf, needsPipeline } from './dependents';
 import { keysHeldBy, referringTo } from './held-keys';
 import { columnsOf } from './joins';
 import { clearableFieldsOf, type Reference, routesOf } from './routes';

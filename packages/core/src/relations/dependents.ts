@@ -1,16 +1,10 @@
-import { qualifiedName } from '../adapter/columns';
 import type { DatabaseLink } from '../database/link';
 import { UnsupportedError } from '../errors/errors';
 import type { Host } from '../pipeline/host';
-import { isConstraint, type Plan } from '../plan/plan';
-import { type Reference, routesOf } from './routes';
+import { isConstraint, type Plan, tableIdentity } from '../plan/plan';
+import { type Reference, usableRoutesOf } from './routes';
 
 const known = new WeakMap<DatabaseLink, { readonly planCount: number; readonly byTable: Map<string, Reference[]> }>();
-
-/** Two models may share a table, and what refers to one then refers to the other. */
-export function tableIdentity({ table, name, options }: Plan): string {
-  return qualifiedName({ name: table ?? name, schema: options.schema });
-}
 
 /** Whether a delete has more to do about it than leave it to the database's constraint. */
 export function needsPipeline({ belongsTo, onDelete = 'restrict' }: Reference): boolean {
@@ -35,7 +29,7 @@ export function dependentsOf(host: Host): readonly Reference[] {
 function referencesOf(plan: Plan): Reference[] {
   return [...plan.relations.values()]
     .filter(({ kind }) => kind !== 'referencesMany')
-    .flatMap((relation) => routesOf(plan, relation))
+    .flatMap((relation) => usableRoutesOf(plan, relation))
     .flatMap(({ down, up }) => [down ?? [], up ?? []].flat());
 }
 

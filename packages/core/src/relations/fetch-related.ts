@@ -121,8 +121,12 @@ export async function countRelated(call: Call, relation: RelationPlan, rows: rea
     const found = await fetchParents(call.on(hostAt(call, route), 'read'), reference, keys.flat(), { columns });
     return keys.map((held) => held.filter((key) => found.has(identify(key))).length);
   }
-  const request = countingRequest(reference.child, referringTo(reference, rows), reference.fields);
-  const groups = await childCallOf(call, reference).send('read', (adapter, scope) => adapter.aggregate(request, scope));
+  const children = childCallOf(call, reference);
+  // No constraint keeps a bare link from leading nowhere.
+  const mayDangle = route.up?.isBareLink === true && children.host.sharesDatabaseWith(route.target);
+  const whole = mayDangle ? leadsTo(children.host, { up: route.up }, () => EVERY_ROW) : EVERY_ROW;
+  const request = countingRequest(reference.child, allOf([referringTo(reference, rows), whole]), reference.fields);
+  const groups = await children.send('read', (adapter, scope) => adapter.aggregate(request, scope));
   const names = request.result.columns.map(({ name }) => name);
   const counts = new Map(
     groups.map((row) => valuesAt(row, names)).map((values) => [identify(values.slice(0, -1)), values.at(-1)]),

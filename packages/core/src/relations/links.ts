@@ -2,6 +2,7 @@ import type { Row } from '../adapter/adapter';
 import { aboutItem } from '../errors/batch-item';
 import { QueryError } from '../errors/errors';
 import { hydrate } from '../model/hydrate';
+import { isStrangerTo } from '../model/instance-state';
 import { selectRows } from '../pipeline/adapter-store';
 import type { Call } from '../pipeline/call';
 import { create } from '../pipeline/create';
@@ -76,6 +77,11 @@ async function editLinks(
 }
 
 function keyIn(plan: Plan, keyOrModel: unknown): StoredKey {
+  if (isRecord(keyOrModel) && isStrangerTo(plan, keyOrModel)) {
+    throw new QueryError(
+      `A link needs a ${plan.name} or its key here, and got another model. Check the order of the arguments.`,
+    );
+  }
   const isModel = isRecord(keyOrModel) && plan.keys.every(({ name }) => name in keyOrModel);
   return isModel ? keyOfModel(plan, keyOrModel) : parseKey(plan, keyOrModel);
 }

@@ -11,7 +11,7 @@ import type { Values } from '../values/kinds';
 import { Allowance } from './allowance';
 import { fieldsNeededFor } from './columns-needed';
 import { countRelated, fetchRelated, hostAt } from './fetch-related';
-import { growTrees } from './tree';
+import { growTrees, type TreeNode } from './tree';
 
 interface Loading {
   /** What each row's Suffix goes on with. */
@@ -28,11 +28,14 @@ export async function loadRows(
   shape = WHOLE_ROW,
   loading: Loading = {},
 ): Promise<Values[]> {
-  let models = rows.map((row) => hydrate(call.plan, row));
+  const models = rows.map((row) => hydrate(call.plan, row));
   if (shape !== WHOLE_ROW) await attachRelated(call, models, rows, shape, loading);
-  if (call.host.hasHooks('read')) {
-    models = await runSuffix(call, loading.items ?? models.map(() => ({ index: undefined })), models);
-  }
+  return finish(call, models, shape, loading.items);
+}
+
+async function finish(call: Call, loaded: Values[], shape: Shape, items?: readonly Item[]): Promise<Values[]> {
+  const hasHooks = call.host.hasHooks('read');
+  const models = hasHooks ? await runSuffix(call, items ?? loaded.map(() => ({ index: undefined })), loaded) : loaded;
   if (shape.select) for (const model of models) narrow(call.plan, model, shape.select);
   return models;
 }
@@ -102,7 +105,10 @@ async function loadRelated(
       for (const row of list) appearances.set(row, (appearances.get(row) ?? 0) + weight);
     });
     const distinct = [...appearances.keys()];
-    const models = await loadBranch(call, branch, distinct, { allowance, weights: [...appearances.values()] });
+    const models = await loadRows(call.on(hostAt(call, branch.route), 'read'), distinct, branch.shape, {
+      allowance,
+      weights: [...appearances.values()],
+    });
     const modelOf = new Map(distinct.map((row, position) => [row, models[position] as Values]));
     lists.forEach((list, position) => {
       for (const row of list) related[position]?.push(modelOf.get(row) as Values);
@@ -118,24 +124,27 @@ async function loadTrees(
   allowance: Allowance,
   weights: readonly number[] | undefined,
 ): Promise<Values[][]> {
-  const nodes = await growTrees(call, include, rows, weights, allowance);
-  const below = nodes.slice(rows.length);
+  const [tops = [], ...levels] = await growTrees(call, include, rows, weights, allowance);
+  const { shape } = include.branches[0] as Branch;
+  const below = levels.flat();
+  const inner = call.on(call.host, 'read');
+  const models = new Map(below.map((node) => [node, hydrate(call.plan, node.row)]));
   const loading = { allowance, weights: below.map((node) => node.weight) };
-  const models = await loadBranch(
-    call,
-    include.branches[0] as Branch,
+  await attachRelated(
+    inner,
+    [...models.values()],
     below.map((node) => node.row),
+    shape,
     loading,
   );
-  const modelOf = new Map(below.map((node, position) => [node, models[position] as Values]));
-  const related = nodes.map((node) => node.related?.map((child) => modelOf.get(child) as Values));
-  models.forEach((model, position) => {
-    const list = related[rows.length + position];
-    if (list) setRelated(model, include.relation, list);
-  });
-  return related.slice(0, rows.length).map((list) => list ?? []);
-}
-
-function loadBranch(call: Call, { route, shape }: Branch, rows: readonly Row[], loading: Loading): Promise<Values[]> {
-  return loadRows(call.on(hostAt(call, route), 'read'), rows, shape, loading);
+  const modelsOf = (nodes: readonly TreeNode[]): Values[] => nodes.map((node) => models.get(node) as Values);
+  // From the leaves up, so that a row's handlers see the finished rows below it.
+  for (const level of levels.reverse()) {
+    for (const node of level)
+      if (node.related) setRelated(models.get(node) as Values, include.relation, modelsOf(node.related));
+    (await finish(inner, modelsOf(level), shape)).forEach((model, position) =>
+      models.set(level[position] as TreeNode, model),
+    );
+  }
+  return tops.map((node) => modelsOf(node.related ?? []));
 }

@@ -2,10 +2,11 @@ import { DecormError, ValidationError } from '../errors/errors';
 import { aboutItem } from '../errors/batch-item';
 import { FieldErrors } from '../errors/field-errors';
 import { loadValue, storeValue } from '../model/field-values';
-import { stateOf } from '../model/instance-state';
+import { isStrangerTo, stateOf } from '../model/instance-state';
 import { readGiven, targetNamedBy } from '../model/populate';
 import { blame, type Call } from '../pipeline/call';
 import { type ParsedInput, parseInputs } from '../pipeline/input';
+import { identityOfKey, keyOfModel } from '../pipeline/keys';
 import type { Plan, RelationPlan } from '../plan/plan';
 import { DEEPEST_NESTING, deepEqual } from '../values/deep';
 import { isAbsent, isList, isPlainObject, isRecord, type Values } from '../values/kinds';
@@ -114,7 +115,10 @@ export class Nesting {
     const child = call.on(call.host.join(down.child), 'create');
     if (up) {
       await this.#findOrCreate(call, child, target, entries);
-      const links = entries.map((entry) => ({ ...entry, source: valuesReferringTo(up, modelsOf([entry])) }));
+      const links = withoutRepeats(target, entries).map((entry) => ({
+        ...entry,
+        source: valuesReferringTo(up, modelsOf([entry])),
+      }));
       return this.#createAll(call, child, links, (entry) => valuesReferringTo(down, parentOf(entry)));
     }
     // A child whose own create brought this parent along is about to be stored by that.
@@ -138,7 +142,7 @@ export class Nesting {
       const isLoaded = stateOf(entry.source)?.row !== undefined && !this.#stored.get(entry.source);
       entry.model = isLoaded ? entry.source : this.#stored.get(entry.source);
       if (!entry.model) throw invalid(call.plan, entry, 'is not stored yet. Create it first, or nest this row in it');
-      if (!(entry.model instanceof target.modelClass)) throw invalid(call.plan, entry, `must be a ${target.name}`);
+      if (isStrangerTo(target, entry.model)) throw invalid(call.plan, entry, `must be a ${target.name}`);
       const lacking = target.keys.find(({ name }) => entry.model?.[name] === undefined);
       if (lacking) throw invalid(call.plan, entry, `must have been loaded with its ${lacking.name}`);
     }
@@ -171,6 +175,16 @@ export class Nesting {
   }
 }
 
+/** A row that is named twice under one parent is linked once. */
+function withoutRepeats(target: Plan, entries: readonly Entry[]): Entry[] {
+  const seen = new Map<ParsedInput, Set<unknown>>();
+  return entries.filter(({ input, model }) => {
+    const keys = seen.get(input) ?? new Set();
+    seen.set(input, keys);
+    return keys.size < keys.add(identityOfKey(keyOfModel(target, model as Values))).size;
+  });
+}
+
 function modelsOf(entries: readonly Entry[]): Values[] {
   return entries.map(({ model }) => model as Values);
 }
@@ -190,8 +204,7 @@ function targetOf(plan: Plan, relation: RelationPlan, input: ParsedInput, entry:
   const target =
     isPlainObject(source) || !relation.discriminator
       ? targetNamedBy(relation, input.values)
-      : (targets.find(({ modelClass }) => source.constructor === modelClass) ??
-        targets.find(({ modelClass }) => source instanceof modelClass));
+      : targets.find((one) => stateOf(source) !== undefined && !isStrangerTo(one, source));
   if (target) return target;
   const names = targets.map(({ name }) => name).join(' or ');
   throw invalid(

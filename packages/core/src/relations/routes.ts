@@ -1,9 +1,13 @@
+import { ModelDefinitionError } from '../errors/errors';
 import { quoteName, suggest } from '../errors/suggest';
+import { lineage } from '../metadata/declarations';
 import type { OnDelete } from '../metadata/draft';
+import type { ModelConstructor } from '../metadata/options';
+import { registeredName } from '../metadata/registry';
 import { planOf } from '../plan/compile-plan';
 import { foreignKeyProblem, modelAt } from '../plan/link-relations';
 import { camelCase, foreignKeyNames } from '../plan/naming';
-import type { FieldPlan, Plan, RelationPlan } from '../plan/plan';
+import { type FieldPlan, type Plan, type RelationPlan, tableIdentity } from '../plan/plan';
 import { fieldError } from '../plan/resolve-field';
 
 /** Rows of `child` hold the key of a row of `parent`. Every relation is made of one or two of these. */
@@ -40,6 +44,47 @@ export function routesOf(plan: Plan, relation: RelationPlan): readonly [Route, .
     routes.set(relation, found);
   }
   return found;
+}
+
+/** Like `routesOf`, but none for an inherited relation that can only serve the ancestor's table. Using it is the error. */
+export function usableRoutesOf(plan: Plan, relation: RelationPlan): readonly Route[] {
+  try {
+    return routesOf(plan, relation);
+  } catch (error) {
+    if (error instanceof ModelDefinitionError && ancestorWith(plan, relation)) return [];
+    throw error;
+  }
+}
+
+/** The ancestor with a table of its own from which the model has this relation, whose key others hold. */
+function ancestorWith(plan: Plan, { name, declared, foreignKey }: RelationPlan): Plan | undefined {
+  if (foreignKey.length > 0) return undefined;
+  return lineage(plan.modelClass)
+    .filter((one) => registeredName(one) !== undefined)
+    .map((one) => planOf(one as ModelConstructor))
+    .find(
+      (one) =>
+        one.table !== undefined &&
+        tableIdentity(one) !== tableIdentity(plan) &&
+        one.relations.get(name)?.declared.target === declared.target,
+    );
+}
+
+/** The keys in a column are those of one table. Taken for another's, they would lead to strangers' rows. */
+function requireOwnFields({ plan, relation, child, parent, option }: Search, fields: readonly FieldPlan[]): void {
+  const isSame = (others: readonly FieldPlan[] = []): boolean =>
+    others.length === fields.length && fields.every((field) => others.includes(field));
+  const ancestor = parent === plan ? ancestorWith(plan, relation) : undefined;
+  const inherited = ancestor && routesOf(ancestor, ancestor.relations.get(relation.name) as RelationPlan)[0].down;
+  const taken = [...child.relations.values()].find(({ foreignKey }) => isSame(foreignKey));
+  const owner = taken ? planOf(taken.targets[0]) : isSame(inherited?.fields) ? ancestor : undefined;
+  if (!owner || tableIdentity(owner) === tableIdentity(parent)) return;
+  const names = `${child.name}.${fields.map((field) => field.name).join(' and ')}`;
+  throw fieldError(
+    plan,
+    relation,
+    `would go by ${names}, which refers to ${owner.name}, not ${parent.name}. Declare it with another ${option}.`,
+  );
 }
 
 function routeTo(plan: Plan, relation: RelationPlan, target: Plan): Route {
@@ -86,13 +131,21 @@ function findReference(search: Search): Reference {
     throw fieldError(plan, relation, `and ${child.name}.${belongsTo?.name} differ on onDelete. Say it on one of them.`);
   }
   const fields = belongsTo?.foreignKey ?? findFields(search);
+  if (!belongsTo) requireOwnFields(search, fields);
   return { child, parent, fields, discriminator: belongsTo?.discriminator, belongsTo, onDelete: ours ?? theirs };
 }
 
 function findBelongsTo({ plan, relation, child, parent, option }: Search): RelationPlan | undefined {
   const { as, [option]: names } = relation.declared;
   const inverses = [...child.relations.values()].filter(
-    ({ kind, targets }) => kind === 'belongsTo' && targets.includes(parent.modelClass),
+    ({ kind, targets, discriminator }) =>
+      kind === 'belongsTo' &&
+      targets
+        .map(planOf)
+        .some(
+          (target) =>
+            tableIdentity(target) === tableIdentity(parent) && (!discriminator || target.name === parent.name),
+        ),
   );
   const holds = ({ foreignKey }: RelationPlan): boolean =>
     names === undefined || foreignKey.map((field) => field.name).join() === [names].flat().join();

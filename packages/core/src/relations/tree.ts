@@ -18,7 +18,7 @@ export interface TreeNode {
 }
 
 /**
- * Follows a relation level by level, and gives the nodes of the query's rows and then all others. Under each of the
+ * Follows a relation level by level, and gives the nodes by level, the query's own rows first. Under each of the
  * query's rows a row is followed once, which ends circles and keeps a dense graph from unfolding into all of its paths.
  */
 export async function growTrees(
@@ -27,16 +27,16 @@ export async function growTrees(
   rows: readonly Row[],
   weights: readonly number[] | undefined,
   allowance: Allowance,
-): Promise<TreeNode[]> {
+): Promise<TreeNode[][]> {
   const identify = (row: Row): unknown => identityOfRow(call.plan, row);
   const [branch, needed] = [include.branches[0] as Branch, fieldsNeededBy(call.plan, include)];
-  const nodes: TreeNode[] = rows.map((row, i) => ({
+  let level: TreeNode[] = rows.map((row, i) => ({
     row,
     weight: weights?.[i] ?? 1,
     followed: new Set([identify(row)]),
   }));
   const fetched = new Map<unknown, readonly Row[]>();
-  let level = [...nodes];
+  const levels = [level];
   for (let depth = 0; depth < (include.depth ?? 1) && level.length > 0; depth++) {
     const unknown = level.map(({ row }) => row).filter((row) => !fetched.has(identify(row)));
     const lists = unknown.length === 0 ? [] : await fetchRelated(call, branch, unknown, allowance, needed);
@@ -49,11 +49,11 @@ export async function growTrees(
       node.related = (fetched.get(identify(node.row)) ?? []).map((row) => ({ row, weight, followed }));
       allowance.spend(node.related.length * weight);
       for (const child of node.related) {
-        nodes.push(child);
         if (followed.size < followed.add(identify(child.row)).size) next.push(child);
       }
     }
+    levels.push(level.flatMap((node) => node.related ?? []));
     level = next;
   }
-  return nodes;
+  return levels;
 }

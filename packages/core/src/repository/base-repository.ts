@@ -1,4 +1,4 @@
-import type { TransactionOptions } from '../adapter/adapter';
+import type { BeginOptions } from '../adapter/adapter';
 import type { Context } from '../context/context';
 import { currentFrame } from '../context/frame';
 import type { Loose } from '../metadata/loose';
@@ -162,8 +162,8 @@ export abstract class BaseRepository<M extends object, C = Context> implements B
     return eachInTurn(results, (result) => this.deleteSuffix(result, context));
   }
 
-  /** Supply this, `commit` and `rollback` to join transactions and to make bulk writes all or nothing. */
-  protected begin?(options: TransactionOptions): unknown;
+  /** Supply this, `commit` and `rollback` to join transactions and to make bulk writes all or nothing. Throw if you cannot give what `options` asks. */
+  protected begin?(options: BeginOptions): unknown;
   protected commit?(handle: unknown): unknown;
   protected rollback?(handle: unknown): unknown;
 

@@ -1,9 +1,10 @@
 import { Context } from '../context/context';
-import { UnsupportedError } from '../errors/errors';
+import { QueryError, UnsupportedError } from '../errors/errors';
+import { checkOptions } from '../errors/options';
 import type { Operation } from '../metadata/draft';
 import { Call } from '../pipeline/call';
 import { hostOf } from '../pipeline/host';
-import type { Values } from '../values/kinds';
+import { isPlainObject, type Values } from '../values/kinds';
 
 export function callOf(repository: object, operation: Operation, args: readonly unknown[], bulk = false): Call {
   return new Call(hostOf(repository), operation, bulk, args);
@@ -37,7 +38,22 @@ export function runQuery<T>(
   read: (call: Call, query: unknown) => Promise<unknown>,
 ): Promise<T> {
   const [chosen, rest] = optional(query, args);
-  return queryCallOf(repository, method, rest).start((call) => read(call, chosen)) as Promise<T>;
+  return queryCallOf(repository, method, rest)
+    .under(chosen)
+    .start((call) => read(call, chosen)) as Promise<T>;
+}
+
+/** A call by filter, which has no options but may have `{ signal }` at the front of its extra arguments. */
+export function filterCallOf(
+  repository: object,
+  method: string,
+  args: readonly unknown[],
+  operation?: Operation,
+): Call {
+  const [first, ...rest] = args;
+  if (!isPlainObject(first) || !Object.hasOwn(first, 'signal')) return queryCallOf(repository, method, args, operation);
+  checkOptions(method, first, ['signal'], QueryError);
+  return queryCallOf(repository, method, rest, operation).under(first);
 }
 
 export function only<M>(models: readonly Values[]): M {

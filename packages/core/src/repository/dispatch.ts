@@ -3,12 +3,13 @@ import type { Operation } from '../metadata/draft';
 import { OPERATIONS } from '../operations/operations';
 import { Call, listOf } from '../pipeline/call';
 import { create } from '../pipeline/create';
-import { type AnyMethod, builtInMethods, type Host, hostOf, type StorageMethod } from '../pipeline/host';
+import { type AnyMethod, type Host, hostOf, type StorageMethod } from '../pipeline/host';
 import { storePlainly, storingCallOf } from '../pipeline/plain-calls';
 import { read } from '../pipeline/read';
 import { update } from '../pipeline/update';
 import { type Shape, WHOLE_ROW } from '../query/compile-query';
 import { removeInShape, takeShape, writeInShape } from '../reads/written-shape';
+import { builtInMethods } from '../transactions/view';
 import type { Values } from '../values/kinds';
 
 const LIFECYCLES: Record<Operation, (call: Call, inputs: readonly unknown[], shape: Shape) => Promise<Values[]>> = {
@@ -32,10 +33,10 @@ export async function dispatch<T>(
   const operation = (bulk ? method.slice(0, -'All'.length) : method) as Operation;
   const inputs = bulk ? listOf(method, input) : [input];
   const storing = storingCallOf(host);
-  const [shape, rest] = storing ? [WHOLE_ROW, args] : takeShape(host, method, args);
+  const [shape, rest, options] = storing ? [WHOLE_ROW, args] : takeShape(host, method, args);
   const results = await (storing
     ? storePlainly(storing, operation, bulk, inputs, args)
-    : LIFECYCLES[operation](new Call(host, operation, bulk, rest), inputs, shape));
+    : LIFECYCLES[operation](new Call(host, operation, bulk, rest).under(options), inputs, shape));
   return (bulk ? results : results[0]) as T;
 }
 

@@ -8,6 +8,7 @@ import type {
   FieldName,
   Figures,
   Includes,
+  Lockable,
   Order,
   PageQuery,
   Path,
@@ -63,6 +64,16 @@ export class QueryChain<M, Q = Unspecified> {
     return this.#with({ skip });
   }
 
+  /** Locks the rows, until the transaction ends. */
+  lock(lock: 'update' | 'share', options?: Omit<Lockable, 'lock'>): QueryChain<M, Q> {
+    return this.#with({ ...options, lock });
+  }
+
+  /** Lets a signal stop the query. */
+  signal(signal: AbortSignal): QueryChain<M, Q> {
+    return this.#with({ signal });
+  }
+
   /** Sets the only fields wanted. */
   select<const Name extends FieldName<M>>(
     select: readonly Name[],
@@ -72,6 +83,12 @@ export class QueryChain<M, Q = Unspecified> {
 
   /** Adds relations to load. */
   include<const I extends Includes<M>>(include: Recording<I, Includes<M>>): QueryChain<M, Including<Q, I>> {
+    const before = (this.#options.include ?? {}) as Values;
+    const repeated = Object.keys(include ?? {}).find((name) => isPlainObject(before[name]));
+    if (repeated)
+      throw new QueryError(
+        `This chain includes ${repeated} with options already, which would be lost. Say them all in one step.`,
+      );
     return this.#adding('include', include);
   }
 
@@ -82,30 +99,30 @@ export class QueryChain<M, Q = Unspecified> {
     return this.#with({ withCount });
   }
 
-  find(): Promise<Found<M, Q>[]> {
-    return this.#run('find', this.#options);
+  find(...none: []): Promise<Found<M, Q>[]> {
+    return this.#run('find', withoutArguments(none, this.#options));
   }
 
-  findOne(): Promise<Found<M, Q> | undefined> {
-    return this.#run('findOne', this.#options);
+  findOne(...none: []): Promise<Found<M, Q> | undefined> {
+    return this.#run('findOne', withoutArguments(none, this.#options));
   }
 
-  findOneOrFail(): Promise<Found<M, Q>> {
-    return this.#run('findOneOrFail', this.#options);
+  findOneOrFail(...none: []): Promise<Found<M, Q>> {
+    return this.#run('findOneOrFail', withoutArguments(none, this.#options));
   }
 
   /** The number of rows that match, whatever the limit. */
-  count(): Promise<number> {
-    return this.#run('count', this.#filter().where);
+  count(...none: []): Promise<number> {
+    return this.#byFilter('count', none);
   }
 
-  exists(): Promise<boolean> {
-    return this.#run('exists', this.#filter().where);
+  exists(...none: []): Promise<boolean> {
+    return this.#byFilter('exists', none);
   }
 
   pluck<P extends Path<M>>(field: P, options?: { distinct?: boolean }): Promise<Stored<At<M, P>>[]> {
     const { order, limit, skip } = this.#options;
-    return this.#run('pluck', field, { ...options, ...this.#filter(), order, limit, skip });
+    return this.#run('pluck', field, this.#beside(options, { ...this.#filter(), order, limit, skip }));
   }
 
   /** Aggregates the rows that match. The chain's order and limit are about rows, so they are left out. */
@@ -138,18 +155,32 @@ export class QueryChain<M, Q = Unspecified> {
     return this.#with({ [option]: isPlainObject(more) ? { ...before, ...more } : more });
   }
 
-  #filter(): { where: unknown } {
-    return { where: 'where' in this.#options ? this.#options.where : Op.all };
+  /** What a read that makes no models takes from the chain. A lock is passed on, for that read to refuse. */
+  #filter(): Values {
+    const { signal, lock } = this.#options;
+    const where = 'where' in this.#options ? this.#options.where : Op.all;
+    return { where, signal, ...(lock !== undefined && { lock }) };
+  }
+
+  #byFilter<T>(method: string, none: readonly unknown[]): T {
+    const { where, ...options } = withoutArguments(none, this.#filter());
+    return this.#run(method, where, options);
   }
 
   /** Neither side may silently replace the other's option, least of all its filter. */
   #beside(given: object | undefined, options: Values): Values {
-    const repeated = Object.keys(given ?? {}).find((name) => name in options);
+    const repeated = Object.keys(given ?? {}).find((name) => name === 'where' || options[name] !== undefined);
     if (repeated) throw new QueryError(`In a chain, give \`${repeated}\` through its own step: .${repeated}(…).`);
-    return { ...given, ...options };
+    return { ...options, ...given };
   }
 
   #run<T>(method: string, ...args: unknown[]): T {
     return this.#repository[method]?.(...args, ...this.#args) as T;
   }
+}
+
+/** From JavaScript, a filter given to the last step would be dropped. */
+function withoutArguments(given: readonly unknown[], options: Values): Values {
+  if (given.length === 0) return options;
+  throw new QueryError('This end of a chain takes no arguments. Give them through its steps, such as .where(…).');
 }

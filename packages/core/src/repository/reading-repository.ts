@@ -6,7 +6,7 @@ import { hostOf } from '../pipeline/host';
 import { keyFilter, parseKey } from '../pipeline/keys';
 import { read } from '../pipeline/read';
 import { compileFilter } from '../query/compile-filter';
-import { compileShape, optionsOf, SHAPE_OPTIONS, WHOLE_ROW } from '../query/compile-query';
+import { compileShape, LOCK_OPTIONS, optionsOf, SHAPE_OPTIONS, WHOLE_ROW } from '../query/compile-query';
 import { EVERY_ROW } from '../query/filters';
 import type { AggregateRow, Found, Page, ScrollPage, Stored, Unspecified } from '../query/result-types';
 import type {
@@ -15,13 +15,13 @@ import type {
   Figures,
   Includes,
   Key,
+  KeyQuery,
   PageQuery,
   Path,
   PluckQuery,
   Query,
   Recording,
   ScrollQuery,
-  Shape,
   StreamQuery,
   Where,
 } from '../query/types';
@@ -31,7 +31,7 @@ import { stream } from '../reads/stream';
 import { loadInto } from '../relations/load-rows';
 import { isList, isRecord, kindOf, type Values } from '../values/kinds';
 import { BaseRepository } from './base-repository';
-import { callOf, only, optional, queryCallOf, runQuery } from './calls';
+import { callOf, filterCallOf, only, optional, queryCallOf, runQuery } from './calls';
 import { markBuiltIn } from './dispatch';
 import { QueryChain } from './query-chain';
 
@@ -67,18 +67,18 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
   }
 
   /** The row with this key, or undefined. */
-  async findById<const Q extends Shape<M> | Context = Unspecified>(
+  async findById<const Q extends KeyQuery<M> | Context = Unspecified>(
     key: Key,
-    shape?: Recording<Q, Shape<M>>,
+    shape?: Recording<Q, KeyQuery<M>>,
     ...args: unknown[]
   ): Promise<Found<M, Q> | undefined> {
     return only(await findByKeys(this, 'findById', [key], shape, args));
   }
 
   /** The rows with these keys, in their order, leaving out those that do not exist. */
-  async findByIds<const Q extends Shape<M> | Context = Unspecified>(
+  async findByIds<const Q extends KeyQuery<M> | Context = Unspecified>(
     keys: readonly Key[],
-    shape?: Recording<Q, Shape<M>>,
+    shape?: Recording<Q, KeyQuery<M>>,
     ...args: unknown[]
   ): Promise<Found<M, Q>[]> {
     return (await findByKeys(this, 'findByIds', listOf('findByIds', keys), shape, args)) as Found<M, Q>[];
@@ -87,14 +87,14 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
   /** The number of matching rows. */
   async count(...args: [where?: Where<M> | Context, ...args: unknown[]]): Promise<number> {
     const isFiltered = args.length > 0 && !(args[0] instanceof Context);
-    return queryCallOf(this, 'count', args).start(async (call) =>
+    return filterCallOf(this, 'count', args.slice(isFiltered ? 1 : 0)).start(async (call) =>
       countRows(call, isFiltered ? compileFilter(call.host, args[0]) : EVERY_ROW),
     );
   }
 
   /** Whether any row matches. */
   async exists(where: Where<M>, ...args: unknown[]): Promise<boolean> {
-    return queryCallOf(this, 'exists', args).start(async (call) => anyRow(call, compileFilter(call.host, where)));
+    return filterCallOf(this, 'exists', args).start(async (call) => anyRow(call, compileFilter(call.host, where)));
   }
 
   /** Whether a row has this key. */
@@ -207,6 +207,7 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
 }
 
 markBuiltIn(ReadingRepository.prototype);
+markBuiltIn(QueryChain.prototype);
 
 function findByKeys(
   repository: object,
@@ -218,6 +219,8 @@ function findByKeys(
   const [options, rest] = optional(given, args);
   const call = callOf(repository, 'read', rest, method === 'findByIds');
   const shape =
-    options === undefined ? WHOLE_ROW : compileShape(call.host, optionsOf(call.plan, method, options, SHAPE_OPTIONS));
-  return read(call, keys, shape, true);
+    options === undefined
+      ? WHOLE_ROW
+      : compileShape(call.host, optionsOf(call.plan, method, options, [...SHAPE_OPTIONS, ...LOCK_OPTIONS]));
+  return read(call.under(options), keys, shape, true);
 }

@@ -19,6 +19,7 @@ import type {
   FieldName,
   Input,
   Key,
+  KeyQuery,
   Recording,
   Shape,
   ToManyName,
@@ -27,7 +28,7 @@ import type {
 import { takeShape, writeInShape } from '../reads/written-shape';
 import { link, unlink } from '../relations/links';
 import type { Values } from '../values/kinds';
-import { callOf, only, optional, queryCallOf } from './calls';
+import { callOf, only, optional, filterCallOf } from './calls';
 import { dispatch, markBuiltIn } from './dispatch';
 import { ReadingRepository } from './reading-repository';
 
@@ -75,9 +76,9 @@ export class Repository<M extends object, C = Context> extends ReadingRepository
     return dispatch(this, 'create', model, args);
   }
 
-  read<const S extends Shape<M>>(
+  read<const S extends KeyQuery<M>>(
     key: Key,
-    shape: Recording<S, Shape<M>> & Asking,
+    shape: Recording<S, KeyQuery<M>> & Asking,
     ...args: unknown[]
   ): Promise<Found<M, S>>;
   read<Args extends unknown[]>(key: Key, ...args: Recording<Args, Extra<Args>>): Promise<M>;
@@ -115,9 +116,9 @@ export class Repository<M extends object, C = Context> extends ReadingRepository
     return dispatch(this, 'createAll', models, args);
   }
 
-  readAll<const S extends Shape<M>>(
+  readAll<const S extends KeyQuery<M>>(
     keys: readonly Key[],
-    shape: Recording<S, Shape<M>> & Asking,
+    shape: Recording<S, KeyQuery<M>> & Asking,
     ...args: unknown[]
   ): Promise<Found<M, S>[]>;
   readAll<Args extends unknown[]>(keys: readonly Key[], ...args: Recording<Args, Extra<Args>>): Promise<M[]>;
@@ -225,13 +226,13 @@ export class Repository<M extends object, C = Context> extends ReadingRepository
    * await tracks.updateWhere({ albumId: 3 }, { plays: Op.increment(1) });
    */
   async updateWhere(where: Where<M>, changes: Changes<M>, ...args: unknown[]): Promise<number> {
-    const call = queryCallOf(this, 'updateWhere', args, 'update');
+    const call = filterCallOf(this, 'updateWhere', args, 'update');
     return updateWhere(call, compileRestrictingFilter(call.host, where, 'updateWhere'), changes);
   }
 
   /** Removes the matching rows, and gives their number. To match every row, pass `Op.all`. */
   async deleteWhere(where: Where<M>, ...args: unknown[]): Promise<number> {
-    const call = queryCallOf(this, 'deleteWhere', args, 'delete');
+    const call = filterCallOf(this, 'deleteWhere', args, 'delete');
     return removeWhere(call, compileRestrictingFilter(call.host, where, 'deleteWhere'));
   }
 
@@ -264,8 +265,8 @@ async function updateOne(
   args: readonly unknown[],
   write: (call: Call) => Promise<Values[]>,
 ): Promise<unknown> {
-  const [shape, rest] = takeShape(hostOf(repository), method, args);
-  return only(await writeInShape(callOf(repository, 'update', rest), shape, write));
+  const [shape, rest, options] = takeShape(hostOf(repository), method, args);
+  return only(await writeInShape(callOf(repository, 'update', rest).under(options), shape, write));
 }
 
 function upsertInShape(
@@ -277,7 +278,7 @@ function upsertInShape(
 ): Promise<Values[]> {
   const [chosen = {}, rest] = optional(given, args);
   checkOptions('upsert', chosen, ['on', 'onConflict', ...SHAPE_OPTIONS], QueryError);
-  const outer = callOf(repository, 'create', rest, bulk);
+  const outer = callOf(repository, 'create', rest, bulk).under(chosen);
   return writeInShape(outer, compileShape(outer.host, chosen as Values), (call) =>
     upsert(call, sources, chosen as Values),
   );

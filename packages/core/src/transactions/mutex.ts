@@ -1,3 +1,5 @@
+import { untilAborted } from './signals';
+
 /** How long a waiter puts up with a holder that makes no progress. */
 export interface Patience {
   readonly milliseconds: number;
@@ -31,17 +33,26 @@ export class Mutex {
   }
 
   /** Gives a promise only when there is a wait. */
-  acquire(): Promise<void> | undefined {
+  acquire(signal?: AbortSignal): Promise<void> | undefined {
     if (!this.#held) {
       this.#held = true;
       return undefined;
     }
-    return new Promise((resolve, reject) => {
+    const turn = new Promise<void>((resolve, reject) => {
       const waiter = { since: performance.now(), resolve, reject };
       if (this.#last) this.#last.next = waiter;
       else this.#first = waiter;
       this.#last = waiter;
       this.#watch();
+    });
+    if (!signal) return turn;
+    return Promise.resolve(untilAborted(turn, signal)).catch((error: unknown) => {
+      // Its place in the queue stays, and is passed on when it comes up.
+      turn.then(
+        () => this.release(),
+        () => undefined,
+      );
+      throw error;
     });
   }
 
@@ -53,8 +64,8 @@ export class Mutex {
     waiter.resolve();
   }
 
-  async run<T>(work: () => T | Promise<T>): Promise<T> {
-    const wait = this.acquire();
+  async run<T>(work: () => T | Promise<T>, signal?: AbortSignal): Promise<T> {
+    const wait = this.acquire(signal);
     if (wait) await wait;
     try {
       return await work();

@@ -1,22 +1,18 @@
-import type { TransactionOptions, TransactionSupport } from '../adapter/adapter';
+import type { BeginOptions, RequestScope } from '../adapter/adapter';
 import { TimeoutError, TransactionError } from '../errors/errors';
 import { Mutex } from './mutex';
-
-/** Something that a transaction can begin on: an adapter, or a user's own store. */
-export interface Resource {
-  /** Equal for two resources that can share a transaction. */
-  readonly identity: object;
-  readonly transactions: TransactionSupport;
-  readonly hasSavepoints: boolean;
-}
-
-/** A lock is taken for a write, so it must be in the write's transaction, but it leaves nothing to undo. */
-export type Access = 'read' | 'lock' | 'write';
+import { ISOLATION_LEVELS } from './options';
+import type { Access, Resource } from './resource';
+import { untilAborted } from './signals';
 
 export interface UnitOptions {
   /** Whether its work can be undone alone. If not, failing after a write dooms the unit around it. */
   readonly savepoint: boolean;
-  readonly transaction?: TransactionOptions;
+  readonly begin?: BeginOptions;
+  /** Ends it without waiting for its work. */
+  readonly signal?: AbortSignal;
+  /** The units inside behave as outermost ones. */
+  readonly sandbox?: boolean;
 }
 
 const TURN_MILLISECONDS = 30_000;
@@ -28,6 +24,8 @@ class Connection {
   /** One request at a time. */
   readonly wire = new Mutex();
   requestCount = 0;
+  /** Its caller was the backend's only writer when it was first used, so it never begins and can only read. */
+  isBesideWriter: boolean | undefined;
 }
 
 /**
@@ -37,7 +35,13 @@ class Connection {
 export class UnitOfWork {
   readonly parent: UnitOfWork | undefined;
   readonly root: UnitOfWork;
+  readonly isSandbox: boolean;
+  /** Its commit is final, as far as the code inside can tell. */
+  readonly isOutermost: boolean;
+  /** The sandbox that the code after its commit goes on in. */
+  readonly sandbox: UnitOfWork | undefined;
   readonly #options: UnitOptions;
+  readonly #asked: BeginOptions;
   readonly #connection: Connection;
   readonly #turn: Mutex;
   readonly #afterCommit: (() => Promise<void>)[] = [];
@@ -57,6 +61,11 @@ export class UnitOfWork {
     this.parent = parent;
     this.root = parent?.root ?? this;
     this.#options = options;
+    this.isSandbox = options.sandbox === true;
+    this.isOutermost = !parent || parent.isSandbox;
+    this.sandbox = this.isSandbox ? this : parent?.sandbox;
+    const own = options.begin ?? {};
+    this.#asked = parent && !this.isOutermost && !this.isSandbox ? inheriting(parent.#asked, own) : own;
     const connection = (this.#connection = parent ? parent.#connection : new Connection());
     let requestsSeen = connection.requestCount;
     this.#turn = new Mutex({
@@ -70,12 +79,26 @@ export class UnitOfWork {
     });
   }
 
+  get resource(): Resource | undefined {
+    return this.#connection.resource;
+  }
+
   /** Commits when `work` resolves and rolls back when it rejects. */
   async run<T>(work: () => T | PromiseLike<T>): Promise<T> {
-    let result: T;
     try {
-      result = await work();
+      const result = await this.#settle(work);
+      for (const callback of this.isOutermost ? this.#afterCommit : []) await callback();
+      return result;
+    } finally {
+      if (!this.parent) this.resource?.gate?.leave();
+    }
+  }
+
+  async #settle<T>(work: () => T | PromiseLike<T>): Promise<T> {
+    try {
+      const result = await untilAborted(work(), this.#options.signal);
       await this.#commit();
+      return result;
     } catch (error) {
       await this.#rollback(error);
       throw error;
@@ -83,25 +106,31 @@ export class UnitOfWork {
       if (this.#holdsParentTurn && this.parent) this.parent.#turn.release();
       for (const release of this.#afterEnd) release();
     }
-    for (const callback of this.parent ? [] : this.#afterCommit) await callback();
-    return result;
   }
 
   /** Sends one request. If it fails, this unit can only roll back, as on PostgreSQL. */
-  async request<T>(resource: Resource, access: Access, send: (handle: unknown) => Promise<T>): Promise<T> {
-    if (!this.claim(resource, access)) return send(undefined);
-    const handle = await this.#begin();
-    await this.#turn.acquire();
+  async request<T>(
+    resource: Resource,
+    access: Access,
+    scope: RequestScope,
+    send: (scope: RequestScope) => Promise<T>,
+  ): Promise<T> {
+    if (!this.claim(resource, access)) return send(scope);
+    if ((this.#connection.isBesideWriter ??= scope.besideWriter === true))
+      return send({ ...scope, besideWriter: true });
+    const transaction = await this.#begin(scope);
+    await this.#turn.acquire(scope.signal);
     try {
       this.assertOpen();
       return this.#connection.wire.run(async () => {
         this.#assertSound();
+        scope.signal?.throwIfAborted();
         this.#connection.requestCount++;
-        if (access === 'write') this.noteWrite();
+        if (access === 'write' || access === 'raw') this.noteWrite();
         try {
-          return await send(handle);
+          return await send({ transaction, signal: scope.signal });
         } catch (error) {
-          this.#failure ??= { cause: error };
+          this.doom(error);
           throw error;
         }
       });
@@ -113,25 +142,48 @@ export class UnitOfWork {
   /** Begins on a user's store, whose methods are then called directly. */
   async join(resource: Resource, access: Access): Promise<void> {
     if (!this.claim(resource, access)) return;
-    await this.#begin();
+    await this.#begin({});
     await this.#turn.run(() => this.assertOpen());
   }
 
   /** Ties the transaction to its one resource. Gives false for a read of another, which runs outside it. */
-  claim(resource: Resource, access: Access): boolean {
-    this.assertOpen();
+  claim(resource: Resource, access: Access | 'isolate'): boolean {
+    this.assertAllows(access);
+    if (!this.resource) resource.gate?.enter();
     const claimed = (this.#connection.resource ??= resource);
     if (claimed.identity === resource.identity) return true;
     if (access === 'read') return false;
     throw new TransactionError(
       'This transaction belongs to another database, and two cannot commit as one. ' +
-        'Write to the second after the transaction, or in an @afterCommit handler.',
+        "Use the second in an after-commit handler, or in a transaction with propagation 'new'.",
     );
   }
 
   handleOf(resource: Resource): unknown {
     const isOurs = this.#connection.resource?.identity === resource.identity && !this.root.#aborted;
     return isOurs ? this.#connection.handle : undefined;
+  }
+
+  /** Whether it is open on this resource, and keeps all other writes there waiting. */
+  holdsOnlyWriter(resource: Resource): boolean {
+    const handle = this.handleOf(resource);
+    return handle !== undefined && resource.transactions.isOnlyWriter?.(handle) === true;
+  }
+
+  isRunningOn(resource: Resource): boolean {
+    return !this.root.#closed && this.resource?.identity === resource.identity;
+  }
+
+  doom(cause: unknown): void {
+    this.#failure ??= { cause };
+  }
+
+  assertAllows(access: Access | 'isolate'): void {
+    this.assertOpen();
+    if (!this.#asked.readOnly || (access !== 'write' && access !== 'lock')) return;
+    throw new TransactionError(
+      'This transaction is read-only, so it cannot write or lock. Remove its option readOnly.',
+    );
   }
 
   noteWrite(): void {
@@ -153,12 +205,12 @@ export class UnitOfWork {
   }
 
   assertOpen(): void {
-    if (this.#closed) throw ended();
+    if (this.#closed) throw transactionEnded();
     this.#assertSound();
   }
 
   #assertSound(): void {
-    if (this.#aborted) throw ended();
+    if (this.#aborted) throw transactionEnded();
     if (this.#failure) {
       throw new TransactionError(
         'An earlier statement or write in this transaction failed, so it can only roll back. ' +
@@ -169,33 +221,33 @@ export class UnitOfWork {
     if (this.parent) this.parent.#assertSound();
   }
 
-  #begin(): Promise<unknown> {
-    return (this.#begun ??= this.#open().catch((error: unknown) => {
-      this.#failure ??= { cause: error };
+  #begin(scope: RequestScope): Promise<unknown> {
+    return (this.#begun ??= this.#open(scope).catch((error: unknown) => {
+      this.doom(error);
       throw error;
     }));
   }
 
-  async #open(): Promise<unknown> {
+  async #open(scope: RequestScope): Promise<unknown> {
     const { parent } = this;
     const { transactions, hasSavepoints } = this.#connection.resource as Resource;
-    const options = this.#options.transaction ?? {};
+    const options = this.#asked;
     if (!parent) {
-      this.#opened = { handle: await transactions.begin(options) };
+      this.#opened = { handle: await transactions.begin(options, scope) };
       return (this.#connection.handle = this.#opened.handle);
     }
     parent.assertOpen();
-    const parentHandle = await parent.#begin();
-    await parent.#turn.acquire();
+    const parentHandle = await parent.#begin(scope);
+    await parent.#turn.acquire(scope.signal);
     this.#holdsParentTurn = true;
     parent.assertOpen();
-    if (!this.#options.savepoint || !hasSavepoints) return parentHandle;
+    if (!(this.#options.savepoint || this.isOutermost) || !hasSavepoints) return parentHandle;
     return this.#connection.wire.run(async () => {
       parent.#assertSound();
       try {
-        this.#opened = { handle: await transactions.begin(options, parentHandle) };
+        this.#opened = { handle: await transactions.begin(options, { transaction: parentHandle }) };
       } catch (error) {
-        parent.#failure ??= { cause: error };
+        parent.doom(error);
         throw error;
       }
       return this.#opened.handle;
@@ -215,8 +267,8 @@ export class UnitOfWork {
         if (this.#opened) await this.#connection.resource?.transactions.commit(this.#opened.handle);
       });
     }
-    if (this.parent) for (const callback of this.#afterCommit) this.parent.afterCommit(callback);
-    else this.#connection.handle = undefined;
+    if (!this.isOutermost) for (const callback of this.#afterCommit) this.parent?.afterCommit(callback);
+    if (!this.parent) this.#connection.handle = undefined;
   }
 
   async #rollback(cause: unknown): Promise<void> {
@@ -238,7 +290,7 @@ export class UnitOfWork {
         }
       });
     }
-    if (parent && !isUndone) parent.#failure ??= { cause };
+    if (parent && !isUndone) parent.doom(cause);
   }
 
   #isAborted(): boolean {
@@ -246,7 +298,16 @@ export class UnitOfWork {
   }
 }
 
-function ended(): TransactionError {
+/** A transaction inside another gets that one's level, and stays read-only if that is. */
+function inheriting(outer: BeginOptions, { isolation, readOnly }: BeginOptions): BeginOptions {
+  const strength = (level: BeginOptions['isolation'] = 'read committed'): number => ISOLATION_LEVELS.indexOf(level);
+  if (strength(isolation) <= strength(outer.isolation)) return readOnly ? { ...outer, readOnly } : outer;
+  throw new TransactionError(
+    `A transaction inside another cannot be more isolated than that. Make the outer one '${isolation}', or give this one propagation 'new'.`,
+  );
+}
+
+export function transactionEnded(): TransactionError {
   return new TransactionError(
     'This call belongs to a transaction that has ended, so it was not run. Await every call before the transaction returns.',
   );

@@ -1,15 +1,33 @@
-import { ModelDefinitionError, TimeoutError } from '../errors/errors';
+import type { RequestScope } from '../adapter/adapter';
+import { ModelDefinitionError, TimeoutError, UnsupportedError } from '../errors/errors';
 import { Mutex } from './mutex';
-
-const LONGEST_TIMER = 2 ** 31 - 1;
+import { isDuration } from './signals';
 
 /** The turn to write, on a backend that has one writer at a time. */
 export class WriterLock extends Mutex {
   constructor(readonly busyTimeout = 5000) {
-    if (!Number.isInteger(busyTimeout) || busyTimeout < 0 || busyTimeout > LONGEST_TIMER) {
+    if (!isDuration(busyTimeout, 0)) {
       throw new ModelDefinitionError('busyTimeout must be a whole number of milliseconds.');
     }
     super({ milliseconds: busyTimeout, error: () => this.timedOut() });
+  }
+
+  /** Takes the turn, unless the scope may not wait for it. Gives a promise only when there is a wait. */
+  take({ signal, noWait, besideWriter }: RequestScope): Promise<void> | undefined {
+    if (besideWriter) {
+      throw new UnsupportedError(
+        "This backend has one writer at a time, so under propagation 'new' or 'none' this call would wait for its own " +
+          'caller. Make it in an after-commit handler, or before the transaction around it first uses the database.',
+      );
+    }
+    if (noWait && this.isHeld) throw this.wouldWait();
+    return this.acquire(signal);
+  }
+
+  wouldWait(): TimeoutError {
+    return new TimeoutError(
+      'Another transaction is the one writer that this backend has, and noWait was asked for. Try again later.',
+    );
   }
 
   timedOut(): TimeoutError {

@@ -1,7 +1,7 @@
 import { QueryError } from '../errors/errors';
 import { quoteName, suggest } from '../errors/suggest';
 import { embeddedPlanOf, planOf } from '../plan/compile-plan';
-import type { FieldPlan, Plan, RelationPlan } from '../plan/plan';
+import { type FieldPlan, isConcealed, type Plan, type RelationPlan } from '../plan/plan';
 import { nameOf } from '../query/field-lookup';
 import { type Path, resolvePath } from '../query/path';
 import { anywhere } from '../query/anywhere';
@@ -90,19 +90,19 @@ export class Guard {
 
   relation(plan: Plan, name: string): RelationPlan {
     const relation = plan.relations.get(name);
-    if (relation && !relation.hidden) return relation;
-    const known = [...plan.relations.values()].filter(({ hidden }) => !hidden).map((one) => one.name);
+    if (relation && !isConcealed(plan, relation)) return relation;
+    const known = [...plan.relations.values()].filter((member) => !isConcealed(plan, member)).map((one) => one.name);
     throw new QueryError(`${plan.name} has no relation ${quoteName(name)}. ${suggest(name, known)}`);
   }
 }
 
 export function visibleFieldsOf(plan: Plan): string[] {
-  return plan.stored.filter(({ hidden }) => !hidden).map(({ name }) => name);
+  return plan.stored.filter((member) => !isConcealed(plan, member)).map(({ name }) => name);
 }
 
 /** What is hidden gets the same answer as what does not exist, and is never suggested. */
 export function requireVisible(plan: Plan, name: string): string {
-  const relations = [...plan.relations.values()].filter(({ hidden }) => !hidden);
+  const relations = [...plan.relations.values()].filter((member) => !isConcealed(plan, member));
   const known = [...visibleFieldsOf(plan), ...relations.map((relation) => relation.name)];
   if (known.includes(name)) return name;
   throw new QueryError(`${plan.name} has no field ${quoteName(name)}. ${suggest(name, known)}`);

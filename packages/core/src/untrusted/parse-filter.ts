@@ -1,7 +1,7 @@
 import { QueryError } from '../errors/errors';
 import { quoteName, suggest } from '../errors/suggest';
 import { planOf } from '../plan/compile-plan';
-import type { FieldPlan, Plan, RelationPlan } from '../plan/plan';
+import { type FieldPlan, isConcealed, type Plan, type RelationPlan } from '../plan/plan';
 import { Operator } from '../query/op';
 import { hasOrder } from '../query/path';
 import { isList, isPlainObject, kindOf, type Values } from '../values/kinds';
@@ -34,7 +34,7 @@ export interface Names {
 export function parseWhere(guard: Guard, plan: Plan, json: unknown, depth: number): unknown {
   const parse = (name: string, condition: unknown, level: number): unknown => {
     const relation = plan.relations.get(name);
-    if (relation && !relation.hidden) return parseRelationCondition(guard, relation, condition, level);
+    if (relation && !isConcealed(plan, relation)) return parseRelationCondition(guard, relation, condition, level);
     return parseCondition(guard, guard.path(plan, name, level).field, condition, level);
   };
   return parseFilter(guard, { model: plan.name, has: (name) => plan.fieldsByName.has(name), parse }, json, depth);

@@ -66,6 +66,17 @@ export const aggregates: Cases = {
     ]);
   },
 
+  async 'nulls are a group of their own whatever their fallback, and the tiniest mean is zero'({ table }) {
+    @model()
+    class Sample extends Model {
+      @column('float', { fallback: 0 }) value!: number;
+    }
+    const samples = await table(Sample);
+    await samples.createAll([{ value: 0 }, { value: 0 }, { value: 5e-324 }, {}]);
+    equal(await samples.pluck('value', { distinct: true }), [0, 5e-324, null]);
+    equal(await samples.aggregate({ compute: { mean: Agg.avg('value') } }), [{ mean: 0 }]);
+  },
+
   async 'a malformed aggregate is a QueryError before any statement'(setup) {
     const { tracks, playlists } = await music(setup);
     setup.requests.count = 0;

@@ -1,4 +1,4 @@
-import { afterRead, belongsTo, column, hasMany, id, manyToMany, Model, model, Op, QueryError } from 'decorm';
+import { afterRead, belongsTo, column, hasMany, hasOne, id, manyToMany, Model, model, Op, QueryError } from 'decorm';
 import { equal, includes, ok, rejects } from '../assertions';
 import { asJson, type Cases, idsOf, range, unchecked } from '../case';
 import { emptyMusic, music } from './music';
@@ -204,6 +204,40 @@ export const included: Cases = {
       ['b', 'a', 'a'],
     );
     equal([await bills.deleteWhere({ lines: Op.some({ id: 2 }) }), await lines.pluck('id')], [1, [3]]);
+  },
+
+  async 'a path and an include agree on the row of a has-one, and handlers see a tree from its leaves up'({ table }) {
+    @model({ order: { rank: 'desc' } })
+    class Node extends Model {
+      @id() @column('integer') id!: number;
+      @column('integer') rank!: number;
+      @belongsTo(() => Node) parent?: Node;
+      @hasOne(() => Node) best?: Node;
+      @hasMany(() => Node) children?: Node[];
+      size = 0;
+      @afterRead() measure(): void {
+        this.size = (this.children ?? []).reduce((sum, child) => sum + child.size, 1);
+      }
+    }
+    const nodes = await table(Node);
+    await nodes.create({
+      id: 1,
+      children: [
+        { id: 2, rank: 1, children: [{ id: 4 }] },
+        { id: 3, rank: 2 },
+      ],
+    });
+    const top = await nodes.read(1, { include: { best: true, children: { recursive: true } } });
+    equal([top.size, top.best.id, await nodes.pluck('best.id', { where: { id: 1 } })], [4, 3, [3]]);
+  },
+
+  async 'a link that leads nowhere is neither loaded nor counted'(setup) {
+    const { playlists, entries } = await music(setup);
+    await entries.create({ playlistId: 3, trackId: 99 });
+    equal(asJson(await playlists.read(3, { select: [], include: { tracks: true }, withCount: ['tracks'] })), {
+      tracks: [],
+      tracksCount: 0,
+    });
   },
 
   async 'maxIncluded counts a shared row wherever it appears'(setup) {

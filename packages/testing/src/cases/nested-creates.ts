@@ -30,7 +30,7 @@ export const nestedCreates: Cases = {
     const made = await albums.createAll([ann, dee, dee].map((artist) => ({ title: 't', artist })));
     equal([made.map((album) => album.artistId), await artists.count()], [[1, 4, 4], 4]);
     const fresh = { name: 'new' };
-    const playlist = await playlists.create({ tracks: [track, fresh], favourites: [fresh, track] });
+    const playlist = await playlists.create({ tracks: [track, fresh, track], favourites: [fresh, track] });
     equal(
       [playlist.favouritesIds, await tracks.pluck('id', { where: { playlists: Op.some({ id: playlist.id }) } })],
       [
@@ -100,6 +100,15 @@ export const nestedCreates: Cases = {
     equal([await tracks.pluck('price'), await playlists.count()], [['2.00'], 1]);
   },
 
+  async 'a relation or a filter that an update would pass over is refused'(setup) {
+    const { albums, artists } = await music(setup);
+    await refused(albums.patch(1, { artist: await artists.read(2) }), { artist: ['relation'] });
+    await refused(albums.updateWhere({ id: 1 }, { title: 'Lost', tracks: [] }), { tracks: ['relation'] });
+    await rejects(albums.delete(4, { where: { title: 'Other' } }), QueryError);
+    const whole = await albums.read(1, { include: { artist: true } });
+    equal([(await albums.patch(1, { ...whole, artistId: 2 })).artistId, await albums.count()], [2, 4]);
+  },
+
   async 'link adds what is missing, and unlink removes only links'(setup) {
     const { playlists, tracks, albums } = await music(setup);
     const linked = async (): Promise<unknown> => idsOf((await playlists.read(2, { include: { tracks: true } })).tracks);
@@ -118,6 +127,7 @@ export const nestedCreates: Cases = {
     await rejects(playlists.link(2, 'tracks', [4, 99]), ForeignKeyError);
     await rejects(playlists.link(99, 'tracks', [4]), NotFoundError);
     await rejects(playlists.unlink(2, 'tracks', unchecked(undefined)), QueryError);
+    await rejects(playlists.link(await tracks.read(1), 'tracks', await playlists.read(2)), QueryError);
     await rejects(albums.link(1, 'tracks', [4]), QueryError);
     equal(await linked(), [2, 3]);
   },

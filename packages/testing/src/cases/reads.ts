@@ -85,6 +85,11 @@ export const reads: Cases = {
       [[3], [1]],
     );
     equal(await cheap.aggregate({ groupBy: ['albumId'] }), [{ albumId: 1 }, { albumId: 3 }, { albumId: null }]);
+    const misused = [
+      () => first.include({ album: true }),
+      () => (cheap.count as (where: object) => unknown).call(cheap, { id: 1 }),
+    ];
+    for (const misuse of misused) await rejects(Promise.resolve().then(misuse), QueryError);
     await rejects(cheap.where(unchecked(undefined)).find(), QueryError);
     await rejects(tracks.query().where(unchecked(undefined)).count(), QueryError);
   },

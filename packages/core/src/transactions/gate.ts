@@ -1,0 +1,51 @@
+import { ConnectionError } from '../errors/errors';
+
+let clock = 0;
+
+/** A number that says when some work began, relative to other work and to the closing of a Database. */
+export function tick(): number {
+  return ++clock;
+}
+
+/** Counts a Database's running work, so that closing can refuse what is new and wait for the rest. */
+export class Gate {
+  #running = 0;
+  #closedAt = Infinity;
+  #onIdle: (() => void) | undefined;
+
+  get isClosed(): boolean {
+    return this.#closedAt !== Infinity;
+  }
+
+  /** `since` is when the work that this is part of began. */
+  admit(since: number | undefined): void {
+    if (!this.isClosed || (since ?? Infinity) < this.#closedAt) return;
+    throw new ConnectionError('This Database has been closed. Make a new one.');
+  }
+
+  enter(): void {
+    this.#running++;
+  }
+
+  readonly leave = (): void => {
+    if (--this.#running === 0) this.#onIdle?.();
+  };
+
+  track<T>(work: Promise<T>): Promise<T> {
+    this.enter();
+    return work.finally(this.leave);
+  }
+
+  async close(timeout: number): Promise<void> {
+    this.#closedAt = tick();
+    const deadline = performance.now() + timeout;
+    do {
+      await new Promise<void>((resolve) => {
+        const timer = setTimeout(resolve, this.#running > 0 ? deadline - performance.now() : 0);
+        // A call may be between two of its steps, so being idle has to outlast a turn of the event loop.
+        this.#onIdle = () => (clearTimeout(timer), void setTimeout(resolve));
+      });
+    } while (this.#running > 0 && performance.now() < deadline);
+    this.#closedAt = 0;
+  }
+}

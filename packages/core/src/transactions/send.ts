@@ -1,0 +1,52 @@
+import type { RequestScope, TransactionSupport } from '../adapter/adapter';
+import { currentFrame, type Frame, withSignal } from '../context/frame';
+import { type Access, type Resource, resourceOf } from './resource';
+import { withAny } from './signals';
+import { UnitOfWork } from './unit-of-work';
+
+const PLAIN: RequestScope = Object.freeze({});
+
+/** Sends one request, in the frame's transaction if there is one, and under its signals. */
+export async function send<T>(
+  resource: Resource,
+  frame: Frame,
+  access: Access,
+  request: (scope: RequestScope) => Promise<T>,
+): Promise<T> {
+  const { gate } = resource;
+  const { signals, noWait, suspended } = frame;
+  gate?.admit(frame.since);
+  gate?.enter();
+  try {
+    if (!signals && !noWait && !suspended) return await sendIn(frame.unit, resource, access, PLAIN, request);
+    const besideWriter = suspended?.some((unit) => unit.holdsOnlyWriter(resource));
+    return await withAny(signals ?? [], (signal) =>
+      sendIn(frame.unit, resource, access, { signal, noWait, besideWriter }, request),
+    );
+  } finally {
+    gate?.leave();
+  }
+}
+
+function sendIn<T>(
+  unit: UnitOfWork | undefined,
+  resource: Resource,
+  access: Access,
+  scope: RequestScope,
+  request: (scope: RequestScope) => Promise<T>,
+): Promise<T> {
+  if (!unit) return request(scope);
+  if (!unit.isSandbox) return unit.request(resource, access, scope, request);
+  // Outside a transaction a statement fails alone, so in a sandbox it has to as well.
+  const own = new UnitOfWork(unit, { savepoint: true });
+  return own.run(() => own.request(resource, access, scope, request));
+}
+
+/** For an adapter's own methods, such as raw SQL: sends a request in the ambient transaction, if there is one. */
+export function sendRaw<T>(
+  transactions: TransactionSupport,
+  signal: unknown,
+  request: (scope: RequestScope) => Promise<T>,
+): Promise<T> {
+  return send(resourceOf(transactions), withSignal(currentFrame(), signal), 'raw', request);
+}
