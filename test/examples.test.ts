@@ -40,3 +40,13 @@ test('the music shop answers its questions', async () => {
     expect.stringContaining('ForeignKeyError: This Track cannot be deleted while Sale.trackId refers to it.'),
   ]);
 });
+
+test('the bank lets no account be overdrawn, in any of its ways', async () => {
+  for (const env of [{}, { DATABASE_URL: await temporaryPostgres() }]) {
+    expect((await run('bank', env)).trim().split('\n')).toEqual(
+      ['byVersion', 'byLock', 'bySerializing'].map(
+        (way) => `${way}: of 12 at once, 2 refused; moved 1000; balances 0 and 1000`,
+      ),
+    );
+  }
+});

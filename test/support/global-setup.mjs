@@ -1,4 +1,4 @@
-import { startPostgres } from './postgres-server.mjs';
+import { startPostgres } from './postgres-server.js';
 
 export default async function setup() {
   if (process.env.TEST_DATABASE_URL) return;

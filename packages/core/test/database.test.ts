@@ -63,6 +63,16 @@ test('a transaction may read a second database, but not write to it', async () =
   expect([await first.repository(Note).count(), await second.repository(Note).count()]).toEqual([0, 0]);
 });
 
+test("a second database's level is never ignored, and 'new' can write to it", async () => {
+  const [first, second] = [await synced(memory(), [Note]), await synced(memory(), [Note])];
+  await first.transaction(async () => {
+    await first.repository(Note).create({ id: 1 });
+    await expect(second.transaction(() => 1, { isolation: 'read committed' })).rejects.toThrow('another database');
+    await second.transaction(() => second.repository(Note).create({ id: 1 }), { propagation: 'new' });
+  });
+  expect(await second.repository(Note).count()).toBe(1);
+});
+
 test('an unknown transaction option is refused', async () => {
   await expect(open(memory()).transaction(() => 1, { propogation: 'join' } as any)).rejects.toThrow(
     'Did you mean "propagation"?',

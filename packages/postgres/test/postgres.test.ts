@@ -1,16 +1,5 @@
 import { inspect } from 'node:util';
-import {
-  belongsTo,
-  column,
-  ConnectionError,
-  defineModel,
-  generated,
-  id,
-  Op,
-  TimeoutError,
-  unique,
-  version,
-} from 'decorm';
+import { belongsTo, column, ConnectionError, defineModel, generated, id, Op, unique, version } from 'decorm';
 import { postgres } from 'decorm/postgres';
 import { sql } from 'decorm/sql';
 import { Pool, types } from 'pg';
@@ -54,35 +43,6 @@ test('a server that cannot be reached is a ConnectionError without the password'
     expect(inspect(error, { depth: 9, showHidden: true })).not.toContain('hunter2');
   }
   expect(inspect(open(postgres(urls[0])), { depth: 9 })).not.toContain('hunter2');
-});
-
-test('a pool that stays in use times out and says so', async () => {
-  const db = await synced(postgres(await temporaryPostgres(), { poolSize: 1, connectionTimeout: 500 }), [Event]);
-  let finish;
-  const holding = db.transaction(() =>
-    db
-      .repository(Event)
-      .count()
-      .then(() => new Promise((resolve) => (finish = resolve))),
-  );
-  await expect(new Promise((resolve) => setTimeout(resolve)).then(() => db.repository(Event).count())).rejects.toThrow(
-    TimeoutError,
-  );
-  finish();
-  await holding;
-});
-
-test('a connection that the server ends fails its transaction only', async () => {
-  const url = await temporaryPostgres();
-  const db = await synced(postgres(url, { poolSize: 1 }), [Event]);
-  const failing = db.transaction(async () => {
-    await db.repository(Event).create({});
-    const [{ pid }] = await db.adapter.execute(sql`SELECT pg_backend_pid() AS pid`);
-    await onPostgres(url, 'SELECT pg_terminate_backend($1, 5000)', [pid]);
-    await db.repository(Event).create({});
-  });
-  await expect(failing).rejects.toThrow(ConnectionError);
-  expect(await db.repository(Event).count()).toBe(0);
 });
 
 test('several processes can sync at once, into a schema and with circular references', async () => {

@@ -18,6 +18,8 @@ import { sql } from 'decorm/sql';
 import { sqlite } from 'decorm/sqlite';
 import { conformanceCases } from 'decorm/testing';
 import { afterThisTest, open, synced, temporaryFile, temporaryFolder } from '../../../test/support/backends';
+import { eventually } from '../../../test/support/eventually';
+import { node, TSX } from '../../../test/support/project';
 
 const Sale = defineModel('Sale', {
   id: [id(), generated('increment')],
@@ -104,4 +106,47 @@ test('a stream in memory allows writes in its loop, and leaves no temporary tabl
   for await (const line of lines.stream({ batchSize: 2 })) await lines.create({ id: line.id + 3 });
   await db.transaction(() => lines.stream({ batchSize: 1 }).next());
   expect([await lines.count(), await db.adapter.execute(sql`SELECT name FROM temp.sqlite_schema`)]).toEqual([6, []]);
+});
+
+test('a read-only transaction reads one snapshot, keeps no writer waiting, and holds raw SQL to reading', async () => {
+  const Line = defineModel('Line', { id: [id(), generated('increment')] });
+  const db = await synced(sqlite(temporaryFile(), { busyTimeout: 50 }), [Line]);
+  const lines = db.repository(Line);
+  await db.transaction(
+    async () => {
+      expect(await db.adapter.execute(sql`WITH all_lines AS (SELECT * FROM line) SELECT * FROM all_lines`)).toEqual([]);
+      await db.transaction(() => lines.create({}), { propagation: 'new' });
+      expect(await lines.count()).toBe(0);
+      for (const write of [sql`DELETE FROM line`, sql`SELECT 1; DELETE FROM line`]) {
+        await expect(db.transaction(() => db.adapter.execute(write))).rejects.toThrow('read-only');
+      }
+    },
+    { readOnly: true },
+  );
+  expect(await lines.count()).toBe(1);
+});
+
+test('a process that writes without a break still lets another have its turns', async () => {
+  const [path, Line] = [temporaryFile(), defineModel('Line', { id: [id(), generated('increment')] })];
+  const db = await synced(sqlite(path), [Line]);
+  const lines = db.repository(Line);
+  const script = `const { Database } = require('decorm'), { sql } = require('decorm/sql');
+    const db = new Database({ adapter: require('decorm/sqlite').sqlite(process.env.FILE) });
+    const write = async () => {
+      const [{ id }] = await db.adapter.execute(sql\`INSERT INTO line DEFAULT VALUES RETURNING id\`);
+      await new Promise((resolve) => setTimeout(resolve, 40));
+      return id;
+    };
+    const hog = async () => { while ((await db.transaction(write)) < 1e6); };
+    Promise.all([hog(), hog()]);`;
+  const hogging = node([TSX, '--conditions=decorm-source', '-e', script], { env: { FILE: path } });
+  try {
+    await eventually(async () => expect(await lines.count()).toBeGreaterThan(0));
+    for (let turn = 0; turn < 3; turn++) {
+      const { id: ours } = await lines.create({});
+      await eventually(async () => expect(await lines.count()).toBeGreaterThan(ours));
+    }
+  } finally {
+    await lines.create({ id: 1e6 }).finally(() => hogging);
+  }
 });

@@ -9,6 +9,7 @@ import { filters } from './cases/filters';
 import { handlers } from './cases/handlers';
 import { hashing } from './cases/hashing';
 import { included } from './cases/includes';
+import { closing, sandboxes } from './cases/lifetime';
 import { nestedCreates } from './cases/nested-creates';
 import { overrides } from './cases/overrides';
 import { paging } from './cases/paging';
@@ -17,6 +18,7 @@ import { reads } from './cases/reads';
 import { relationFilters } from './cases/relation-filters';
 import { schema } from './cases/schema';
 import { streams } from './cases/streams';
+import { transactionOptions } from './cases/transaction-options';
 import { transactions } from './cases/transactions';
 import { types } from './cases/types';
 import { updates } from './cases/updates';
@@ -62,6 +64,9 @@ const TOPICS: Readonly<Record<string, Cases>> = {
   'nested creates': nestedCreates,
   cascades,
   transactions,
+  'transaction options': transactionOptions,
+  closing,
+  sandboxes,
 };
 
 /**

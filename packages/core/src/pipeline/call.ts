@@ -85,18 +85,18 @@ export class Call {
 
   /** Like `enter`, but free where nothing ambient would change: entering a frame slows every promise after it. */
   start<T>(work: (call: Call) => Promise<T>): Promise<T> {
-    return this.#tracked(this.#context || this.outer.call ? this.enter(() => work(this)) : work(this));
+    return this.tracked(this.#context || this.outer.call ? this.enter(() => work(this)) : work(this));
   }
 
   /** Runs `work` as one transaction, or as an indivisible part of the ambient one. */
   async atomically<T>(work: (call: Call) => Promise<T>, savepoint = false): Promise<T> {
     const unit = new UnitOfWork(this.outer.unit, { savepoint });
     const call = this.as(this.operation, { ...this.outer, unit });
-    return this.#tracked(unit.run(() => call.enter(() => work(call))));
+    return this.tracked(unit.run(() => call.enter(() => work(call))));
   }
 
   /** Closing the Database waits for it. */
-  #tracked<T>(work: Promise<T>): Promise<T> {
+  tracked<T>(work: Promise<T>): Promise<T> {
     return this.host.linkIfAny?.gate.track(work) ?? work;
   }
 

@@ -23,8 +23,8 @@ export function takeShape(host: Host, method: string, args: readonly unknown[]):
 
 /** The relations are loaded in the write's transaction, so a call that fails there has still left nothing. */
 export function writeInShape(outer: Call, shape: Shape, write: (call: Call) => Promise<Values[]>): Promise<Values[]> {
-  if (shape === WHOLE_ROW) return write(outer);
-  if (!loadsRelations(shape)) return write(outer).then((models) => copiesIn(outer, shape, models));
+  if (shape === WHOLE_ROW) return outer.tracked(write(outer));
+  if (!loadsRelations(shape)) return outer.tracked(write(outer)).then((models) => copiesIn(outer, shape, models));
   return outer.atomically(async (call) => {
     const models = await write(call);
     await loadInto(call, models, shape);

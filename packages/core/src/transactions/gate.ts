@@ -23,6 +23,11 @@ export class Gate {
     throw new ConnectionError('This Database has been closed. Make a new one.');
   }
 
+  /** Closing has given up waiting for what still runs. */
+  assertNotEnded(): void {
+    this.admit(0);
+  }
+
   enter(): void {
     this.#running++;
   }
@@ -38,14 +43,12 @@ export class Gate {
 
   async close(timeout: number): Promise<void> {
     this.#closedAt = tick();
-    const deadline = performance.now() + timeout;
-    do {
+    if (this.#running > 0) {
       await new Promise<void>((resolve) => {
-        const timer = setTimeout(resolve, this.#running > 0 ? deadline - performance.now() : 0);
-        // A call may be between two of its steps, so being idle has to outlast a turn of the event loop.
-        this.#onIdle = () => (clearTimeout(timer), void setTimeout(resolve));
+        const timer = setTimeout(resolve, timeout);
+        this.#onIdle = () => resolve(clearTimeout(timer));
       });
-    } while (this.#running > 0 && performance.now() < deadline);
+    }
     this.#closedAt = 0;
   }
 }

@@ -19,6 +19,8 @@ export async function send<T>(
   gate?.enter();
   try {
     if (!signals && !noWait && !suspended) return await sendIn(frame.unit, resource, access, PLAIN, request);
+    // That its transaction has ended says more than the signal that ended it.
+    frame.unit?.assertOpen();
     const besideWriter = suspended?.some((unit) => unit.holdsOnlyWriter(resource));
     return await withAny(signals ?? [], (signal) =>
       sendIn(frame.unit, resource, access, { signal, noWait, besideWriter }, request),

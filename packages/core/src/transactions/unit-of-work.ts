@@ -264,6 +264,7 @@ export class UnitOfWork {
       await this.#begun.catch(() => undefined);
       await this.#connection.wire.run(async () => {
         this.#assertSound();
+        this.resource?.gate?.assertNotEnded();
         if (this.#opened) await this.#connection.resource?.transactions.commit(this.#opened.handle);
       });
     }

@@ -1,0 +1,13 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** Repeats a check until it stops throwing, for what a server does in its own time. */
+export async function eventually(check) {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await check();
+    } catch (error) {
+      if (attempt === 500) throw error;
+      await sleep(20);
+    }
+  }
+}

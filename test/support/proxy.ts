@@ -1,0 +1,35 @@
+import { connect, createServer } from 'node:net';
+
+/**
+ * A proxy on loopback in front of a PostgreSQL server. `onRequest(text, link)` sees what a client sends, and keeps it from
+ * the server by returning false.
+ */
+export async function startProxy(target) {
+  const server = new URL(target);
+  const links = new Set<any>();
+  const proxy = { url: '', links, onRequest: (_text, _link): unknown => true, stop: () => Promise.resolve() };
+  const listener = createServer({ noDelay: true }, (client) => {
+    const upstream = connect({ host: server.hostname, port: Number(server.port || 5432), noDelay: true });
+    const link = {
+      /** Drops the connection when the server next answers, and the answer with it. */
+      cutsAtAnswer: false,
+      cut() {
+        links.delete(link);
+        client.destroy();
+        upstream.destroy();
+      },
+    };
+    links.add(link);
+    client.on('data', (bytes) => proxy.onRequest(bytes.toString('latin1'), link) === false || upstream.write(bytes));
+    upstream.on('data', (bytes) => (link.cutsAtAnswer ? link.cut() : client.write(bytes)));
+    client.on('error', link.cut).on('close', link.cut);
+    upstream.on('error', link.cut).on('close', () => client.end());
+  });
+  await new Promise<void>((resolve) => listener.listen(0, '127.0.0.1', resolve));
+  proxy.url = Object.assign(new URL(target), { hostname: '127.0.0.1', port: (listener.address() as any).port }).href;
+  proxy.stop = () => {
+    for (const link of links) link.cut();
+    return new Promise((resolve) => listener.close(() => resolve()));
+  };
+  return proxy;
+}
