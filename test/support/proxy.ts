@@ -7,7 +7,7 @@ import { connect, createServer } from 'node:net';
 export async function startProxy(target) {
   const server = new URL(target);
   const links = new Set<any>();
-  const proxy = { url: '', links, onRequest: (_text, _link): unknown => true, stop: () => Promise.resolve() };
+  const proxy: any = { url: '', links, onRequest: () => true, stop: () => Promise.resolve() };
   const listener = createServer({ noDelay: true }, (client) => {
     const upstream = connect({ host: server.hostname, port: Number(server.port || 5432), noDelay: true });
     const link = {

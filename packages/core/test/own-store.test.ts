@@ -1,6 +1,5 @@
 import {
   afterAny,
-  afterCommit,
   BaseRepository,
   check,
   column,

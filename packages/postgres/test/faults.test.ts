@@ -109,7 +109,9 @@ describe('a connection that is cut', () => {
     const { proxy, payments, expectRecovery } = await throughProxy();
     await payments.createAll([{ id: 1 }, { id: 2 }]);
     const reading = async () => {
-      for await (const _payment of payments.stream({ batchSize: 1 })) for (const link of proxy.links) link.cut();
+      for await (const payment of payments.stream({ batchSize: 1 })) {
+        if (payment.id === 1) for (const link of proxy.links) link.cut();
+      }
     };
     await expect(reading()).rejects.toThrow(ConnectionError);
     await expectRecovery();

@@ -41,7 +41,8 @@ export async function reportingTo(onError: Resource['onError'], work: () => unkn
     try {
       await work();
     } catch (error) {
-      await (onError ?? logError)(error);
+      if (onError) await onError(error);
+      else logError(error);
     }
   } catch (failure) {
     logError(failure);
