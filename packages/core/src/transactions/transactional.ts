@@ -1,7 +1,9 @@
+import { platform } from '#platform';
 import { ModelDefinitionError } from '../errors/errors';
 import { isObject } from '../values/kinds';
 import { checkTransactionOptions, type TransactionOptions } from './options';
 import { Transaction } from './transaction';
+import { viewed } from './view';
 
 /** A method that returns a promise. */
 export type AsyncMethod = (...args: never[]) => Promise<unknown>;
@@ -32,7 +34,7 @@ export function transactional(options: TransactionOptions = {}): TransactionalDe
       const run = (own: unknown[]): Promise<unknown> =>
         Transaction.run(
           [owner?.name ?? '', inTransaction.name],
-          (): unknown => Reflect.apply(method as AsyncMethod, this, own),
+          (transaction): unknown => Reflect.apply(method as AsyncMethod, selfIn(transaction, this), own),
           options,
         );
       return first instanceof Transaction ? first.enter(() => run(rest)) : run(args);
@@ -47,4 +49,9 @@ export function transactional(options: TransactionOptions = {}): TransactionalDe
     if (isObject(keyOrContext)) return wrap(keyOrContext.kind === 'method' ? target : undefined);
     return { ...descriptor, value: wrap(descriptor?.value) };
   }) as TransactionalDecorator;
+}
+
+/** Without async context, only a view keeps what the method calls after an `await` in its transaction. */
+function selfIn(transaction: Transaction, self: unknown): unknown {
+  return platform.hasAsyncContext || !isObject(self) ? self : transaction.bindToTransaction(viewed.get(self) ?? self);
 }
