@@ -96,6 +96,32 @@ describe('a store with transactions', () => {
     expect(items.rows.size).toBe(1);
   });
 
+  test('a method that is still running keeps its handle, and the rollback waits for it', async () => {
+    class Slow extends Staged {
+      async create(item) {
+        await pause(30);
+        events.push(this.handle ? 'written in it' : 'written outside');
+        return item;
+      }
+    }
+    const failing = () =>
+      Promise.all([new Slow().create({ id: 1 }), pause(10).then(() => Promise.reject(new RangeError()))]);
+    await expect(new Service().run(failing)).rejects.toThrow(RangeError);
+    expect(events).toEqual(['begin', 'written in it', 'rollback']);
+  });
+
+  test('two transactions that lock rows crosswise end in a retryable error at once', async () => {
+    const items = new Staged();
+    await items.createAll([{ id: 1 }, { id: 2 }]);
+    const lockBoth = async (first) => {
+      await items.read(first, { lock: 'update' });
+      await pause(10);
+      await items.read(3 - first, { lock: 'update' });
+    };
+    const outcomes = await Promise.allSettled([1, 2].map((first) => new Service().run(() => lockBoth(first))));
+    expect(outcomes).toMatchObject([{ status: 'fulfilled' }, { reason: { retryable: true } }]);
+  });
+
   test('a nested failure after a write dooms the whole, as the store has no savepoints', async () => {
     const [items, service] = [new Staged(), new Service()];
     const inner = () => service.run(() => items.create({ id: 1 }).then(() => Promise.reject(new RangeError())));

@@ -55,6 +55,14 @@ describe('a Transaction', () => {
     expect(await notes.pluck('id')).toEqual([1]);
   });
 
+  test('is rolled back by a release with an error, and never drops its action for a view', async () => {
+    const released = db.transaction(() => notes.create({ id: 1 }).then(() => Transaction.release(new RangeError())));
+    await expect(released).rejects.toThrow(TransactionError);
+    const unfired = new Transaction('a', 'b', () => notes.count());
+    expect(() => unfired.bindToTransaction(notes).create({ id: 2 })).toThrow('has not begun');
+    expect(await unfired.fire()).toBe(0);
+  });
+
   test('runs a bound one as part of itself, and takes over its log', async () => {
     const first = new Transaction('A', 'first', () => notes.create({ id: 1 }));
     const second = first.bindTransaction(new Transaction('B', 'second', () => notes.count()));
@@ -137,6 +145,19 @@ describe('the lock', () => {
       transaction.afterCommit(() => db.transaction(step('after')));
     });
     expect(log.filter((line) => line.endsWith('ends'))).toEqual(['new ends', 'pushed ends', 'after ends']);
+  });
+
+  test('lets its hooks run transactions of their own', async () => {
+    const audit = (key) => db.transaction(() => notes.create({ id: key }));
+    Transaction.setLock(
+      new SynchronousLock(
+        1,
+        () => audit(1),
+        () => audit(3),
+      ),
+    );
+    await audit(2);
+    expect(await notes.pluck('id')).toEqual([1, 2, 3]);
   });
 
   test('is given a failure that nobody awaits, and goes on after one in onBegin', async () => {

@@ -7,10 +7,9 @@ import {
   type TransactionSupport,
 } from 'decorm';
 import { untilAborted } from 'decorm/internal';
-import type { Subject } from 'decorm/internal/sql';
 import type { Pool, PoolClient, QueryConfig, QueryResult } from 'pg';
 import { translate } from './errors';
-import { Lease } from './lease';
+import { Lease, type QueryOptions } from './lease';
 
 const ignore = (): void => undefined;
 
@@ -32,6 +31,7 @@ export class Connections implements TransactionSupport {
   readonly #waits: Waits;
   readonly #leases = new Set<Lease>();
   readonly #inTransaction = new Set<Lease>();
+  readonly #waiting = new Set<(reason: unknown) => void>();
   #heldCount = 0;
   #closed = false;
 
@@ -42,11 +42,15 @@ export class Connections implements TransactionSupport {
     this.#waits = waits;
   }
 
-  async query(config: QueryConfig, { transaction, signal }: RequestScope, subject?: Subject): Promise<QueryResult> {
+  async query(
+    config: QueryConfig,
+    { transaction, signal }: RequestScope,
+    { subject, commits }: QueryOptions,
+  ): Promise<QueryResult> {
     if (transaction !== undefined) return (transaction as PostgresTransaction).lease.query(config, { subject, signal });
     const lease = await this.#lease(signal);
     try {
-      return await lease.query(config, { subject, signal, commits: !/^\s*select\b[^;]*$/i.test(config.text) });
+      return await lease.query(config, { subject, signal, commits });
     } finally {
       lease.release();
     }
@@ -129,7 +133,8 @@ export class Connections implements TransactionSupport {
   async close(): Promise<void> {
     if (this.#closed) return;
     this.#closed = true;
-    for (const lease of this.#leases) lease.release(true);
+    for (const giveUp of this.#waiting) giveUp(closed());
+    await Promise.all([...this.#leases].map((lease) => lease.end(closed())));
     if (this.#ownsPool) await this.#pool.end();
     else this.#pool.off('error', ignore);
   }
@@ -158,18 +163,18 @@ export class Connections implements TransactionSupport {
     });
     // A pool of the user's own may be set to wait for ever.
     const needsTimer = this.#pool.options.connectionTimeoutMillis !== this.#waits.connectionTimeout;
-    if (!signal && !needsTimer) return connecting;
-    let timer: NodeJS.Timeout | undefined;
-    const expiry = new Promise<never>((_resolve, reject) => {
-      if (needsTimer) timer = setTimeout(() => reject(this.#shortage()), this.#waits.connectionTimeout);
-    });
+    let giveUp: (reason: unknown) => void = ignore;
+    const waited = new Promise<PoolClient>((resolve, reject) => void connecting.then(resolve, (giveUp = reject)));
+    const timer = needsTimer ? setTimeout(() => giveUp(this.#shortage()), this.#waits.connectionTimeout) : undefined;
+    this.#waiting.add(giveUp);
     try {
-      return await untilAborted(Promise.race([connecting, expiry]), signal);
+      return await untilAborted(waited, signal);
     } catch (error) {
       connecting.then((client) => client.release(), ignore);
       throw error;
     } finally {
       clearTimeout(timer);
+      this.#waiting.delete(giveUp);
     }
   }
 

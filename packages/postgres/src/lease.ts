@@ -19,10 +19,18 @@ export interface QueryOptions {
   readonly commits?: boolean;
 }
 
+interface Running {
+  readonly answer: Promise<QueryResult>;
+  /** Set once it has been asked to stop, for `reason`. */
+  stopping?: Promise<void>;
+  reason?: unknown;
+}
+
 /** A connection that has been taken from the pool, until it is given back. */
 export class Lease {
   savepointCount = 0;
   #client: PoolClient | undefined;
+  #running: Running | undefined;
   #isBroken = false;
   /** A request to cancel could yet arrive, and must not hit the next caller. */
   #mayBeCancelled = false;
@@ -43,15 +51,34 @@ export class Lease {
       throw new TransactionError('The connection of this transaction has been closed, so it was rolled back.');
     signal?.throwIfAborted();
     const isSent = !this.#isBroken;
-    const stop: { reason?: unknown; asked?: boolean } = {};
+    const statement: Running = (this.#running = { answer: client.query(config) });
+    const timeout = this.#statementTimeout;
+    const timer =
+      timeout === undefined ? undefined : setTimeout(() => this.#stop(statement, tookTooLong(timeout)), timeout);
+    const unlisten = signal && onAbort(signal, () => this.#stop(statement, signal.reason));
     try {
-      const running = client.query(config);
-      return await (signal || this.#statementTimeout ? this.#stoppable(client, running, signal, stop) : running);
+      // Even after asking to stop it, since only its answer says whether it happened.
+      return await statement.answer;
     } catch (error) {
       this.#isBroken ||= endsConnection(error);
       if (commits && isSent && this.#isBroken) throw outcomeUnknown(translate(error, subject));
-      throw stop.asked && (isCancellation(error) || this.#isBroken) ? stop.reason : translate(error, subject);
+      throw statement.stopping && (isCancellation(error) || this.#isBroken)
+        ? statement.reason
+        : translate(error, subject);
+    } finally {
+      clearTimeout(timer);
+      unlisten?.();
+      this.#running = undefined;
+      if (statement.stopping) await statement.stopping;
     }
+  }
+
+  /** Stops what is running, since the server would not notice a closed connection until that is done, then closes it. */
+  async end(reason: Error): Promise<void> {
+    const statement = this.#running;
+    if (statement) this.#stop(statement, reason);
+    await statement?.stopping;
+    this.release(true);
   }
 
   /** A connection whose state is in doubt is closed rather than reused. */
@@ -63,41 +90,24 @@ export class Lease {
     else client?.off('error', this.#onError).release();
   }
 
-  /** Waits for the statement even after asking to stop it, since only its answer says whether it happened. */
-  async #stoppable<T>(
-    client: PoolClient,
-    running: Promise<T>,
-    signal: AbortSignal | undefined,
-    stop: { reason?: unknown; asked?: boolean },
-  ): Promise<T> {
-    const done = new AbortController();
-    let cancelling: Promise<void> | undefined;
-    const cancel = (reason: unknown): void => {
-      if (cancelling) return;
-      Object.assign(stop, { reason, asked: true });
-      cancelling = this.#keepCancelling(client, done.signal);
-    };
-    const timeout = this.#statementTimeout;
-    const timer = timeout === undefined ? undefined : setTimeout(() => cancel(tookTooLong(timeout)), timeout);
-    const unlisten = signal && onAbort(signal, () => cancel(signal.reason));
-    try {
-      return await running;
-    } finally {
-      clearTimeout(timer);
-      unlisten?.();
-      done.abort();
-      await cancelling;
-    }
+  #stop(statement: Running, reason: unknown): void {
+    const client = this.#client;
+    if (statement.stopping || !client) return;
+    statement.reason = reason;
+    statement.stopping = this.#keepCancelling(client, statement.answer);
   }
 
-  async #keepCancelling(client: PoolClient, done: AbortSignal): Promise<void> {
+  async #keepCancelling(client: PoolClient, answer: Promise<unknown>): Promise<void> {
     const deadline = performance.now() + CANCEL_GRACE_MILLISECONDS;
+    const answered = new AbortController();
+    void Promise.allSettled([answer]).then(() => answered.abort());
+    const { signal } = answered;
     this.#mayBeCancelled = true;
-    while (!done.aborted && performance.now() < deadline) {
+    while (!signal.aborted && performance.now() < deadline) {
       await requestCancel(client);
-      await sleep(CANCEL_INTERVAL_MILLISECONDS, undefined, { signal: done }).catch(() => undefined);
+      await sleep(CANCEL_INTERVAL_MILLISECONDS, undefined, { signal }).catch(() => undefined);
     }
-    if (!done.aborted) this.release(true);
+    if (!signal.aborted) this.release(true);
   }
 }
 

@@ -118,12 +118,17 @@ export class PostgresDatabase extends AbstractSqlAdapter {
 
   protected async run({ text, values }: Statement, scope: RequestScope, subject?: Subject): Promise<Outcome> {
     const config: QueryArrayConfig = { text, values: values as unknown[], rowMode: 'array', types: TEXT_ONLY };
-    const { rows = [], rowCount, fields = [] } = await this.transactions.query(config, scope, subject);
+    const {
+      rows = [],
+      rowCount,
+      fields = [],
+    } = await this.transactions.query(config, scope, { subject, commits: !/^\s*select\b/i.test(text) });
     return { rows, count: rowCount ?? 0, columnNames: () => fields.map((field) => field.name) };
   }
 
   protected async runRaw({ text, values }: Statement, scope: RequestScope): Promise<unknown[]> {
-    const result = await this.transactions.query({ text, values: values as unknown[] }, scope);
+    // Even a SELECT may call a function that writes.
+    const result = await this.transactions.query({ text, values: values as unknown[] }, scope, { commits: true });
     // A script of several statements gives a list of results.
     return isList(result) ? [] : (result.rows as unknown[]);
   }

@@ -91,6 +91,17 @@ describe('a running statement is stopped on the server', () => {
     expect([await sleeping(), await teams.count()]).toEqual([0, 1]);
   });
 
+  test('by a close that has waited long enough, which also ends the wait for a connection', async () => {
+    const { db, sleep, sleeping, teams } = await sleeper();
+    const calls = Promise.allSettled([sleep(), teams.count()]);
+    await eventually(async () => expect(await sleeping()).toBe(1));
+    await db.close({ timeout: 10 });
+    expect([await sleeping(), (await calls).map((call: any) => call.reason.message)]).toEqual([
+      0,
+      Array(2).fill(expect.stringContaining('has been closed')),
+    ]);
+  });
+
   test('and a write that wins the race with its signal resolves', async () => {
     const { teams } = await sleeper();
     let resolved = 0;

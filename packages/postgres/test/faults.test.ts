@@ -82,10 +82,13 @@ describe('a connection that is cut', () => {
     await expectRecovery();
   });
 
-  test('under a single write is an unknown outcome, and under a read a ConnectionError', async () => {
-    const { payments, stored, at, expectRecovery } = await throughProxy();
+  test('under a single write or raw SQL is an unknown outcome, and under a read a ConnectionError', async () => {
+    const { db, payments, stored, at, expectRecovery } = await throughProxy();
     at('payment', cutAtAnswer);
     expect(await failureOf(payments.create({ id: 1 }))).toMatchObject({ outcomeUnknown: true });
+    expect(await failureOf(db.adapter.execute(sql`SELECT count(*) FROM payment`))).toMatchObject({
+      outcomeUnknown: true,
+    });
     await expect(payments.count()).rejects.toThrow(ConnectionError);
     await eventually(async () => expect(await stored()).toEqual([1]));
     await expectRecovery();

@@ -8,7 +8,7 @@ import { behindPgBouncer, describeWithPgBouncer } from '../../../test/support/pg
 describeWithPgBouncer('behind PgBouncer in transaction mode', () => {
   const cases = conformanceCases({ adapter: async () => postgres(await behindPgBouncer()) });
   for (const { name, run } of cases)
-    if (/^(transaction|streams|upserts|schema|sandboxes|closing)/.test(name)) test(name, run);
+    if (/^(transaction|propagation|row locks|streams|upserts|schema|sandboxes|closing)/.test(name)) test(name, run);
 
   test('a statement timeout stops the statement', async () => {
     const db = open(postgres(await behindPgBouncer(), { statementTimeout: 500 }));

@@ -4,6 +4,7 @@ import { postgres } from 'decorm/postgres';
 import { sql } from 'decorm/sql';
 import { Pool, types } from 'pg';
 import { afterThisTest, onPostgres, open, synced, temporaryPostgres, uniqueName } from '../../../test/support/backends';
+import { eventually } from '../../../test/support/eventually';
 import { freePort } from '../../../test/support/free-port';
 
 const Event = defineModel('Event', {
@@ -121,6 +122,13 @@ describe('a stream', () => {
     };
     await expect(throwing()).rejects.toThrow(RangeError);
     expect(inUse()).toBe(0);
+
+    const controller = new AbortController();
+    const paused = events.stream({ batchSize: 2, signal: controller.signal });
+    await paused.next();
+    controller.abort(new RangeError());
+    await eventually(() => expect(inUse()).toBe(0));
+    await expect(paused.next()).rejects.toThrow(RangeError);
   });
 
   test('leaves the only connection to the calls inside its loop', async () => {

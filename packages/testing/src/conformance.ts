@@ -14,8 +14,10 @@ import { nestedCreates } from './cases/nested-creates';
 import { overrides } from './cases/overrides';
 import { paging } from './cases/paging';
 import { patterns } from './cases/patterns';
+import { propagation } from './cases/propagation';
 import { reads } from './cases/reads';
 import { relationFilters } from './cases/relation-filters';
+import { rowLocks } from './cases/row-locks';
 import { schema } from './cases/schema';
 import { streams } from './cases/streams';
 import { transactionOptions } from './cases/transaction-options';
@@ -65,6 +67,8 @@ const TOPICS: Readonly<Record<string, Cases>> = {
   cascades,
   transactions,
   'transaction options': transactionOptions,
+  propagation,
+  'row locks': rowLocks,
   closing,
   sandboxes,
 };

@@ -107,7 +107,7 @@ export class Database<A extends Adapter = Adapter> {
 
   /** Adds the tables, columns, indexes and constraints that the models need, all or none. It never drops anything. */
   async syncSchema(): Promise<void> {
-    await this.#sync(currentFrame());
+    await this.#link.gate.track(this.#sync(currentFrame()));
   }
 
   /** Whether the model's table exists. */
@@ -145,7 +145,7 @@ export class Database<A extends Adapter = Adapter> {
     checkOptions('db.close', options, ['timeout'], QueryError);
     const { timeout = CLOSE_MILLISECONDS } = options;
     if (!isDuration(timeout, 0)) throw new QueryError("db.close's timeout must be a whole number of milliseconds.");
-    if (currentFrame().unit?.isRunningOn(this.#link.resource)) {
+    if (currentFrame().unit?.mayUse(this.#link.resource)) {
       throw new TransactionError('db.close() would wait for the transaction that it is called in. Call it afterwards.');
     }
     await (this.#closing ??= this.#link.gate.close(timeout).then(() => this.adapter.close()));

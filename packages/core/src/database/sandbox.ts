@@ -1,5 +1,6 @@
 import { currentFrame } from '../context/frame';
 import { TransactionError } from '../errors/errors';
+import { tick } from '../transactions/gate';
 import { runSandbox } from '../transactions/run-transaction';
 import { links } from './link';
 
@@ -9,5 +10,5 @@ export async function inSandbox<T>(database: object, work: () => T | PromiseLike
   // A seed has to be there before the transaction that is undone.
   const frame = currentFrame();
   await link.send(frame, 'read', () => Promise.resolve());
-  return runSandbox(frame, link.resource, work);
+  return link.gate.track(runSandbox({ ...frame, since: frame.since ?? tick() }, link.resource, work));
 }

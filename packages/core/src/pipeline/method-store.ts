@@ -36,7 +36,8 @@ async function invoke(
   const storing = { open: true };
   let hasWritten = writes;
   try {
-    return await inFrame({ ...call.frame, storing }, () => method.call(host.repository, input, ...args));
+    const run = (): unknown => inFrame({ ...call.frame, storing }, () => method.call(host.repository, input, ...args));
+    return await (resource && unit ? unit.callStore(run) : run());
   } catch (error) {
     if (error instanceof NotFoundError) hasWritten = false;
     throw error;
@@ -129,6 +130,7 @@ export async function lockOwnRows(call: Call, items: readonly KeyItem[]): Promis
     call.plan,
     items.map(({ key }) => identityOfKey(key)),
     resource ? unit.root : unit,
+    call.outer,
   );
 }
 

@@ -1,4 +1,5 @@
-import type { Row, SelectRequest } from '../adapter/adapter';
+import type { Cursor, Row, SelectRequest } from '../adapter/adapter';
+import { currentFrame } from '../context/frame';
 import { selectRows } from '../pipeline/adapter-store';
 import type { Call } from '../pipeline/call';
 import { keyColumnsOf, keyFilter, keyOfRow, rowsByKey } from '../pipeline/keys';
@@ -7,6 +8,7 @@ import { compileRowChoice, compileShape, countOf, optionsOf } from '../query/com
 import { allOf } from '../query/filters';
 import { columnsFor } from '../relations/columns-needed';
 import { loadRows } from '../relations/load-rows';
+import { onAbort } from '../transactions/signals';
 import type { Values } from '../values/kinds';
 import { FIND_OPTIONS } from './find';
 
@@ -16,7 +18,10 @@ const DEFAULT_BATCH_SIZE = 1000;
 const LARGEST_BATCH = 2 ** 31 - 1;
 
 export async function* stream(outer: Call, query: unknown): AsyncGenerator<Values, void, undefined> {
-  const call = outer.under(query);
+  // One that was made outside any transaction joins the one that starts to read it.
+  const call = (outer.outer.unit ? outer : outer.as('read', { ...outer.outer, unit: currentFrame().unit })).under(
+    query,
+  );
   const { plan, host, table } = call;
   const options = optionsOf(plan, 'stream', query, [...FIND_OPTIONS, 'batchSize']);
   const { batchSize = DEFAULT_BATCH_SIZE } = options;
@@ -28,41 +33,54 @@ export async function* stream(outer: Call, query: unknown): AsyncGenerator<Value
     ...lockingIn(call, shape),
     columns: columnsFor(call, shape, plan.keys),
   });
-  for await (const rows of batchesOf(call, request, size)) yield* await loadRows(call, rows, shape);
-}
-
-async function* batchesOf(call: Call, request: SelectRequest, size: number): AsyncGenerator<readonly Row[], void> {
-  const cursor = await call.send(request.lock ? 'lock' : 'read', async (adapter, scope) =>
+  const cursor = await whereRead(call).send(request.lock ? 'lock' : 'read', async (adapter, scope) =>
     adapter.openCursor?.(request, scope),
   );
-  if (!cursor) return yield* batchesByKey(call, request, size);
+  for await (const rows of cursor ? batchesOf(call, cursor, size) : batchesByKey(call, request, size)) {
+    for (const model of await loadRows(whereRead(call), rows, shape)) {
+      for (const signal of call.outer.signals ?? []) signal.throwIfAborted();
+      yield model;
+    }
+  }
+}
+
+/** A nested transaction that reads the stream holds the connection, so the stream has to go through it. */
+function whereRead(call: Call): Call {
+  const [{ unit }, own] = [currentFrame(), call.outer.unit];
+  return own && unit !== own && unit?.isWithin(own) ? call.as('read', { ...call.outer, unit }) : call;
+}
+
+async function* batchesOf(call: Call, cursor: Cursor, size: number): AsyncGenerator<readonly Row[], void> {
+  let closing: Promise<void> | undefined;
+  let isFetching = false;
+  // This fails only where the transaction or the Database has ended, and the cursor with it.
+  const close = (): Promise<void> =>
+    (closing ??= whereRead(call.as('read', { ...call.outer, signals: undefined }))
+      .send('read', (_adapter, scope) => cursor.close(scope))
+      .catch(() => undefined));
+  // Whoever aborts may never ask for another row.
+  const stops = (call.outer.signals ?? []).map((signal) => onAbort(signal, () => isFetching || void close()));
   try {
     for (let count = size; count === size;) {
-      const rows = await call.send('read', (_adapter, scope) => cursor.next(size, scope));
+      isFetching = true;
+      const rows = await whereRead(call).send('read', (_adapter, scope) => cursor.next(size, scope));
+      isFetching = false;
       count = rows.length;
       yield rows;
     }
   } finally {
-    // This fails only where the transaction or the Database has ended, and the cursor with it.
-    const unstoppable = call.as('read', { ...call.outer, signals: undefined });
-    await unstoppable.send('read', (_adapter, scope) => cursor.close(scope)).catch(() => undefined);
+    for (const stop of stops) stop();
+    await close();
   }
 }
 
 /** Holding the keys means that a row which the loop moves or adds cannot come up again, as it would with pages. */
-async function* batchesByKey(
-  call: Call,
-  { where, columns, order, limit, skip, lock, whenLocked }: SelectRequest,
-  size: number,
-): AsyncGenerator<readonly Row[], void> {
+async function* batchesByKey(call: Call, request: SelectRequest, size: number): AsyncGenerator<readonly Row[], void> {
   const { plan } = call;
+  const { where, columns } = request;
   const hasKey = plan.keys.length > 0;
-  const listed = await selectRows(call, where, {
-    order,
-    limit,
-    skip,
-    lock,
-    whenLocked,
+  const listed = await selectRows(whereRead(call), where, {
+    ...request,
     columns: hasKey ? keyColumnsOf(plan) : columns,
   });
   for (let start = 0; start < listed.length; start += size) {
@@ -71,18 +89,9 @@ async function* batchesByKey(
       yield batch;
       continue;
     }
-    const items = batch.map((row) => ({ key: keyOfRow(plan, row), index: undefined }));
-    const rows = await selectRows(
-      call,
-      allOf([
-        keyFilter(
-          plan,
-          items.map(({ key }) => key),
-        ),
-        where,
-      ]),
-      { columns },
-    );
+    const keys = batch.map((row) => keyOfRow(plan, row));
+    const rows = await selectRows(whereRead(call), allOf([keyFilter(plan, keys), where]), { columns });
+    const items = keys.map((key) => ({ key, index: undefined }));
     yield rowsByKey(plan, items, rows).filter((row) => row !== undefined);
   }
 }

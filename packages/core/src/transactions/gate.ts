@@ -7,6 +7,15 @@ export function tick(): number {
   return ++clock;
 }
 
+/** An outermost transaction, from its call to its result: in the queue, between attempts, and before its first statement. */
+export interface OpenTransaction {
+  /** The gate of its database, or null for storage that has none. Undefined until that is known. */
+  gate(): Gate | null | undefined;
+  readonly ended: Promise<unknown>;
+}
+
+export const openTransactions = new Set<OpenTransaction>();
+
 /** Counts a Database's running work, so that closing can refuse what is new and wait for the rest. */
 export class Gate {
   #running = 0;
@@ -43,6 +52,8 @@ export class Gate {
 
   async close(timeout: number): Promise<void> {
     this.#closedAt = tick();
+    const ours = [...openTransactions].filter((open) => open.gate() === this || open.gate() === undefined);
+    for (const { ended } of ours) this.track(ended).catch(() => undefined);
     if (this.#running > 0) {
       await new Promise<void>((resolve) => {
         const timer = setTimeout(resolve, timeout);

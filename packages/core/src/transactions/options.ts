@@ -19,7 +19,7 @@ export interface TransactionOptions extends BeginOptions {
 }
 
 /** From the weakest to the strongest. */
-export const ISOLATION_LEVELS: readonly IsolationLevel[] = ['read committed', 'repeatable read', 'serializable'];
+const ISOLATION_LEVELS: readonly IsolationLevel[] = ['read committed', 'repeatable read', 'serializable'];
 const PROPAGATIONS = ['nested', 'join', 'new', 'mandatory', 'none'];
 
 const oneOf = (values: readonly unknown[]): [(value: unknown) => boolean, string] => [
@@ -48,4 +48,13 @@ export function checkTransactionOptions(options: TransactionOptions): void {
       );
     }
   }
+}
+
+/** A transaction inside another gets that one's level, and stays read-only if that is. */
+export function inheriting(outer: BeginOptions, { isolation, readOnly }: BeginOptions): BeginOptions {
+  const strength = (level: BeginOptions['isolation'] = 'read committed'): number => ISOLATION_LEVELS.indexOf(level);
+  if (strength(isolation) <= strength(outer.isolation)) return readOnly ? { ...outer, readOnly } : outer;
+  throw new TransactionError(
+    `A transaction inside another cannot be more isolated than that. Make the outer one '${isolation}', or give this one propagation 'new'.`,
+  );
 }

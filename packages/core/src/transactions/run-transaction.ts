@@ -1,7 +1,7 @@
 import { type Frame, inFrame, outsideTransaction } from '../context/frame';
 import { TimeoutError, TransactionError } from '../errors/errors';
 import { isObject } from '../values/kinds';
-import { tick } from './gate';
+import { type Gate, openTransactions, tick } from './gate';
 import type { TransactionOptions } from './options';
 import type { Resource } from './resource';
 import { pause, untilAborted, withAny } from './signals';
@@ -23,23 +23,38 @@ export interface Job<T> {
 }
 
 export async function runTransaction<T>(given: Frame, job: Job<T>): Promise<T> {
-  const { propagation, timeout, signal } = job.options;
+  const { propagation } = job.options;
   job.resource?.gate?.admit(given.since);
   if (propagation === 'mandatory' && (!given.unit || given.unit.isSandbox)) {
     throw new TransactionError("This has propagation 'mandatory', so it must be called inside a transaction.");
   }
   const frame = { ...given, since: given.since ?? tick() };
   if (propagation === 'none') return apart(frame, (outside) => inFrame(outside, () => job.work(outside)));
+  return propagation === 'new' ? apart(frame, (outside) => withinLimits(outside, job)) : withinLimits(frame, job);
+}
 
-  const start = (outer: Frame): Promise<T> =>
-    propagation === 'new' ? apart(outer, (outside) => attempts(outside, job)) : attempts(outer, job);
-  if (timeout === undefined && !signal) return start(frame);
-  const clock = new AbortController();
-  const timer = timeout === undefined ? undefined : setTimeout(() => clock.abort(timedOut(timeout)), timeout);
+async function withinLimits<T>(frame: Frame, job: Job<T>): Promise<T> {
+  const { timeout, signal } = job.options;
+  const signals = [...(frame.signals ?? []), ...(signal ? [signal] : [])];
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  if (timeout !== undefined) {
+    const clock = new AbortController();
+    timer = setTimeout(() => clock.abort(timedOut(timeout)), timeout);
+    signals.push(clock.signal);
+  }
+  let latest: UnitOfWork | undefined;
+  const ended = attempts(signals.length > 0 ? { ...frame, signals } : frame, job, (unit) => (latest = unit));
+  const gate = (): Gate | null | undefined => {
+    const resource = job.resource ?? latest?.resource;
+    return resource && (resource.gate ?? null);
+  };
+  const open = { gate, ended };
+  if (!frame.unit) openTransactions.add(open);
   try {
-    return await start({ ...frame, signals: [...(frame.signals ?? []), ...(signal ? [signal] : []), clock.signal] });
+    return await ended;
   } finally {
     clearTimeout(timer);
+    openTransactions.delete(open);
   }
 }
 
@@ -50,7 +65,7 @@ function timedOut(timeout: number): TimeoutError {
 /** Runs `work` outside the ambient transaction. Nothing may leave a sandbox, so there it only seems to. */
 async function apart<T>(frame: Frame, work: (outside: Frame) => T | PromiseLike<T>): Promise<T> {
   const { unit, suspended = [] } = frame;
-  const outside = { ...frame, transaction: undefined };
+  const outside = { ...frame, transaction: undefined, signals: undefined };
   if (!unit || unit.isSandbox) return work(outside);
   if (!unit.root.isSandbox) return work({ ...outside, unit: undefined, suspended: [...suspended, unit.root] });
   const inner = new UnitOfWork(unit, { savepoint: false, sandbox: true });
@@ -59,13 +74,14 @@ async function apart<T>(frame: Frame, work: (outside: Frame) => T | PromiseLike<
   return settled[0].value;
 }
 
-function attempts<T>(outer: Frame, job: Job<T>): Promise<T> {
+function attempts<T>(outer: Frame, job: Job<T>, onAttempt: (unit: UnitOfWork) => unknown): Promise<T> {
   const { isolation, readOnly, propagation, retries = 0 } = job.options;
   const savepoint = (propagation !== 'join' && propagation !== 'mandatory') || readOnly === true;
   return withAny(outer.signals ?? [], async (signal) => {
     const frame = job.queue ? await untilAborted(job.queue(outer), signal) : outer;
     for (let attempt = 0; ; attempt++) {
       const unit = new UnitOfWork(frame.unit, { savepoint, begin: { isolation, readOnly }, signal });
+      onAttempt(unit);
       try {
         return await unit.run(() => {
           if (job.resource) unit.claim(job.resource, isolation ? 'isolate' : 'read');

@@ -1,10 +1,13 @@
 import type { RequestScope, TransactionSupport } from '../adapter/adapter';
 import { currentFrame, type Frame, withSignal } from '../context/frame';
 import { type Access, type Resource, resourceOf } from './resource';
-import { withAny } from './signals';
+import { pause, withAny } from './signals';
 import { UnitOfWork } from './unit-of-work';
 
 const PLAIN: RequestScope = Object.freeze({});
+const TIMER_INTERVAL_MILLISECONDS = 20;
+
+let timersRanAt = 0;
 
 /** Sends one request, in the frame's transaction if there is one, and under its signals. */
 export async function send<T>(
@@ -19,6 +22,7 @@ export async function send<T>(
   gate?.enter();
   try {
     if (!signals && !noWait && !suspended) return await sendIn(frame.unit, resource, access, PLAIN, request);
+    if (signals && resource.transactions.isOnlyWriter) await letTimersRun();
     // That its transaction has ended says more than the signal that ended it.
     frame.unit?.assertOpen();
     const besideWriter = suspended?.some((unit) => unit.holdsOnlyWriter(resource));
@@ -28,6 +32,13 @@ export async function send<T>(
   } finally {
     gate?.leave();
   }
+}
+
+/** A backend in this process answers without a turn of the event loop, so a run of calls would keep every timeout from firing. */
+async function letTimersRun(): Promise<void> {
+  if (performance.now() - timersRanAt < TIMER_INTERVAL_MILLISECONDS) return;
+  await pause(0, undefined);
+  timersRanAt = performance.now();
 }
 
 function sendIn<T>(

@@ -1,4 +1,4 @@
-import { currentFrame } from '../context/frame';
+import { currentFrame, inFrame } from '../context/frame';
 import { TransactionError } from '../errors/errors';
 import { reportingTo } from './resource';
 import type { Transaction } from './transaction';
@@ -53,7 +53,7 @@ export class SynchronousLock implements TransactionLock {
     const ending =
       transaction ?? currentFrame().turn?.transaction ?? [...this.#running].find((one) => !selfReleasing.has(one));
     if (!ending || !this.#running.delete(ending)) return;
-    if (this.#onEnd) await reportingTo(undefined, () => this.#onEnd?.(error, ending));
+    if (this.#onEnd) await reportingTo(undefined, () => unqueued(() => this.#onEnd?.(error, ending)));
     const [next] = this.#waiting;
     if (next && this.#waiting.delete(next)) next();
     else this.#free++;
@@ -64,11 +64,17 @@ export class SynchronousLock implements TransactionLock {
     else await new Promise<void>((resolve) => this.#waiting.add(resolve));
     this.#running.add(transaction);
     try {
-      if (this.#onBegin) await this.#onBegin(transaction);
+      if (this.#onBegin) await unqueued(() => this.#onBegin?.(transaction));
       return await transaction.fire();
     } catch (error) {
       await this.release(error, transaction);
       throw error;
     }
   }
+}
+
+/** A transaction in a hook would queue behind the turn that the hook is part of. */
+function unqueued<T>(hook: () => T): T {
+  const frame = currentFrame();
+  return inFrame({ ...frame, suspended: frame.suspended ?? [] }, hook);
 }

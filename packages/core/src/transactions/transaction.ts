@@ -3,11 +3,11 @@ import { TransactionError } from '../errors/errors';
 import type { Loose } from '../metadata/loose';
 import { deepCopy } from '../values/deep';
 import { checkTransactionOptions, type TransactionOptions } from './options';
+import { transactionEnded } from './refusals';
 import { reportingTo, type Resource } from './resource';
 import { runTransaction } from './run-transaction';
 import { SynchronousLock, type TransactionLock } from './transaction-lock';
 import { Turn } from './turn';
-import { transactionEnded } from './unit-of-work';
 import { viewOf } from './view';
 
 const MOST_LOG_LINES = 1000;
@@ -93,8 +93,8 @@ export class Transaction<R = unknown> {
 
   /** Ends the current transaction's turn on the lock early. With an error, that transaction can only roll back. */
   static async release(error?: unknown): Promise<void> {
-    const { turn, unit } = currentFrame();
-    if (error !== undefined && turn?.isHeld) unit?.root.doom(error);
+    const { turn, unit, transaction } = currentFrame();
+    if (error !== undefined && transaction) unit?.outermost.doom(error);
     await (turn ? turn.release(error) : Transaction.getLock().release(error, Transaction.current));
   }
 
@@ -169,12 +169,16 @@ export class Transaction<R = unknown> {
   }
 
   /**
-   * Runs `work` in this transaction. If that has not begun, `work` is its action.
+   * Runs `work` in this transaction. If that has neither begun nor an action, `work` is its action.
    * @internal
    */
   enter<T>(work: () => T): T {
     const own = this.#frame;
-    if (!own && this.#result) throw new TransactionError('This transaction is still waiting for its turn.');
+    if (!own && (this.#result || this.#action)) {
+      throw new TransactionError(
+        'This transaction has not begun. Use it from inside its action, once it has been fired.',
+      );
+    }
     if (!own) return this.#start(work, {}) as T;
     const frame = currentFrame();
     // Going back out of a savepoint would wait for that savepoint to end.

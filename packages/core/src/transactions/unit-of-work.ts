@@ -1,7 +1,9 @@
 import type { BeginOptions, RequestScope } from '../adapter/adapter';
-import { TimeoutError, TransactionError } from '../errors/errors';
+import { TransactionError } from '../errors/errors';
+import { Connection } from './connection';
 import { Mutex } from './mutex';
-import { ISOLATION_LEVELS } from './options';
+import { inheriting } from './options';
+import { doomedBy, keptWaiting, secondDatabase, transactionEnded } from './refusals';
 import type { Access, Resource } from './resource';
 import { untilAborted } from './signals';
 
@@ -16,17 +18,6 @@ export interface UnitOptions {
 }
 
 const TURN_MILLISECONDS = 30_000;
-
-/** What the units of one outermost transaction share. */
-class Connection {
-  resource: Resource | undefined;
-  handle: unknown;
-  /** One request at a time. */
-  readonly wire = new Mutex();
-  requestCount = 0;
-  /** Its caller was the backend's only writer when it was first used, so it never begins and can only read. */
-  isBesideWriter: boolean | undefined;
-}
 
 /**
  * A transaction, a savepoint in one, or a write with its handlers. It begins at first use. From then until its end it
@@ -71,12 +62,12 @@ export class UnitOfWork {
     this.#turn = new Mutex({
       milliseconds: TURN_MILLISECONDS,
       progressed: () => requestsSeen !== (requestsSeen = connection.requestCount) || connection.wire.isHeld,
-      error: () =>
-        new TimeoutError(
-          `A nested transaction or a write's handler kept its transaction waiting for ${TURN_MILLISECONDS / 1000} s. ` +
-            'Do not let it await work of the transaction around it, which cannot run until it ends.',
-        ),
+      error: () => keptWaiting(TURN_MILLISECONDS),
     });
+  }
+
+  get outermost(): UnitOfWork {
+    return this.parent && !this.isOutermost ? this.parent.outermost : this;
   }
 
   get resource(): Resource | undefined {
@@ -85,13 +76,9 @@ export class UnitOfWork {
 
   /** Commits when `work` resolves and rolls back when it rejects. */
   async run<T>(work: () => T | PromiseLike<T>): Promise<T> {
-    try {
-      const result = await this.#settle(work);
-      for (const callback of this.isOutermost ? this.#afterCommit : []) await callback();
-      return result;
-    } finally {
-      if (!this.parent) this.resource?.gate?.leave();
-    }
+    const result = await this.#settle(work);
+    for (const callback of this.isOutermost ? this.#afterCommit : []) await callback();
+    return result;
   }
 
   async #settle<T>(work: () => T | PromiseLike<T>): Promise<T> {
@@ -116,9 +103,8 @@ export class UnitOfWork {
     send: (scope: RequestScope) => Promise<T>,
   ): Promise<T> {
     if (!this.claim(resource, access)) return send(scope);
-    if ((this.#connection.isBesideWriter ??= scope.besideWriter === true))
-      return send({ ...scope, besideWriter: true });
-    const transaction = await this.#begin(scope);
+    if (this.#connection.readsBesideWriter(access, scope)) return send(scope);
+    const transaction = await this.#beginOrDoom(scope);
     await this.#turn.acquire(scope.signal);
     try {
       this.assertOpen();
@@ -142,26 +128,27 @@ export class UnitOfWork {
   /** Begins on a user's store, whose methods are then called directly. */
   async join(resource: Resource, access: Access): Promise<void> {
     if (!this.claim(resource, access)) return;
-    await this.#begin({});
+    await this.#beginOrDoom({});
     await this.#turn.run(() => this.assertOpen());
+  }
+
+  /** Calls one of those methods. The transaction stays open under it, or it would go on without one. */
+  callStore<T>(method: () => T): Promise<Awaited<T>> {
+    this.#assertSound();
+    return this.#connection.during(Promise.resolve(method()));
   }
 
   /** Ties the transaction to its one resource. Gives false for a read of another, which runs outside it. */
   claim(resource: Resource, access: Access | 'isolate'): boolean {
     this.assertAllows(access);
-    if (!this.resource) resource.gate?.enter();
     const claimed = (this.#connection.resource ??= resource);
     if (claimed.identity === resource.identity) return true;
     if (access === 'read') return false;
-    throw new TransactionError(
-      'This transaction belongs to another database, and two cannot commit as one. ' +
-        "Use the second in an after-commit handler, or in a transaction with propagation 'new'.",
-    );
+    throw secondDatabase(this.root.isSandbox);
   }
 
   handleOf(resource: Resource): unknown {
-    const isOurs = this.#connection.resource?.identity === resource.identity && !this.root.#aborted;
-    return isOurs ? this.#connection.handle : undefined;
+    return this.resource?.identity === resource.identity ? this.#connection.handle : undefined;
   }
 
   /** Whether it is open on this resource, and keeps all other writes there waiting. */
@@ -170,8 +157,9 @@ export class UnitOfWork {
     return handle !== undefined && resource.transactions.isOnlyWriter?.(handle) === true;
   }
 
-  isRunningOn(resource: Resource): boolean {
-    return !this.root.#closed && this.resource?.identity === resource.identity;
+  /** Whether it is open, on this resource or on none as yet. */
+  mayUse(resource: Resource): boolean {
+    return !this.root.#closed && (this.resource ?? resource).identity === resource.identity;
   }
 
   doom(cause: unknown): void {
@@ -211,19 +199,29 @@ export class UnitOfWork {
 
   #assertSound(): void {
     if (this.#aborted) throw transactionEnded();
-    if (this.#failure) {
-      throw new TransactionError(
-        'An earlier statement or write in this transaction failed, so it can only roll back. ' +
-          'To recover from an expected failure, put that call in a nested db.transaction().',
-        this.#failure,
-      );
-    }
+    if (this.#failure) throw doomedBy(this.#failure);
     if (this.parent) this.parent.#assertSound();
   }
 
-  #begin(scope: RequestScope): Promise<unknown> {
-    return (this.#begun ??= this.#open(scope).catch((error: unknown) => {
+  #beginOrDoom(scope: RequestScope): Promise<unknown> {
+    return this.#begin(scope).catch((error: unknown) => {
       this.doom(error);
+      throw error;
+    });
+  }
+
+  /** A failure to begin is that of the call which waited for it. The units around that call can try again. */
+  async #begin(scope: RequestScope): Promise<unknown> {
+    while (this.#begun) {
+      try {
+        return await untilAborted(this.#begun, scope.signal);
+      } catch {
+        scope.signal?.throwIfAborted();
+        this.assertOpen();
+      }
+    }
+    return (this.#begun = this.#open(scope).catch((error: unknown) => {
+      this.#begun = undefined;
       throw error;
     }));
   }
@@ -238,10 +236,10 @@ export class UnitOfWork {
     }
     parent.assertOpen();
     const parentHandle = await parent.#begin(scope);
-    await parent.#turn.acquire(scope.signal);
+    if (!this.#holdsParentTurn) await parent.#turn.acquire(scope.signal);
     this.#holdsParentTurn = true;
     parent.assertOpen();
-    if (!(this.#options.savepoint || this.isOutermost) || !hasSavepoints) return parentHandle;
+    if (!this.#standsAlone || !hasSavepoints) return parentHandle;
     return this.#connection.wire.run(async () => {
       parent.#assertSound();
       try {
@@ -254,6 +252,10 @@ export class UnitOfWork {
     });
   }
 
+  get #standsAlone(): boolean {
+    return this.#options.savepoint || this.isOutermost;
+  }
+
   async #commit(): Promise<void> {
     await this.#begun?.catch(() => undefined);
     await this.#turn.run(() => void (this.#closed = true));
@@ -262,6 +264,7 @@ export class UnitOfWork {
       this.parent?.assertOpen();
     } else {
       await this.#begun.catch(() => undefined);
+      if (!this.parent) await this.#connection.storeCallsEnded();
       await this.#connection.wire.run(async () => {
         this.#assertSound();
         this.resource?.gate?.assertNotEnded();
@@ -277,7 +280,8 @@ export class UnitOfWork {
     const { parent } = this;
     await this.#begun?.catch(() => undefined);
     const opened = this.#opened;
-    let isUndone = !this.#wrote && !this.#failure;
+    if (!parent) await this.#connection.storeCallsEnded();
+    let isUndone = !this.#wrote && (!this.#failure || (this.#standsAlone && !this.#begun));
     if (opened) {
       isUndone = await this.#connection.wire.run(async () => {
         // A savepoint goes with the unit around it, and its connection may serve someone else by now.
@@ -291,25 +295,11 @@ export class UnitOfWork {
         }
       });
     }
-    if (parent && !isUndone) parent.doom(cause);
+    if (!parent) this.#connection.handle = undefined;
+    else if (!isUndone) parent.doom(cause);
   }
 
   #isAborted(): boolean {
     return this.#aborted || (this.parent !== undefined && this.parent.#isAborted());
   }
-}
-
-/** A transaction inside another gets that one's level, and stays read-only if that is. */
-function inheriting(outer: BeginOptions, { isolation, readOnly }: BeginOptions): BeginOptions {
-  const strength = (level: BeginOptions['isolation'] = 'read committed'): number => ISOLATION_LEVELS.indexOf(level);
-  if (strength(isolation) <= strength(outer.isolation)) return readOnly ? { ...outer, readOnly } : outer;
-  throw new TransactionError(
-    `A transaction inside another cannot be more isolated than that. Make the outer one '${isolation}', or give this one propagation 'new'.`,
-  );
-}
-
-export function transactionEnded(): TransactionError {
-  return new TransactionError(
-    'This call belongs to a transaction that has ended, so it was not run. Await every call before the transaction returns.',
-  );
 }

@@ -1,6 +1,7 @@
 import type { RequestScope } from '../adapter/adapter';
-import { ModelDefinitionError, TimeoutError, UnsupportedError } from '../errors/errors';
+import { ModelDefinitionError, TimeoutError } from '../errors/errors';
 import { Mutex } from './mutex';
+import { waitsForCaller } from './refusals';
 import { isDuration } from './signals';
 
 /** The turn to write, on a backend that has one writer at a time. */
@@ -14,12 +15,7 @@ export class WriterLock extends Mutex {
 
   /** Takes the turn, unless the scope may not wait for it. Gives a promise only when there is a wait. */
   take({ signal, noWait, besideWriter }: RequestScope): Promise<void> | undefined {
-    if (besideWriter) {
-      throw new UnsupportedError(
-        "This backend has one writer at a time, so under propagation 'new' or 'none' this call would wait for its own " +
-          'caller. Make it in an after-commit handler, or before the transaction around it first uses the database.',
-      );
-    }
+    if (besideWriter) throw waitsForCaller();
     if (noWait && this.isHeld) throw this.wouldWait();
     return this.acquire(signal);
   }

@@ -7,6 +7,7 @@ import {
   model,
   onCreate,
   Transaction,
+  transactional,
   TransactionError,
   UniqueViolationError,
 } from 'decorm';
@@ -40,6 +41,21 @@ export const closing: Cases = {
       await rejects(Promise.resolve().then<unknown>(call), ConnectionError);
     await Promise.all([running, closed, db.close()]);
     equal([log.length, log.at(-1)], [3, 'closed']);
+  },
+
+  async 'it waits for a transaction that has yet to use the Database, or is between attempts'({ db, table }) {
+    const notes = await table(noteModel());
+    class Service {
+      attempts = 0;
+      @transactional({ retries: 1 })
+      async write(): Promise<unknown> {
+        await pause(10);
+        const note = await notes.create({ title: 'a' });
+        if (++this.attempts === 1) throw new TransactionError('lost to another', { retryable: true });
+        return note.title;
+      }
+    }
+    equal(await Promise.all([new Service().write(), db.close()]), ['a', undefined]);
   },
 
   async 'what outlasts the timeout is cut off, and closing from inside is refused'({ db, table }) {

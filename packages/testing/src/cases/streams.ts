@@ -52,6 +52,21 @@ export const streams: Cases = {
     equal(await notes.count(), 10);
   },
 
+  async 'a nested transaction can read a stream of the one around it, and one that was made before it'(setup) {
+    const { db } = setup;
+    const notes = await tenNotes(setup);
+    const renameAll = async (rows: AsyncIterable<Note>): Promise<void> => {
+      for await (const note of rows) await notes.patch(note.id, { title: `${note.title}+` });
+    };
+    const early = notes.stream({ batchSize: 3 });
+    await db.transaction(async () => {
+      await renameAll(early);
+      const rows = notes.stream({ batchSize: 3 });
+      await db.transaction(() => renameAll(rows));
+    });
+    equal(await notes.count({ title: 't++' }), 10);
+  },
+
   async 'leaving the loop early frees what it held, however often'(setup) {
     const notes = await tenNotes(setup);
     const leave = async (n: number): Promise<void> => {

@@ -1,14 +1,10 @@
-import { type Database, Op, QueryError, TimeoutError, Transaction, TransactionError, UnsupportedError } from 'decorm';
+import { Op, QueryError, TimeoutError, Transaction, TransactionError } from 'decorm';
 import { equal, includes, ok, rejects } from '../assertions';
 import { type Cases, collect, pause, range, signal, unchecked } from '../case';
 import { noteModel } from './models';
 
 const never = (): Promise<never> => new Promise(() => undefined);
 const clash = (): TransactionError => new TransactionError('lost to another', { retryable: true });
-
-function hasOneWriter({ adapter }: Database): boolean {
-  return adapter.transactions.isOnlyWriter !== undefined;
-}
 
 export const transactionOptions: Cases = {
   async 'a wrong option is refused before anything runs'({ db }) {
@@ -82,6 +78,15 @@ export const transactionOptions: Cases = {
       RangeError,
     );
     await rejects(db.transaction(never, { signal: controller.signal }), RangeError);
+    equal(await notes.count(), 0);
+  },
+
+  async 'a timeout also ends a transaction that is never idle'({ db, table }) {
+    const notes = await table(noteModel());
+    const busy = async (): Promise<void> => {
+      for (let i = 0; i < 100_000; i++) await notes.create({ title: 'lost' });
+    };
+    await rejects(db.transaction(busy, { timeout: 30 }), TimeoutError);
     equal(await notes.count(), 0);
   },
 
@@ -163,82 +168,6 @@ export const transactionOptions: Cases = {
     const add = async (): Promise<unknown> => notes.patch(1, { count: ((await notes.read(1)).count ?? 0) + 1 });
     await Promise.all(range(8).map(() => db.transaction(add, { isolation: 'serializable', retries: 20 })));
     equal((await notes.read(1)).count, 8);
-  },
-
-  async "'mandatory' needs a transaction, and shares its fate"({ db, table }) {
-    const notes = await table(noteModel());
-    const mandatory = (): Promise<unknown> =>
-      db.transaction(() => notes.create({ title: 'a' }), { propagation: 'mandatory' });
-    await rejects(mandatory(), TransactionError);
-    await rejects(
-      db.transaction(() => mandatory().then(() => Promise.reject(new RangeError()))),
-      RangeError,
-    );
-    await db.transaction(mandatory);
-    equal(await notes.count(), 1);
-  },
-
-  async "'new' and 'none' outlast their caller, or refuse to wait for it"({ db, table }) {
-    const notes = await table(noteModel());
-    for (const propagation of ['new', 'none'] as const) {
-      const apart = <T>(work: () => Promise<T>): Promise<T> => db.transaction(work, { propagation });
-      const write = (title: string): Promise<unknown> => apart(() => notes.create({ title }));
-      const undone = db.transaction(async (outer) => {
-        await write('before');
-        await notes.create({ title: 'lost' });
-        equal(await apart(() => notes.pluck('title')), ['before']);
-        const current = await apart(() => Promise.resolve(Transaction.current));
-        ok(current !== outer && (current === undefined) === (propagation === 'none'), 'it has left the transaction');
-        await (hasOneWriter(db) ? rejects(write('beside'), UnsupportedError) : write('beside'));
-        throw new RangeError();
-      });
-      await rejects(undone, RangeError);
-      equal(await notes.pluck('title'), hasOneWriter(db) ? ['before'] : ['before', 'beside']);
-      await notes.deleteWhere(Op.all);
-    }
-  },
-
-  async 'a row lock makes read and write one step, and needs a transaction'({ db, table }) {
-    const notes = await table(noteModel());
-    await notes.create({ title: 'a', count: 0 });
-    const lock = 'update';
-    const reads = [
-      () => notes.read(1, { lock }),
-      () => notes.findOneOrFail({ lock }),
-      () => notes.query().lock(lock).findOneOrFail(),
-    ];
-    const add = async (read: (typeof reads)[number]): Promise<unknown> =>
-      notes.patch(1, { count: ((await read()).count ?? 0) + 1 });
-    await Promise.all([...reads, ...reads, ...reads].map((read) => db.transaction(() => add(read))));
-    equal((await notes.read(1)).count, 9);
-    for (const read of reads) await rejects(read(), TransactionError);
-    for (const query of [{ lock: true }, { skipLocked: true }, { lock, skipLocked: true, noWait: true }]) {
-      await db.transaction(() => rejects(notes.find(unchecked(query)), QueryError));
-    }
-  },
-
-  async 'skipLocked hands each job to one worker, and noWait fails at once'({ db, table }) {
-    const notes = await table(noteModel());
-    await notes.createAll(range(6).map(() => ({ title: 'job' })));
-    const take = async (): Promise<number> => {
-      const job = await notes.findOneOrFail({ where: { title: 'job' }, lock: 'update', skipLocked: true });
-      await pause(5);
-      return (await notes.patch(job.id, { title: 'done' })).id;
-    };
-    equal((await Promise.all(range(6).map(() => db.transaction(take)))).sort(), [1, 2, 3, 4, 5, 6]);
-
-    const [locked, finish] = [signal(), signal()];
-    const holding = db.transaction(() =>
-      notes.findById(1, { lock: 'share' }).then(() => (locked.give(), finish.reached)),
-    );
-    await locked.reached;
-    const refusal = await rejects(
-      db.transaction(() => notes.findById(1, { lock: 'update', noWait: true })),
-      TimeoutError,
-    );
-    ok(!refusal.message.includes(' ms'), 'it did not wait');
-    finish.give();
-    await holding;
   },
 
   async 'after-commit work runs outside the transaction, and never for a savepoint that was undone'({
