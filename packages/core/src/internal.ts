@@ -31,6 +31,7 @@ export { matching } from './query/filters';
 export { likeTokens } from './query/like';
 export { regexpSetOf } from './query/regexp';
 export { Mutex } from './transactions/mutex';
+export { databaseClosed } from './transactions/refusals';
 export { sendRaw } from './transactions/send';
 export { isDuration, onAbort, pause, untilAborted } from './transactions/signals';
 export { WriterLock } from './transactions/writer-lock';

@@ -1,12 +1,5 @@
-import {
-  type BeginOptions,
-  ConnectionError,
-  type RequestScope,
-  TimeoutError,
-  TransactionError,
-  type TransactionSupport,
-} from 'decorm';
-import { untilAborted } from 'decorm/internal';
+import { type BeginOptions, type RequestScope, TimeoutError, TransactionError, type TransactionSupport } from 'decorm';
+import { databaseClosed, untilAborted } from 'decorm/internal';
 import type { Pool, PoolClient, QueryConfig, QueryResult } from 'pg';
 import { translate } from './errors';
 import { Lease, type QueryOptions } from './lease';
@@ -133,8 +126,8 @@ export class Connections implements TransactionSupport {
   async close(): Promise<void> {
     if (this.#closed) return;
     this.#closed = true;
-    for (const giveUp of this.#waiting) giveUp(closed());
-    await Promise.all([...this.#leases].map((lease) => lease.end(closed())));
+    for (const giveUp of this.#waiting) giveUp(databaseClosed());
+    await Promise.all([...this.#leases].map((lease) => lease.end(databaseClosed())));
     if (this.#ownsPool) await this.#pool.end();
     else this.#pool.off('error', ignore);
   }
@@ -145,12 +138,12 @@ export class Connections implements TransactionSupport {
   };
 
   async #lease(signal: AbortSignal | undefined): Promise<Lease> {
-    if (this.#closed) throw closed();
+    if (this.#closed) throw databaseClosed();
     const lease = new Lease(await this.#connect(signal), this.#waits.statementTimeout, this.#forget);
     this.#leases.add(lease);
     if (!this.#closed) return lease;
     lease.release();
-    throw closed();
+    throw databaseClosed();
   }
 
   async #connect(signal: AbortSignal | undefined): Promise<PoolClient> {
@@ -186,8 +179,4 @@ export class Connections implements TransactionSupport {
         "Keep transactions short, mind that propagation 'new' and 'none' need a second connection, or raise poolSize.",
     );
   }
-}
-
-function closed(): ConnectionError {
-  return new ConnectionError('This Database has been closed. Make a new one.');
 }

@@ -1,5 +1,5 @@
-import { type BeginOptions, ConnectionError, type RequestScope, type TransactionSupport } from 'decorm';
-import { pause, WriterLock } from 'decorm/internal';
+import { type BeginOptions, type RequestScope, type TransactionSupport } from 'decorm';
+import { databaseClosed, pause, WriterLock } from 'decorm/internal';
 import { Connection, isBusy } from './connection';
 import { translate } from './errors';
 import type { SqliteOptions } from './options';
@@ -216,7 +216,7 @@ export class Connections implements TransactionSupport {
   }
 
   #connect(): Connection {
-    if (this.#closed) throw closed();
+    if (this.#closed) throw databaseClosed();
     const connection = new Connection(this.#path, this.#synchronous);
     this.#open.set(connection, undefined);
     return connection;
@@ -224,7 +224,7 @@ export class Connections implements TransactionSupport {
 
   #stillOpen(connection: Connection): Connection {
     if (connection.database.open) return connection;
-    throw closed();
+    throw databaseClosed();
   }
 
   /** `writerSince` is when a write began to wait, so that those queued behind one another do not each wait anew. */
@@ -243,8 +243,4 @@ export class Connections implements TransactionSupport {
       await pause(Math.random() * LONGEST_PAUSE_MILLISECONDS, signal);
     }
   }
-}
-
-function closed(): ConnectionError {
-  return new ConnectionError('This Database has been closed. Make a new one.');
 }

@@ -21,7 +21,7 @@ export function defaultOrderOf(plan: Plan): readonly Ordering[] {
 }
 
 export function keyOrderOf(plan: Plan): readonly Ordering[] {
-  return compileOrder(anywhere(plan), {});
+  return deepFreeze(plan.keys.map(({ column }): Ordering => ({ column, direction: 'asc' })));
 }
 
 /** The steps of a sort, ending in the key so that no two rows tie. */

@@ -1,4 +1,4 @@
-import { ConnectionError } from '../errors/errors';
+import { databaseClosed } from './refusals';
 
 let clock = 0;
 
@@ -29,7 +29,7 @@ export class Gate {
   /** `since` is when the work that this is part of began. */
   admit(since: number | undefined): void {
     if (!this.isClosed || (since ?? Infinity) < this.#closedAt) return;
-    throw new ConnectionError('This Database has been closed. Make a new one.');
+    throw databaseClosed();
   }
 
   /** Closing has given up waiting for what still runs. */

@@ -1,4 +1,4 @@
-import { TimeoutError, TransactionError, UnsupportedError } from '../errors/errors';
+import { ConnectionError, TimeoutError, TransactionError, UnsupportedError } from '../errors/errors';
 
 export function transactionEnded(): TransactionError {
   return new TransactionError(
@@ -35,4 +35,8 @@ export function waitsForCaller(): UnsupportedError {
     "Under propagation 'new' or 'none' this call would wait for a lock that its own caller holds. " +
       'Make it in an after-commit handler, or before the transaction around it first uses the database.',
   );
+}
+
+export function databaseClosed(): ConnectionError {
+  return new ConnectionError('This Database has been closed. Make a new one.');
 }

@@ -27,7 +27,7 @@ export class Transaction<R = unknown> {
   readonly id = ++count;
   readonly #action: (() => R | PromiseLike<R>) | undefined;
   readonly #metadata: unknown;
-  readonly #log: string[];
+  readonly #log = new Set<string>();
   /** What was asked of it before it ran, to be done in it after its action. */
   readonly #early: (() => unknown)[] = [];
   /** Where its work runs, from its start on. */
@@ -44,7 +44,7 @@ export class Transaction<R = unknown> {
   ) {
     this.#action = action;
     this.#metadata = deepCopy(metadata);
-    this.#log = [this.toString()];
+    this.#note(this.toString());
   }
 
   /** The innermost transaction that this code runs in. */
@@ -203,8 +203,7 @@ export class Transaction<R = unknown> {
     resource?: Resource,
   ): Promise<T> {
     const outer = currentFrame();
-    const parent = outer.transaction;
-    if (parent && !parent.#log.includes(this.toString())) parent.#note(this.toString());
+    if (outer.transaction) outer.transaction.#note(this.toString());
     // What runs inside a turn would wait for itself.
     const isInside = outer.turn?.isHeld === true || outer.suspended !== undefined || outer.unit?.isSandbox === false;
     const turn = (this.#turn = lock && !isInside ? new Turn(lock, this) : undefined);
@@ -239,7 +238,7 @@ export class Transaction<R = unknown> {
   }
 
   #note(line: string): void {
-    if (this.#log.length < MOST_LOG_LINES) this.#log.push(line);
+    if (this.#log.size < MOST_LOG_LINES) this.#log.add(line);
   }
 }
 
