@@ -1,4 +1,4 @@
-import { type BeginOptions, type RequestScope, type TransactionSupport } from 'decorm';
+import type { BeginOptions, RequestScope, TransactionSupport } from 'decorm';
 import { databaseClosed, pause, WriterLock } from 'decorm/internal';
 import { Connection, isBusy } from './connection';
 import { translate } from './errors';
