@@ -33,7 +33,7 @@ const boundaries = Object.entries(MAY_IMPORT).map(([name, allowed]) => {
 });
 
 export default defineConfig(
-  { ignores: ['dist', '.scratch', 'coverage'] },
+  { ignores: ['**/dist', '.scratch', 'coverage'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['**/*.ts'], extends: [tseslint.configs.recommended] },

@@ -3,7 +3,7 @@ import type { Config } from 'jest';
 
 const config: Config = {
   testMatch: ['<rootDir>/packages/*/test/**/*.test.ts', '<rootDir>/test/**/*.test.ts'],
-  modulePathIgnorePatterns: ['<rootDir>/.scratch', '<rootDir>/dist'],
+  modulePathIgnorePatterns: ['<rootDir>/.scratch', '<rootDir>/dist', '<rootDir>/bench'],
   globalSetup: '<rootDir>/test/support/global-setup.mjs',
   globalTeardown: '<rootDir>/test/support/global-teardown.mjs',
   testEnvironmentOptions: { customExportConditions: ['decorm-source', 'node', 'node-addons'] },

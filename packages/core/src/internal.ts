@@ -40,3 +40,6 @@ export { atScale, isDecimal, plainDecimal, shortestDecimal, wholeDigitCount } fr
 export { deepEqual } from './values/deep';
 export { canonicalJson } from './values/json';
 export { isBytes, isDate, isList, isObject, isPlainObject, kindOf, setOwn } from './values/kinds';
+export { blankMaker, compileCopier } from './values/copier';
+export { after, type Eventual, promised } from './values/eventual';
+export { oncePer } from './values/once';

@@ -1,7 +1,8 @@
-import type { InsertRequest, TableSchema, UpdateRequest } from 'decorm';
+import type { ColumnSchema, InsertRequest, JsonValue, Row, TableSchema, UpdateRequest } from 'decorm';
 import { columnOf } from 'decorm/internal';
-import { columnList, compileInsert, Parameters, quote, type Statement } from 'decorm/internal/sql';
+import { columnList, compileInsert, insertOf, Parameters, quote, type Statement } from 'decorm/internal/sql';
 import { postgresDialect as dialect, sampleOf } from './dialect';
+import { encodeList } from './values';
 
 const MOST_ROWS_PER_STATEMENT = 2000;
 
@@ -14,44 +15,86 @@ export function rowsPerStatement(table: TableSchema): number {
 }
 
 /** A key that the caller gives moves the sequence past it, as on the other backends; a later row would else get it again. */
-export function insertStatement(request: InsertRequest): Statement {
-  const { table, rows } = request;
+export function sequenceClause({ table, rows }: InsertRequest): string {
   const numbered = table.columns.find(
     ({ name, increment }) => increment && rows.some((row) => row[name] !== undefined),
   );
-  if (!numbered) return compileInsert(dialect, request);
+  if (!numbered) return '';
   const name = `pg_get_serial_sequence(${dialect.literal(dialect.tableName(table))}, ${dialect.literal(numbered.name)})`;
   const isAllowed = "has_sequence_privilege(s, 'UPDATE') AND has_sequence_privilege(s, 'SELECT, USAGE')";
   const sequence = `(SELECT s::regclass FROM ${name} AS s WHERE ${isAllowed})`;
   const key = quote(numbered.name);
-  return compileInsert(
-    dialect,
-    request,
-    `, CASE WHEN ${key} > COALESCE(pg_sequence_last_value(${sequence}), 0) THEN setval(${sequence}, ${key}) END`,
-  );
+  return `, CASE WHEN ${key} > COALESCE(pg_sequence_last_value(${sequence}), 0) THEN setval(${sequence}, ${key}) END`;
 }
 
-export type NumberedUpdate = UpdateRequest['rows'][number] & { readonly position: number };
+/** There are no arrays of arrays, and a type of the user's choosing may be one. */
+function fitsInArray({ array, dbType }: ColumnSchema): boolean {
+  return !array && dbType === undefined;
+}
 
-/** Updates rows that all set the same columns. Each returned row ends in its `position`. */
-export function updateStatement(table: TableSchema, rows: readonly NumberedUpdate[]): Statement {
-  const parameters = new Parameters(dialect);
-  const setNames = Object.keys(rows[0]?.set ?? {});
-  const matchNames = Object.keys(rows[0]?.match ?? {});
-  // This first tuple matches no row. It is there to give the others their types.
-  const tuples = [['-1', ...[...setNames, ...matchNames].map((name) => sampleOf(table, name))]];
-  for (const { position, set, match } of rows) {
-    tuples.push([
-      String(position),
-      ...setNames.map((name) => parameters.stored(columnOf(table, name), set[name] ?? null)),
-      ...matchNames.map((name) => parameters.stored(columnOf(table, name), match[name] ?? null)),
-    ]);
-  }
-  const assignments = setNames.map((name, i) => `${quote(name)} = given.column${i + 2}`);
-  const conditions = matchNames.map((name, i) => `stored.${quote(name)} = given.column${setNames.length + i + 2}`);
-  return parameters.statement(
-    `UPDATE ${dialect.tableName(table)} AS stored SET ${assignments.join(', ')} ` +
-      `FROM (VALUES ${tuples.map((tuple) => `(${tuple.join(', ')})`).join(', ')}) AS given ` +
-      `WHERE ${conditions.join(' AND ')} RETURNING ${columnList(table.columns, 'stored.')}, given.column1`,
+/** Rows from one array for each column, which the server reads several times faster than as many tuples. */
+function unnest(
+  table: TableSchema,
+  lists: readonly (readonly [ColumnSchema, JsonValue[]])[],
+  parameters: Parameters,
+): string {
+  const arrays = lists.map(
+    ([column, values]) =>
+      `COALESCE(${parameters.value(encodeList(column, values))}, ARRAY${sampleOf(table, column.name)})`,
   );
+  return `unnest(${arrays.join(', ')})`;
+}
+
+/** The insert of several rows. Only among tuples can some rows leave a column to its default. */
+export function insertStatement(request: InsertRequest): Statement {
+  const { table, rows } = request;
+  const parameters = new Parameters(dialect);
+  const lists = table.columns
+    .map((column) => [column, rows.map((row) => row[column.name]) as JsonValue[]] as const)
+    .filter(([, values]) => values.some((value) => value !== undefined));
+  const isEven = lists.every(([column, values]) => fitsInArray(column) && !values.includes(undefined as never));
+  if (!isEven || lists.length === 0) return oneOff(compileInsert(request, parameters, sequenceClause(request)));
+  const source = `(${columnList(lists.map(([column]) => column))}) SELECT * FROM ${unnest(table, lists, parameters)}`;
+  return insertOf(request, source, parameters, sequenceClause(request));
+}
+
+/** Updates rows that all set the same columns. Each returned row ends in its position among them, from 1. */
+export function updateStatement(table: TableSchema, rows: UpdateRequest['rows']): Statement {
+  const parameters = new Parameters(dialect);
+  const [setNames, matchNames] = [Object.keys(rows[0]?.set ?? {}), Object.keys(rows[0]?.match ?? {})];
+  const listsOf = (names: readonly string[], parts: readonly Row[]): (readonly [ColumnSchema, JsonValue[]])[] =>
+    names.map((name) => [columnOf(table, name), parts.map((part) => part[name] ?? null)]);
+  const lists = [
+    ...listsOf(
+      setNames,
+      rows.map(({ set }) => set),
+    ),
+    ...listsOf(
+      matchNames,
+      rows.map(({ match }) => match),
+    ),
+  ];
+  const tuples = (): string[] => [
+    // This first tuple matches no row. It is there to give the others their types.
+    `(${lists.map(([{ name }]) => sampleOf(table, name)).join(', ')}, 0)`,
+    ...rows.map(
+      (_row, i) =>
+        `(${lists.map(([column, values]) => parameters.stored(column, values[i] ?? null)).join(', ')}, ${i + 1})`,
+    ),
+  ];
+  const given = lists.every(([column]) => fitsInArray(column))
+    ? `${unnest(table, lists, parameters)} WITH ORDINALITY`
+    : `(VALUES ${tuples().join(', ')})`;
+  const assignments = setNames.map((name, i) => `${quote(name)} = given.c${i}`);
+  const conditions = matchNames.map((name, i) => `stored.${quote(name)} = given.c${setNames.length + i}`);
+  const text =
+    `UPDATE ${dialect.tableName(table)} AS stored SET ${assignments.join(', ')} ` +
+    `FROM ${given} AS given (${lists.map((_list, i) => `c${i}`).join(', ')}, place) ` +
+    `WHERE ${conditions.join(' AND ')} RETURNING ${columnList(table.columns, 'stored.')}, given.place`;
+  return oneOff(parameters.statement(text, 'write'));
+}
+
+/** Its text or its best plan depends on the number of rows. */
+function oneOff({ text, values, kind }: Statement): Statement {
+  return { text, values, kind, isOneOff: true };
 }

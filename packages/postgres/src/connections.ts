@@ -1,8 +1,8 @@
 import { type BeginOptions, type RequestScope, TimeoutError, TransactionError, type TransactionSupport } from 'decorm';
-import { databaseClosed, untilAborted } from 'decorm/internal';
-import type { Pool, PoolClient, QueryConfig, QueryResult } from 'pg';
+import { databaseClosed, onAbort } from 'decorm/internal';
+import type { Pool, PoolClient } from 'pg';
 import { translate } from './errors';
-import { Lease, type QueryOptions } from './lease';
+import { Lease } from './lease';
 
 const ignore = (): void => undefined;
 
@@ -35,18 +35,17 @@ export class Connections implements TransactionSupport {
     this.#waits = waits;
   }
 
-  async query(
-    config: QueryConfig,
-    { transaction, signal }: RequestScope,
-    { subject, commits }: QueryOptions,
-  ): Promise<QueryResult> {
-    if (transaction !== undefined) return (transaction as PostgresTransaction).lease.query(config, { subject, signal });
-    const lease = await this.#lease(signal);
-    try {
-      return await lease.query(config, { subject, signal, commits });
-    } finally {
-      lease.release();
-    }
+  /** Runs `work` on the connection of the scope's transaction, or else on one of the pool's. */
+  use<T>({ transaction, signal }: RequestScope, work: (lease: Lease) => Promise<T>): Promise<T> {
+    if (transaction !== undefined) return work((transaction as PostgresTransaction).lease);
+    return new Promise((resolve, reject) => {
+      const onLease = (lease: Lease): void =>
+        void work(lease).then(
+          (result) => (lease.release(), resolve(result)),
+          (error: Error) => (lease.release(), reject(error)),
+        );
+      this.#lease(signal, onLease, reject);
+    });
   }
 
   async begin(
@@ -60,21 +59,18 @@ export class Connections implements TransactionSupport {
       await lease.query({ text: `SAVEPOINT ${savepoint}${readOnly ? '; SET TRANSACTION READ ONLY' : ''}` });
       return { lease, savepoint };
     }
-    const lease = await this.#lease(signal);
+    const lease = await new Promise<Lease>((resolve, reject) => this.#lease(signal, resolve, reject));
     this.#inTransaction.add(lease);
-    try {
-      const text = `BEGIN${isolation ? ` ISOLATION LEVEL ${isolation.toUpperCase()}` : ''}${readOnly ? ' READ ONLY' : ''}`;
-      await lease.query({ text }, { signal });
-      return { lease };
-    } catch (error) {
-      lease.release(true);
-      throw error;
-    }
+    lease.session.begin(
+      `BEGIN${isolation ? ` ISOLATION LEVEL ${isolation.toUpperCase()}` : ''}${readOnly ? ' READ ONLY' : ''}`,
+    );
+    return { lease };
   }
 
   async commit(transaction: unknown): Promise<void> {
     const { lease, savepoint } = transaction as PostgresTransaction;
     if (savepoint !== undefined) return void (await lease.query({ text: `RELEASE SAVEPOINT ${savepoint}` }));
+    if (lease.session.isAboutToBegin) return lease.release();
     // After a failure the connection is kept for the rollback that follows, which makes sure of its state.
     const { command } = await lease.query({ text: 'COMMIT' }, { commits: true });
     if (command !== 'COMMIT')
@@ -88,6 +84,7 @@ export class Connections implements TransactionSupport {
       await lease.query({ text: `ROLLBACK TO SAVEPOINT ${savepoint}; RELEASE SAVEPOINT ${savepoint}` });
       return;
     }
+    if (lease.session.isAboutToBegin) return lease.release();
     // If this fails, closing the connection makes the server roll back.
     await lease.query({ text: 'ROLLBACK' }).then(
       () => lease.release(),
@@ -137,37 +134,36 @@ export class Connections implements TransactionSupport {
     this.#inTransaction.delete(lease);
   };
 
-  async #lease(signal: AbortSignal | undefined): Promise<Lease> {
-    if (this.#closed) throw databaseClosed();
-    const lease = new Lease(await this.#connect(signal), this.#waits.statementTimeout, this.#forget);
-    this.#leases.add(lease);
-    if (!this.#closed) return lease;
-    lease.release();
-    throw databaseClosed();
-  }
-
-  async #connect(signal: AbortSignal | undefined): Promise<PoolClient> {
-    // A malformed URL makes it throw rather than reject.
-    const connecting = new Promise<PoolClient>((resolve) => resolve(this.#pool.connect())).catch((error: unknown) => {
-      // pg has no code for this, and says something else when it is the server that does not answer.
-      throw (error as Error).message === 'timeout exceeded when trying to connect'
-        ? this.#shortage()
-        : translate(error);
-    });
+  /** Calls back once. Promises here would be a good part of what a read by key costs. */
+  #lease(signal: AbortSignal | undefined, onLease: (lease: Lease) => void, onFailure: (error: unknown) => void): void {
+    if (this.#closed) return onFailure(databaseClosed());
+    if (signal?.aborted) return onFailure(signal.reason);
+    const { connectionTimeout, statementTimeout } = this.#waits;
+    const stopWaiting = (): boolean => {
+      clearTimeout(timer);
+      unlisten?.();
+      return this.#waiting.delete(giveUp);
+    };
+    const giveUp = (reason: unknown): void => void (stopWaiting() && onFailure(reason));
     // A pool of the user's own may be set to wait for ever.
-    const needsTimer = this.#pool.options.connectionTimeoutMillis !== this.#waits.connectionTimeout;
-    let giveUp: (reason: unknown) => void = ignore;
-    const waited = new Promise<PoolClient>((resolve, reject) => void connecting.then(resolve, (giveUp = reject)));
-    const timer = needsTimer ? setTimeout(() => giveUp(this.#shortage()), this.#waits.connectionTimeout) : undefined;
+    const needsTimer = this.#pool.options.connectionTimeoutMillis !== connectionTimeout;
+    const timer = needsTimer ? setTimeout(() => giveUp(this.#shortage()), connectionTimeout) : undefined;
+    const unlisten = signal && onAbort(signal, () => giveUp(signal.reason));
+    const onClient = (error: Error | undefined, client?: PoolClient): void => {
+      // pg has no code for this, and says something else when it is the server that does not answer.
+      const isShortage = error?.message === 'timeout exceeded when trying to connect';
+      if (!client) return giveUp(isShortage ? this.#shortage() : translate(error));
+      if (!stopWaiting()) return client.release();
+      const lease = new Lease(client, statementTimeout, this.#forget);
+      this.#leases.add(lease);
+      onLease(lease);
+    };
     this.#waiting.add(giveUp);
     try {
-      return await untilAborted(waited, signal);
+      this.#pool.connect(onClient);
     } catch (error) {
-      connecting.then((client) => client.release(), ignore);
-      throw error;
-    } finally {
-      clearTimeout(timer);
-      this.#waiting.delete(giveUp);
+      // A malformed URL makes it throw.
+      onClient(error as Error);
     }
   }
 

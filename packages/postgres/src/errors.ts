@@ -39,6 +39,11 @@ export function isCancellation(error: unknown): boolean {
   return isServerError(error) && error.code === '57014';
 }
 
+/** Whether a prepared statement may have failed only because its tables have changed, or the server has forgotten it. */
+export function mayBeStale(error: unknown): boolean {
+  return isServerError(error) && /^(0A000|26000|22|42)/.test(error.code) && !endsConnection(error);
+}
+
 /** Whether the connection on which this came is of no further use. */
 export function endsConnection(error: unknown): boolean {
   return (

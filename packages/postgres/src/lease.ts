@@ -1,10 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TimeoutError, TransactionError } from 'decorm';
 import { onAbort } from 'decorm/internal';
-import type { Subject } from 'decorm/internal/sql';
+import type { Statement, Subject } from 'decorm/internal/sql';
 import type { PoolClient, QueryConfig, QueryResult } from 'pg';
 import { requestCancel } from './cancel';
 import { endsConnection, isCancellation, translate } from './errors';
+import { Session } from './session';
+import type { Answer } from './wire';
 
 /** A request that arrives before its statement has started is lost, so it is repeated. */
 const CANCEL_INTERVAL_MILLISECONDS = 100;
@@ -20,15 +22,16 @@ export interface QueryOptions {
 }
 
 interface Running {
-  readonly answer: Promise<QueryResult>;
+  readonly answer: Promise<unknown>;
   /** Set once it has been asked to stop, for `reason`. */
-  stopping?: Promise<void>;
-  reason?: unknown;
+  stopping: Promise<void> | undefined;
+  reason: unknown;
 }
 
-/** A connection that has been taken from the pool, until it is given back. */
+/** A connection that has been taken from the pool, until it is given back. It stops statements, and explains failures. */
 export class Lease {
   savepointCount = 0;
+  readonly session: Session;
   #client: PoolClient | undefined;
   #running: Running | undefined;
   #isBroken = false;
@@ -41,24 +44,39 @@ export class Lease {
 
   constructor(client: PoolClient, statementTimeout: number | undefined, onRelease: (lease: Lease) => void) {
     this.#client = client.on('error', this.#onError);
+    this.session = new Session(client);
     this.#statementTimeout = statementTimeout;
     this.#onRelease = onRelease;
   }
 
-  async query(config: QueryConfig, { subject, signal, commits }: QueryOptions = {}): Promise<QueryResult> {
-    const client = this.#client;
-    if (!client)
+  /** Runs any text, in pg's own way. */
+  async query(config: QueryConfig, options: QueryOptions = {}): Promise<QueryResult> {
+    if (this.session.isAboutToBegin) await this.#watch(() => this.session.sendBegin(), { signal: options.signal });
+    return this.#watch(() => this.session.query(config), options);
+  }
+
+  /** Runs a statement that Decorm compiled. With `keeps`, it stays prepared if the connection allows. */
+  run(statement: Statement, keeps: boolean, options: QueryOptions): Promise<Answer> {
+    const { session } = this;
+    const send = (): Promise<Answer> => this.#watch(() => session.run(statement, keeps), options);
+    if (!keeps || !session.shouldLookForPooler) return send();
+    return this.#watch(() => session.lookForPooler(), { signal: options.signal }).then(send);
+  }
+
+  async #watch<T>(send: () => Promise<T>, { subject, signal, commits }: QueryOptions): Promise<T> {
+    if (!this.#client)
       throw new TransactionError('The connection of this transaction has been closed, so it was rolled back.');
     signal?.throwIfAborted();
     const isSent = !this.#isBroken;
-    const statement: Running = (this.#running = { answer: client.query(config) });
+    const answer = send();
+    const statement: Running = (this.#running = { answer, stopping: undefined, reason: undefined });
     const timeout = this.#statementTimeout;
     const timer =
       timeout === undefined ? undefined : setTimeout(() => this.#stop(statement, tookTooLong(timeout)), timeout);
     const unlisten = signal && onAbort(signal, () => this.#stop(statement, signal.reason));
     try {
       // Even after asking to stop it, since only its answer says whether it happened.
-      return await statement.answer;
+      return await answer;
     } catch (error) {
       this.#isBroken ||= endsConnection(error);
       if (commits && isSent && this.#isBroken) throw outcomeUnknown(translate(error, subject));

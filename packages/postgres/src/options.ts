@@ -1,4 +1,4 @@
-/** What `postgres()` takes. With a pool of your own, only the two timeouts. */
+/** What `postgres()` takes. With a pool of your own, only the timeouts and `prepare`. */
 export interface PostgresOptions {
   /** The most connections open at once. Defaults to 10. */
   poolSize?: number;
@@ -6,6 +6,8 @@ export interface PostgresOptions {
   connectionTimeout?: number;
   /** How many milliseconds a statement may run, or wait for a lock, before it is stopped. By default there is no limit. */
   statementTimeout?: number;
+  /** `false` has the server plan each statement anew. Behind a pooler such as PgBouncer, that happens by itself. */
+  prepare?: boolean;
   /** pg's `ssl` setting, for what a URL cannot say, such as a certificate held in memory. */
   ssl?: boolean | object;
 }

@@ -11,36 +11,37 @@ import {
   type UpdateRequest,
   ValidationError,
 } from 'decorm';
-import { isList } from 'decorm/internal';
+import { isList, promised } from 'decorm/internal';
 import {
   AbstractSqlAdapter,
-  compileSelect,
-  decodeRows,
   type Outcome,
   quote,
-  selectedColumns,
+  rowDecoder,
   type Statement,
   type Subject,
   syncSchema,
+  updateOfRow,
 } from 'decorm/internal/sql';
-import type { CustomTypesConfig, QueryArrayConfig } from 'pg';
-import { insertStatement, type NumberedUpdate, rowsPerStatement, updateStatement } from './batch-statements';
+import { insertStatement, rowsPerStatement, sequenceClause, updateStatement } from './batch-statements';
 import { describeTable } from './catalog';
 import type { Connections } from './connections';
 import { postgresDialect as dialect } from './dialect';
+import { isWorthKeeping } from './keeping';
 import { PostgresRepository } from './postgres-repository';
-
-const asText = (text: string): string => text;
-const TEXT_ONLY = { getTypeParser: () => asText } as CustomTypesConfig;
+import { inText } from './session';
 
 /** Any fixed number would do; this one spells "decorm" in ASCII. */
 const SCHEMA_LOCK = 0x6465636f726d;
+
+type RowUpdate = UpdateRequest['rows'][number];
 
 /** Writes some of a batch's rows. */
 type WriteRows<T, R> = (items: readonly T[], scope: RequestScope) => Promise<R[]>;
 
 export class PostgresDatabase extends AbstractSqlAdapter {
   readonly repositoryClass = PostgresRepository;
+  readonly hasLatency = true;
+  readonly #prepares: boolean;
   #cursorCount = 0;
 
   readonly schema: SchemaSupport = {
@@ -49,13 +50,17 @@ export class PostgresDatabase extends AbstractSqlAdapter {
       (await describeTable((statement) => this.#rowsOf(statement, scope), table)) !== undefined,
   };
 
-  constructor(readonly transactions: Connections) {
+  constructor(
+    readonly transactions: Connections,
+    prepares: boolean,
+  ) {
     super(dialect);
+    this.#prepares = prepares;
   }
 
   /** A cursor lives in a transaction: the caller's, or one of its own. */
   async openCursor(request: SelectRequest, outer: RequestScope): Promise<Cursor | undefined> {
-    const { text, values } = compileSelect(dialect, request);
+    const { text, values, decode } = this.statements.select(request);
     const own = outer.transaction === undefined ? await this.transactions.hold(outer) : undefined;
     if (outer.transaction === undefined && !own) return undefined;
     const run = (scope: RequestScope, command: string, bound: readonly unknown[] = []): Promise<Outcome['rows']> =>
@@ -71,19 +76,26 @@ export class PostgresDatabase extends AbstractSqlAdapter {
       await own?.release();
       throw error;
     }
-    const columns = selectedColumns(request);
     return {
-      next: async (count, scope) =>
-        decodeRows(dialect, request.table, columns, await run(scope, `FETCH ${count} FROM ${name}`)),
+      next: async (count, scope) => (await run(scope, `FETCH ${count} FROM ${name}`)).map(decode),
       close: async (scope) => void (await (own ? own.release() : run(scope, `CLOSE ${name}`))),
     };
   }
 
   insert(request: InsertRequest, outer: RequestScope): Promise<readonly Row[]> {
-    const { table } = request;
-    return this.#batch(table, request.rows, outer, true, async (rows, scope) => {
-      const stored = await this.#rowsOf(insertStatement({ ...request, rows }), scope, { table, set: {} });
-      if (stored.length === rows.length) return decodeRows(dialect, table, table.columns, stored);
+    const { table, rows: all, onConflict } = request;
+    if (all.length === 1) return promised(() => this.#insert(request, outer));
+    return this.#batch(table, all, outer, true, (rows, scope) => this.#insert({ table, rows, onConflict }, scope));
+  }
+
+  #insert(request: InsertRequest, scope: RequestScope): Promise<Row[]> {
+    const { table, rows } = request;
+    const statement =
+      rows.length === 1
+        ? this.statements.insert(request, rows[0] as Row, sequenceClause(request))
+        : insertStatement(request);
+    return this.run(statement, scope, { table, set: {} }).then((stored) => {
+      if (stored.rows.length === rows.length) return stored.rows.map(rowDecoder(dialect, table));
       throw new QueryError(
         `A trigger or rule on the table of ${table.model} kept PostgreSQL from returning the new rows.`,
       );
@@ -91,18 +103,20 @@ export class PostgresDatabase extends AbstractSqlAdapter {
   }
 
   update({ table, rows: all }: UpdateRequest, outer: RequestScope): Promise<readonly (Row | undefined)[]> {
+    const decode = rowDecoder(dialect, table);
     return this.#batch(table, all, outer, false, async (rows, scope) => {
-      const byColumns = new Map<string, NumberedUpdate[]>();
+      if (rows.length === 1) return [(await this.updateWhere(updateOfRow(table, rows[0] as RowUpdate), scope)).rows[0]];
+      const byColumns = new Map<string, number[]>();
       rows.forEach((row, position) => {
         const shape = JSON.stringify([Object.keys(row.set), Object.keys(row.match)]);
-        if (!byColumns.get(shape)?.push({ ...row, position })) byColumns.set(shape, [{ ...row, position }]);
+        if (!byColumns.get(shape)?.push(position)) byColumns.set(shape, [position]);
       });
       const results = rows.map((): Row | undefined => undefined);
-      for (const group of byColumns.values()) {
-        const stored = await this.#rowsOf(updateStatement(table, group), scope, { table, set: {} });
-        decodeRows(dialect, table, table.columns, stored).forEach(
-          (row, i) => (results[Number(stored[i]?.at(-1))] = row),
-        );
+      for (const positions of byColumns.values()) {
+        const group = positions.map((position) => rows[position] as RowUpdate);
+        for (const raw of await this.#rowsOf(updateStatement(table, group), scope, { table, set: {} })) {
+          results[positions[Number(raw.at(-1)) - 1] as number] = decode(raw);
+        }
       }
       return results;
     });
@@ -116,19 +130,26 @@ export class PostgresDatabase extends AbstractSqlAdapter {
     return this.transactions.close();
   }
 
-  protected async run({ text, values }: Statement, scope: RequestScope, subject?: Subject): Promise<Outcome> {
-    const config: QueryArrayConfig = { text, values: values as unknown[], rowMode: 'array', types: TEXT_ONLY };
-    const {
-      rows = [],
-      rowCount,
-      fields = [],
-    } = await this.transactions.query(config, scope, { subject, commits: !/^\s*select\b/i.test(text) });
-    return { rows, count: rowCount ?? 0, columnNames: () => fields.map((field) => field.name) };
+  protected run(statement: Statement, scope: RequestScope, subject?: Subject): Promise<Outcome> {
+    const { text, kind, isOneOff } = statement;
+    const commits = scope.transaction === undefined && (kind ? kind === 'write' : !/^\s*select\b/i.test(text));
+    const options = { subject, signal: scope.signal, commits };
+    if (kind) {
+      const keeps = this.#prepares && !isOneOff && subject !== undefined && isWorthKeeping(statement, subject);
+      return this.transactions.use(scope, (lease) => lease.run(statement, keeps, options));
+    }
+    return this.transactions.use(scope, async (lease) => {
+      const { rows = [], rowCount, fields = [] } = await lease.query(inText(statement), options);
+      return { rows, count: rowCount ?? 0, columnNames: fields.map((field) => field.name) };
+    });
   }
 
   protected async runRaw({ text, values }: Statement, scope: RequestScope): Promise<unknown[]> {
     // Even a SELECT may call a function that writes.
-    const result = await this.transactions.query({ text, values: values as unknown[] }, scope, { commits: true });
+    const options = { signal: scope.signal, commits: scope.transaction === undefined };
+    const result = await this.transactions.use(scope, (lease) =>
+      lease.query({ text, values: values as unknown[] }, options),
+    );
     // A script of several statements gives a list of results.
     return isList(result) ? [] : (result.rows as unknown[]);
   }

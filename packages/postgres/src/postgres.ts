@@ -1,7 +1,8 @@
 import { ConnectionError, ModelDefinitionError, type RepositoryKind } from 'decorm';
 import { checkOptions, isDuration, isObject } from 'decorm/internal';
 import type { SqlAdapter } from 'decorm/sql';
-import { Pool } from 'pg';
+import type pg from 'pg';
+import type { Pool } from 'pg';
 import { Connections } from './connections';
 import type { PostgresOptions, PostgresPool } from './options';
 import { PostgresDatabase } from './postgres-adapter';
@@ -26,15 +27,16 @@ export interface PostgresAdapter extends SqlAdapter {
  */
 export function postgres(source?: string | PostgresPool, options: PostgresOptions = {}): PostgresAdapter {
   const hasPool = isObject(source) && typeof source.totalCount === 'number';
-  const known = ['connectionTimeout', 'statementTimeout', ...(hasPool ? [] : ['poolSize', 'ssl'])];
+  const known = ['connectionTimeout', 'statementTimeout', 'prepare', ...(hasPool ? [] : ['poolSize', 'ssl'])];
   checkOptions(hasPool ? 'postgres() with a pool of your own' : 'postgres()', options, known, ModelDefinitionError);
   const ownTimeout = hasPool ? (source as unknown as Pool).options.connectionTimeoutMillis : undefined;
-  const { poolSize = 10, connectionTimeout = ownTimeout || 10_000, statementTimeout, ssl } = options;
+  const { poolSize = 10, connectionTimeout = ownTimeout || 10_000, statementTimeout, ssl, prepare = true } = options;
   if (![poolSize, connectionTimeout, statementTimeout ?? 1].every((value) => isDuration(value))) {
     throw new ModelDefinitionError("postgres()'s poolSize and timeouts must be whole numbers above 0.");
   }
+  if (typeof prepare !== 'boolean') throw new ModelDefinitionError("postgres()'s prepare must be true or false.");
   const waits = { connectionTimeout, statementTimeout };
-  if (hasPool) return new PostgresDatabase(new Connections(source as unknown as Pool, false, waits));
+  if (hasPool) return new PostgresDatabase(new Connections(source as unknown as Pool, false, waits), prepare);
 
   // pg would take any other text for the name of a database, and repeat it, password and all, in its error.
   if (source !== undefined && (typeof source !== 'string' || !/^(postgres(ql)?:\/\/|socket:|\/)/i.test(source))) {
@@ -42,7 +44,9 @@ export function postgres(source?: string | PostgresPool, options: PostgresOption
       'postgres() takes a URL such as postgres://user:password@host/database, or a Pool of pg.',
     );
   }
-  const pool = new Pool({
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- a program that picks another backend never needs it
+  const driver = require('pg') as typeof pg;
+  const pool = new driver.Pool({
     connectionString: source,
     max: poolSize,
     connectionTimeoutMillis: connectionTimeout,
@@ -50,5 +54,5 @@ export function postgres(source?: string | PostgresPool, options: PostgresOption
     keepAlive: true,
     ...(ssl !== undefined && { ssl }),
   });
-  return new PostgresDatabase(new Connections(pool, true, waits));
+  return new PostgresDatabase(new Connections(pool, true, waits), prepare);
 }

@@ -7,14 +7,22 @@ export function encode(column: ColumnSchema, value: JsonValue): string {
   return column.array ? encodeList(column, value as JsonValue[]) : encodeItem(column, value);
 }
 
+const NEEDS_ESCAPE = /["\\]/;
+
 export function encodeList(column: ColumnSchema, values: readonly JsonValue[]): string {
-  return `{${values.map((value) => `"${encodeItem(column, value).replace(/["\\]/g, '\\$&')}"`).join(',')}}`;
+  const items = values.map((value) => {
+    if (value === null) return 'NULL';
+    if (typeof value === 'number') return value;
+    const text = encodeItem(column, value);
+    return `"${NEEDS_ESCAPE.test(text) ? text.replace(/["\\]/g, '\\$&') : text}"`;
+  });
+  return `{${items.join()}}`;
 }
 
 function encodeItem({ type }: ColumnSchema, value: JsonValue): string {
   if (type === 'json') return JSON.stringify(value);
   if (type === 'bytes') return `\\x${Buffer.from(value as string, 'base64').toString('hex')}`;
-  return typeof value === 'string' ? value : JSON.stringify(value);
+  return typeof value === 'string' ? value : String(value);
 }
 
 type TextDecoder = (text: string) => JsonValue | undefined;

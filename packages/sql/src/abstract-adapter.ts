@@ -14,13 +14,14 @@ import {
   type UpdateWhereRequest,
   type WriteResult,
 } from 'decorm';
-import { checkOptions, findColumn, sendRaw } from 'decorm/internal';
-import { compileAggregate, compileCount, compileSelect, selectedColumns } from './compile-read';
-import { compileDelete, compileUpdate } from './compile-write';
+import { after, checkOptions, type Eventual, findColumn, matching, promised, sendRaw } from 'decorm/internal';
+import { compileAggregate } from './compile-read';
+import { rowDecoder } from './decode-rows';
 import type { Dialect } from './dialect';
 import type { Sql } from './sql';
 import type { SqlAdapter } from './sql-adapter';
-import { compileRaw, decodeRows, type Statement } from './statement';
+import { compileRaw, Parameters, type Statement } from './statement';
+import { type DecodingStatement, StatementCache } from './statement-cache';
 
 /** The request that a statement serves, from which a failure learns the names of models and fields. */
 export type Subject = { readonly table: TableSchema } & Partial<UpdateWhereRequest & DeleteWhereRequest>;
@@ -29,16 +30,19 @@ export interface Outcome {
   readonly rows: readonly (readonly unknown[])[];
   /** How many rows a write matched. */
   readonly count: number;
-  readonly columnNames: () => readonly string[];
+  /** Only for a statement that was not compiled from a request. */
+  readonly columnNames?: readonly string[];
 }
 
 /** The requests that are one statement on every SQL database. A backend adds its connection and its batches. */
 export abstract class AbstractSqlAdapter implements SqlAdapter {
   abstract readonly transactions: TransactionSupport;
   abstract readonly schema: SchemaSupport;
+  protected readonly statements: StatementCache;
   readonly #dialect: Dialect;
 
   constructor(dialect: Dialect) {
+    this.statements = new StatementCache(dialect);
     this.#dialect = dialect;
   }
 
@@ -48,30 +52,34 @@ export abstract class AbstractSqlAdapter implements SqlAdapter {
   abstract close(): Promise<void>;
 
   /** Gives values as the dialect's decoders expect them. */
-  protected abstract run(statement: Statement, scope: RequestScope, subject: Subject): Promise<Outcome>;
+  protected abstract run(statement: Statement, scope: RequestScope, subject: Subject): Eventual<Outcome>;
   protected abstract runRaw(statement: Statement, scope: RequestScope): Promise<unknown[]>;
 
-  async select(request: SelectRequest, scope: RequestScope): Promise<readonly Row[]> {
-    const { rows } = await this.run(compileSelect(this.#dialect, request), scope, request);
-    return decodeRows(this.#dialect, request.table, selectedColumns(request), rows);
+  select(request: SelectRequest, scope: RequestScope): Promise<readonly Row[]> {
+    return promised(() => {
+      const statement = this.statements.select(request);
+      return after(this.run(statement, scope, request), ({ rows }) => rows.map(statement.decode));
+    });
   }
 
   async count(request: FilterRequest, scope: RequestScope): Promise<number> {
-    const { rows } = await this.run(compileCount(this.#dialect, request), scope, request);
+    const { table, where } = request;
+    const { rows } = await this.run(this.statements.count(request), scope, { table, where, returning: false });
     return Number(rows[0]?.[0]);
   }
 
   async aggregate(request: AggregateRequest, scope: RequestScope): Promise<readonly Row[]> {
-    const { rows } = await this.run(compileAggregate(this.#dialect, request), scope, request);
-    return decodeRows(this.#dialect, request.result, request.result.columns, rows);
+    const { text, values, kind } = compileAggregate(request, new Parameters(this.#dialect));
+    const { rows } = await this.run({ text, values, kind, isOneOff: true }, scope, request);
+    return rows.map(rowDecoder(this.#dialect, request.result));
   }
 
-  async updateWhere(request: UpdateWhereRequest, scope: RequestScope): Promise<WriteResult> {
-    return this.#write(compileUpdate(this.#dialect, request), scope, request);
+  updateWhere(request: UpdateWhereRequest, scope: RequestScope): Promise<WriteResult> {
+    return promised(() => this.#write(this.statements.update(request), scope, request));
   }
 
-  async deleteWhere(request: DeleteWhereRequest, scope: RequestScope): Promise<WriteResult> {
-    return this.#write(compileDelete(this.#dialect, request), scope, request);
+  deleteWhere(request: DeleteWhereRequest, scope: RequestScope): Promise<WriteResult> {
+    return promised(() => this.#write(this.statements.delete(request), scope, request));
   }
 
   async execute<R>(raw: Sql, options: { signal?: AbortSignal } = {}): Promise<R[]> {
@@ -82,8 +90,8 @@ export abstract class AbstractSqlAdapter implements SqlAdapter {
 
   async selectRaw(table: TableSchema, raw: Sql): Promise<Row[]> {
     const statement = compileRaw(this.#dialect, raw);
-    const outcome = await sendRaw(this.transactions, undefined, (scope) => this.run(statement, scope, { table }));
-    const names = outcome.columnNames();
+    const outcome = await sendRaw(this.transactions, undefined, async (scope) => this.run(statement, scope, { table }));
+    const names = outcome.columnNames ?? [];
     const columns = names.map((name) => findColumn(table, name));
     const repeated = names.find((name, position) => columns[position] && names.indexOf(name) !== position);
     if (repeated !== undefined) {
@@ -93,11 +101,20 @@ export abstract class AbstractSqlAdapter implements SqlAdapter {
     }
     if (!columns.some(Boolean))
       throw new QueryError(`The statement gives none of the columns of ${table.model}. Select them by their names.`);
-    return decodeRows(this.#dialect, table, columns, outcome.rows);
+    return outcome.rows.map(rowDecoder(this.#dialect, table, columns));
   }
 
-  async #write(statement: Statement, scope: RequestScope, subject: Subject): Promise<WriteResult> {
-    const { rows, count } = await this.run(statement, scope, subject);
-    return { count, rows: decodeRows(this.#dialect, subject.table, subject.table.columns, rows) };
+  #write(statement: DecodingStatement, scope: RequestScope, subject: Subject): Eventual<WriteResult> {
+    return after(this.run(statement, scope, subject), ({ rows, count }) => ({
+      count,
+      rows: rows.map(statement.decode),
+    }));
   }
+}
+
+const NO_ASSIGNMENTS = { set: {}, add: {} };
+
+/** One row of an `UpdateRequest`, as a request of its own. */
+export function updateOfRow(table: TableSchema, { match, set }: UpdateRequest['rows'][number]): UpdateWhereRequest {
+  return { table, where: matching(match), set, add: {}, touch: NO_ASSIGNMENTS, returning: true };
 }

@@ -1,6 +1,6 @@
-import type { Filter, Join, JsonValue, Ordering, Source, TableSchema } from 'decorm';
+import type { ColumnSchema, Filter, Join, JsonValue, Ordering, Source, TableSchema } from 'decorm';
 import { columnAt, columnOf, type Test } from 'decorm/internal';
-import type { Binder, Dialect } from './dialect';
+import type { Binder, Dialect, Purpose, Writer } from './dialect';
 import { quote } from './sql';
 
 const SIGNS = { eq: '=', gt: '>', gte: '>=', lt: '<', lte: '<=' } as const;
@@ -71,27 +71,40 @@ function compileAt(place: Place, filter: Filter): string {
 }
 
 function compileTest({ dialect, table, binder }: Place, test: Source & Test, expression: string): string {
-  const column = columnAt(table, { ...test, through: undefined });
-  const compare = (op: keyof typeof SIGNS, value: JsonValue): string => {
+  const column = columnAt(table, { column: test.column, inside: test.inside });
+  const compare = (op: keyof typeof SIGNS, holder: { value: JsonValue }): string => {
     const purpose = op === 'eq' ? 'equality' : 'order';
     const left = dialect.comparable(table, column, expression, purpose, binder);
-    return `${left} ${SIGNS[op]} ${dialect.operand(table, column, value, purpose, binder)}`;
+    return `${left} ${SIGNS[op]} ${binder.part(holder, operandWriter(dialect, table, column, purpose))}`;
   };
-  const special = dialect.search(table, column, expression, test, binder);
-  if (special !== undefined) return special;
-  if ('value' in test) return compare(test.op, test.value);
-  const values = 'values' in test ? test.values : [];
-  if (binder.isLiteral)
-    return chain(
-      'OR',
-      values.map((value) => compare('eq', value)),
-    );
-  return dialect.among(
-    table,
-    [[column, expression]],
-    values.map((value) => [value]),
-    binder,
+  const special = binder.part(test, testWriter(dialect, table, column, expression));
+  if (special !== '') return special;
+  if ('value' in test) return compare(test.op, test);
+  return chain(
+    'OR',
+    ('values' in test ? test.values : []).map((value) => compare('eq', { value })),
   );
+}
+
+// These are kept with a statement's text, so they must not hold on to a request's values.
+
+function operandWriter(
+  dialect: Dialect,
+  table: TableSchema,
+  column: ColumnSchema,
+  purpose: Purpose,
+): Writer<{ value: JsonValue }> {
+  return ({ value }, binder) => dialect.operand(table, column, value, purpose, binder);
+}
+
+/** Writes nothing for what is left to comparisons. */
+function testWriter(dialect: Dialect, table: TableSchema, column: ColumnSchema, expression: string): Writer<Test> {
+  return (test, binder) => {
+    const special = dialect.search(table, column, expression, test, binder);
+    if (special !== undefined || test.op !== 'in' || binder.isLiteral) return special ?? '';
+    const tuples = test.values.map((value) => [value]);
+    return dialect.among(table, [[column, expression]], tuples, binder);
+  };
 }
 
 /**

@@ -1,9 +1,9 @@
 import type { AggregateRequest, ColumnSchema, FilterRequest, SelectRequest } from 'decorm';
 import { columnAt, columnOf, type Slice } from 'decorm/internal';
 import { compileFilter, compileSource, isEveryRow, orderClause, Place } from './compile-filter';
-import type { Dialect } from './dialect';
+import type { Writer } from './dialect';
 import { quote } from './sql';
-import { Parameters, type Statement } from './statement';
+import type { Parameters, Statement } from './statement';
 
 export function columnList(columns: readonly { name: string }[], prefix = ''): string {
   return columns.map(({ name }) => prefix + quote(name)).join(', ');
@@ -19,15 +19,19 @@ export function whereClause({ table, where }: FilterRequest, parameters: Paramet
   return isEveryRow(where) ? '' : ` WHERE ${compileFilter(parameters.dialect, table, where, parameters)}`;
 }
 
-function sliceClause({ limit, skip }: Slice, parameters: Parameters): string {
+const bindLimit: Writer<Slice> = ({ limit }, binder) => binder.value(limit);
+const bindSkip: Writer<Slice> = ({ skip }, binder) => binder.value(skip);
+
+function sliceClause(slice: Slice, parameters: Parameters): string {
+  const { limit, skip } = slice;
   if (limit === undefined && !skip) return '';
-  const text = ` LIMIT ${limit === undefined ? parameters.dialect.noLimit : parameters.value(limit)}`;
-  return skip ? `${text} OFFSET ${parameters.value(skip)}` : text;
+  const text = ` LIMIT ${limit === undefined ? parameters.dialect.noLimit : parameters.part(slice, bindLimit)}`;
+  return skip ? `${text} OFFSET ${parameters.part(slice, bindSkip)}` : text;
 }
 
-export function compileSelect(dialect: Dialect, request: SelectRequest): Statement {
+export function compileSelect(request: SelectRequest, parameters: Parameters): Statement {
   const { table, order, perGroup, lock, also = {} } = request;
-  const parameters = new Parameters(dialect);
+  const { dialect } = parameters;
   const place = new Place(dialect, table, parameters);
   const columns = selectedColumns(request);
   const list = columns.map(({ name }) => {
@@ -47,20 +51,19 @@ export function compileSelect(dialect: Dialect, request: SelectRequest): Stateme
   }
   return parameters.statement(
     text + sliceClause(request, parameters) + (lock ? dialect.lockClause(lock, request.whenLocked) : ''),
+    'read',
   );
 }
 
-export function compileCount(dialect: Dialect, request: FilterRequest): Statement {
-  const parameters = new Parameters(dialect);
-  return parameters.statement(
-    `SELECT count(*) FROM ${dialect.tableName(request.table)}${whereClause(request, parameters)}`,
-  );
+export function compileCount(request: FilterRequest, parameters: Parameters): Statement {
+  const from = parameters.dialect.tableName(request.table);
+  return parameters.statement(`SELECT count(*) FROM ${from}${whereClause(request, parameters)}`, 'read');
 }
 
 /** Three layers, which read, group and sift. Each names its results, so that no bound value has to be repeated. */
-export function compileAggregate(dialect: Dialect, request: AggregateRequest): Statement {
+export function compileAggregate(request: AggregateRequest, parameters: Parameters): Statement {
   const { table, groupBy, compute, result, having, order } = request;
-  const parameters = new Parameters(dialect);
+  const { dialect } = parameters;
   const place = new Place(dialect, table, parameters);
   const sources = [...groupBy, ...compute.map(({ source }) => source)];
   const read = sources.map((source, i) => `${source ? compileSource(place, source) : 1} AS v${i}`);
@@ -82,5 +85,8 @@ export function compileAggregate(dialect: Dialect, request: AggregateRequest): S
   const sifted =
     whereClause({ table: result, where: having }, parameters) +
     orderClause(new Place(dialect, result, parameters), order);
-  return parameters.statement(`SELECT * FROM (${groups}) AS "#groups"${sifted}${sliceClause(request, parameters)}`);
+  return parameters.statement(
+    `SELECT * FROM (${groups}) AS "#groups"${sifted}${sliceClause(request, parameters)}`,
+    'read',
+  );
 }

@@ -3,35 +3,39 @@ import type {
   ColumnSchema,
   DeleteWhereRequest,
   InsertRequest,
+  Row,
   TableSchema,
   UpdateWhereRequest,
 } from 'decorm';
 import { columnOf } from 'decorm/internal';
 import { chain } from './compile-filter';
 import { columnList, whereClause } from './compile-read';
-import type { Dialect } from './dialect';
+import type { Dialect, Writer } from './dialect';
 import { quote } from './sql';
-import { Parameters, type Statement } from './statement';
+import type { Parameters, Statement } from './statement';
 
 function returningClause({ table, returning }: { table: TableSchema; returning: boolean }): string {
   return returning ? ` RETURNING ${columnList(table.columns)}` : '';
 }
 
-export function compileDelete(dialect: Dialect, request: DeleteWhereRequest): Statement {
-  const parameters = new Parameters(dialect);
-  const from = dialect.tableName(request.table);
-  return parameters.statement(`DELETE FROM ${from}${whereClause(request, parameters)}${returningClause(request)}`);
+export function compileDelete(request: DeleteWhereRequest, parameters: Parameters): Statement {
+  const from = parameters.dialect.tableName(request.table);
+  const text = `DELETE FROM ${from}${whereClause(request, parameters)}${returningClause(request)}`;
+  return parameters.statement(text, 'write');
 }
 
-export function compileUpdate(dialect: Dialect, request: UpdateWhereRequest): Statement {
+const addsSomething: Writer<Row> = (add) =>
+  Object.values(add).some((amount) => (typeof amount === 'string' ? /[1-9]/.test(amount) : amount !== 0)) ? 'yes' : '';
+
+export function compileUpdate(request: UpdateWhereRequest, parameters: Parameters): Statement {
   const { table, set, add, touch } = request;
-  const parameters = new Parameters(dialect);
-  const isAlwaysChanged = Object.values(add).some((amount) => /[1-9]/.test(JSON.stringify(amount)));
+  const { dialect } = parameters;
+  const isAlwaysChanged = Object.keys(add).length > 0 && parameters.part(add, addsSomething) !== '';
   const changed = (): string =>
     chain('OR', [
-      ...Object.entries(set).map(([name, value]) => {
+      ...Object.keys(set).map((name) => {
         const column = columnOf(table, name);
-        return differs(dialect, table, column, quote(name), parameters.stored(column, value));
+        return differs(dialect, table, column, quote(name), parameters.cell(set, column));
       }),
       ...Object.keys(add).map((name) => `${quote(name)} IS NULL`),
     ]);
@@ -40,7 +44,7 @@ export function compileUpdate(dialect: Dialect, request: UpdateWhereRequest): St
     ...compileAssignments(table, touch, parameters, '', isAlwaysChanged ? undefined : changed),
   ];
   const text = `UPDATE ${dialect.tableName(table)} SET ${assignments.join(', ')}`;
-  return parameters.statement(text + whereClause(request, parameters) + returningClause(request));
+  return parameters.statement(text + whereClause(request, parameters) + returningClause(request), 'write');
 }
 
 function differs(dialect: Dialect, table: TableSchema, column: ColumnSchema, left: string, right: string): string {
@@ -55,34 +59,39 @@ function compileAssignments(
   prefix: string,
   condition?: () => string,
 ): string[] {
-  return [...Object.entries(set), ...Object.entries(add)].map(([name, value]) => {
+  return [...Object.keys(set), ...Object.keys(add)].map((name) => {
     const column = columnOf(table, name);
     const current = prefix + quote(name);
     const when = condition?.();
-    const bound = parameters.stored(column, value);
-    const next = Object.hasOwn(add, name) ? parameters.dialect.sum(column, current, bound) : bound;
+    const next = Object.hasOwn(add, name)
+      ? parameters.dialect.sum(column, current, parameters.cell(add, column))
+      : parameters.cell(set, column);
     return `${quote(name)} = ${when === undefined ? next : `CASE WHEN ${when} THEN ${next} ELSE ${current} END`}`;
   });
 }
 
 /** Where some rows lack a column that others have, the dialect must know `DEFAULT` among values. */
-export function compileInsert(
-  dialect: Dialect,
-  { table, rows, onConflict }: InsertRequest,
-  alsoReturning = '',
-): Statement {
-  const parameters = new Parameters(dialect);
+export function compileInsert(request: InsertRequest, parameters: Parameters, alsoReturning: string): Statement {
+  const { table, rows } = request;
   const given = table.columns.filter(({ name }) => rows.some((row) => row[name] !== undefined));
   const columns = given.length === 0 && rows.length > 1 ? table.columns.slice(0, 1) : given;
   const tuples = rows.map((row) => {
-    const cells = columns.map((column) => {
-      const value = row[column.name];
-      return value === undefined ? 'DEFAULT' : parameters.stored(column, value);
-    });
+    const cells = columns.map((column) => (row[column.name] === undefined ? 'DEFAULT' : parameters.cell(row, column)));
     return `(${cells.join(', ')})`;
   });
-  let text = `INSERT INTO ${dialect.tableName(table)}${onConflict ? ' AS stored' : ''} `;
-  text += columns.length === 0 ? 'DEFAULT VALUES' : `(${columnList(columns)}) VALUES ${tuples.join(', ')}`;
+  const source = columns.length === 0 ? 'DEFAULT VALUES' : `(${columnList(columns)}) VALUES ${tuples.join(', ')}`;
+  return insertOf(request, source, parameters, alsoReturning);
+}
+
+/** `source` names the columns and gives the rows. */
+export function insertOf(
+  { table, onConflict }: InsertRequest,
+  source: string,
+  parameters: Parameters,
+  alsoReturning: string,
+): Statement {
+  const { dialect } = parameters;
+  let text = `INSERT INTO ${dialect.tableName(table)}${onConflict ? ' AS stored' : ''} ${source}`;
   if (onConflict) {
     const names = onConflict.update.map((name) => [columnOf(table, name), quote(name)] as const);
     const changed = (): string =>
@@ -100,5 +109,5 @@ export function compileInsert(
       : dialect.indexKey(table, { ...onConflict, nullsEqual: false });
     text += ` ON CONFLICT ${target} DO UPDATE SET ${assignments.join(', ')}`;
   }
-  return parameters.statement(text + returningClause({ table, returning: true }) + alsoReturning);
+  return parameters.statement(text + returningClause({ table, returning: true }) + alsoReturning, 'write');
 }

@@ -10,7 +10,11 @@ export interface TableName {
 export interface Binder {
   readonly isLiteral: boolean;
   value(driverValue: unknown): string;
+  /** Writes all that depends on the values in one part of a request, so that it can be done again for the next. */
+  part<Part extends object>(source: Part, write: Writer<Part>): string;
 }
+
+export type Writer<Part> = (source: Part, binder: Binder) => string;
 
 /** Turns what the driver gives for a column into stored form; undefined says that the value does not fit the type. */
 export type Decoder = (raw: unknown) => JsonValue | undefined;

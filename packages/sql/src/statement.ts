@@ -1,38 +1,87 @@
-import { BackendErrors, type ColumnSchema, type JsonValue, QueryError, type Row, type TableSchema } from 'decorm';
-import type { Binder, Decoder, Dialect } from './dialect';
+import { type ColumnSchema, type JsonValue, QueryError, type Row } from 'decorm';
+import type { Binder, Dialect, Writer } from './dialect';
 import { Sql } from './sql';
 
 export interface Statement {
   readonly text: string;
   readonly values: readonly unknown[];
+  /** What it does, where it was compiled from a request. */
+  readonly kind?: 'read' | 'write';
+  /** Preparing it for another time would not pay. */
+  readonly isOneOff?: boolean;
+}
+
+/** How some of a statement's values came from a part of its request. */
+export interface Binding {
+  readonly source: object;
+  readonly count: number;
+  /** Binds those of another request's part. It gives false if they need another text. */
+  readonly repeat: (source: never, parameters: Parameters) => boolean;
 }
 
 /** Collects a statement's values. Placeholders may be positional, so the text has to be built from left to right. */
 export class Parameters implements Binder {
   readonly isLiteral = false;
-  readonly #values: unknown[] = [];
+  readonly values: unknown[] = [];
 
-  constructor(readonly dialect: Dialect) {}
+  constructor(
+    readonly dialect: Dialect,
+    /** Where to record the bindings, if anywhere. */
+    readonly bindings?: Binding[],
+  ) {}
 
   value(driverValue: unknown): string {
-    return this.dialect.placeholder(this.#values.push(driverValue));
+    return this.dialect.placeholder(this.values.push(driverValue));
   }
 
   stored(column: ColumnSchema, value: JsonValue): string {
-    return this.value(value === null ? null : this.dialect.encode(column, value));
+    return this.value(this.#encoded(column, value));
   }
 
-  statement(text: string): Statement {
+  /** The row's value for the column. */
+  cell(row: Row, column: ColumnSchema): string {
+    this.bindings?.push({ source: row, count: 1, repeat: Parameters.#cellRepeater(column) });
+    return this.stored(column, row[column.name] ?? null);
+  }
+
+  part<Part extends object>(source: Part, write: Writer<Part>): string {
+    const start = this.values.length;
+    const text = write(source, this);
+    this.bindings?.push({ source, count: this.values.length - start, repeat: partRepeater(write, text) });
+    return text;
+  }
+
+  statement(text: string, kind?: Statement['kind']): Statement {
     const { mostParameters } = this.dialect;
-    if (this.#values.length <= mostParameters) return { text, values: this.#values };
+    if (this.values.length <= mostParameters) return { text, values: this.values, kind };
     throw new QueryError(
       `A statement can bind at most ${mostParameters} values. Op.in takes a list of any length as one.`,
     );
   }
+
+  #encoded(column: ColumnSchema, value: JsonValue): unknown {
+    return value === null ? null : this.dialect.encode(column, value);
+  }
+
+  static #cellRepeater(column: ColumnSchema): Binding['repeat'] {
+    return (row: Row, parameters) => {
+      const value = row[column.name];
+      return value !== undefined && parameters.values.push(parameters.#encoded(column, value)) > 0;
+    };
+  }
+}
+
+function partRepeater<Part>(write: Writer<Part>, text: string): Binding['repeat'] {
+  return (source: Part, parameters) => write(source, parameters) === text;
 }
 
 export function literalsOf(dialect: Dialect): Binder {
-  return { isLiteral: true, value: (driverValue) => dialect.literal(driverValue) };
+  const binder: Binder = {
+    isLiteral: true,
+    value: (driverValue) => dialect.literal(driverValue),
+    part: (source, write) => write(source, binder),
+  };
+  return binder;
 }
 
 const TRANSACTION_CONTROL =
@@ -54,32 +103,4 @@ export function compileRaw(dialect: Dialect, raw: unknown): Statement {
     );
   }
   return parameters.statement(text);
-}
-
-const decoders = new WeakMap<Dialect, WeakMap<ColumnSchema, Decoder>>();
-
-/** Makes rows of the driver's arrays, whose first values are those of `columns`; a gap there is skipped. */
-export function decodeRows(
-  dialect: Dialect,
-  table: TableSchema,
-  columns: readonly (ColumnSchema | undefined)[],
-  raws: readonly (readonly unknown[])[],
-): Row[] {
-  const known = decoders.get(dialect) ?? new WeakMap<ColumnSchema, Decoder>();
-  decoders.set(dialect, known);
-  const steps = columns.flatMap((column, position) => {
-    if (!column) return [];
-    const decode = known.get(column) ?? dialect.decoder(column);
-    known.set(column, decode);
-    return [{ name: column.name, position, decode }];
-  });
-  return raws.map((raw) => {
-    const row: Record<string, JsonValue> = {};
-    for (const { name, position, decode } of steps) {
-      const value = raw[position] === null ? null : decode(raw[position]);
-      if (value === undefined) throw BackendErrors.unreadable(table, name);
-      row[name] = value;
-    }
-    return row;
-  });
 }

@@ -1,11 +1,12 @@
 import type { BeginOptions, RequestScope, TransactionSupport } from 'decorm';
-import { databaseClosed, pause, WriterLock } from 'decorm/internal';
+import { after, databaseClosed, type Eventual, pause, promised, WriterLock } from 'decorm/internal';
 import { Connection, isBusy } from './connection';
 import { translate } from './errors';
 import type { SqliteOptions } from './options';
 
 const LONGEST_PAUSE_MILLISECONDS = 10;
 const MOST_IDLE_READERS = 4;
+const COMMON_COMMANDS = ['BEGIN', 'BEGIN IMMEDIATE', 'COMMIT'];
 
 /** How long a process writes without leaving a gap: not long while it keeps meeting others, and otherwise rarely. */
 const STRETCH_MILLISECONDS = { contended: 50, alone: 500 };
@@ -39,6 +40,8 @@ export function cleanupsOf({ transaction }: RequestScope): Set<string> | undefin
  * writes wait, and reads and read-only transactions get other connections, on which they see only what is committed.
  */
 export class Connections implements TransactionSupport {
+  /** Such a database has no second connection. */
+  readonly isInMemory: boolean;
   readonly #path: string;
   readonly #synchronous: 'full' | 'normal';
   readonly #lock: WriterLock;
@@ -54,26 +57,20 @@ export class Connections implements TransactionSupport {
   #closed = false;
 
   constructor(path: string, { busyTimeout, synchronous = 'full' }: SqliteOptions) {
+    this.isInMemory = path.trim() === ':memory:';
     this.#path = path;
     this.#synchronous = synchronous;
     this.#lock = new WriterLock(busyTimeout);
   }
 
-  /** Such a database has no second connection. */
-  get isInMemory(): boolean {
-    return this.#path.trim() === ':memory:';
-  }
-
   /** `work` is repeated while another process has the file locked, so it must undo itself when it throws. */
-  async use<T>(scope: RequestScope, writes: boolean, work: (connection: Connection) => T): Promise<T> {
+  use<T>(scope: RequestScope, writes: boolean, work: (connection: Connection) => T): Eventual<T> {
     const transaction = scope.transaction as SqliteTransaction | undefined;
     if (transaction) return this.#patiently(scope, () => work(this.#stillOpen(transaction.connection)));
     if (!writes && !this.isInMemory) {
       return this.#patiently(scope, () => (this.#lock.isHeld ? this.#withReader(work) : work(this.#openWriter())));
     }
-    const result = await this.#asWriter(scope, work);
-    this.#endWriting();
-    return result;
+    return after(this.#asWriter(scope, work), (result) => (this.#endWriting(), result));
   }
 
   /** Takes a connection for stepping through one statement. */
@@ -83,7 +80,7 @@ export class Connections implements TransactionSupport {
     try {
       const rows = await this.#patiently(scope, () => start(connection));
       this.#open.set(connection, rows);
-      return { rows, release, use: (work) => this.#patiently({}, () => work(this.#stillOpen(connection))) };
+      return { rows, release, use: async (work) => this.#patiently({}, () => work(this.#stillOpen(connection))) };
     } catch (error) {
       release();
       throw error;
@@ -91,7 +88,11 @@ export class Connections implements TransactionSupport {
   }
 
   /** Every level is met: a writer has the database to itself, and a read-only transaction reads one snapshot. */
-  async begin({ readOnly = false }: BeginOptions, scope: RequestScope): Promise<SqliteTransaction> {
+  begin({ readOnly = false }: BeginOptions, scope: RequestScope): Promise<SqliteTransaction> {
+    return promised(() => this.#begin(readOnly, scope));
+  }
+
+  #begin(readOnly: boolean, scope: RequestScope): Eventual<SqliteTransaction> {
     const parent = scope.transaction as SqliteTransaction | undefined;
     if (parent) {
       const savepoint = `decorm_${++this.#savepointCount}`;
@@ -99,22 +100,27 @@ export class Connections implements TransactionSupport {
       return { ...parent, savepoint, readOnly };
     }
     // Taking the file's lock now, rather than at the first write, means that no statement can be refused it later.
-    const connection =
+    const begun =
       readOnly && !this.isInMemory
-        ? await this.#patiently(scope, () => this.#control(this.#takeReader(), 'BEGIN'))
-        : await this.#asWriter(scope, (writer) => this.#control(writer, 'BEGIN IMMEDIATE'));
-    return { connection, readOnly, beforeCommit: new Set() };
+        ? this.#patiently(scope, () => this.#control(this.#takeReader(), 'BEGIN'))
+        : this.#asWriter(scope, (writer) => this.#control(writer, 'BEGIN IMMEDIATE'));
+    return after(begun, (connection) => ({ connection, savepoint: undefined, readOnly, beforeCommit: new Set() }));
   }
 
   isOnlyWriter(transaction: unknown): boolean {
     return (transaction as SqliteTransaction).connection === this.#writer;
   }
 
-  async commit(transaction: unknown): Promise<void> {
+  commit(transaction: unknown): Promise<void> {
     const { connection, savepoint, beforeCommit } = transaction as SqliteTransaction;
     const text = savepoint === undefined ? [...beforeCommit, 'COMMIT'].join('; ') : `RELEASE ${savepoint}`;
-    await this.#patiently({}, () => this.#control(connection, text));
-    if (savepoint === undefined) this.#end(connection);
+    const end = (): void => (savepoint === undefined ? this.#end(connection) : undefined);
+    return promised(() =>
+      after(
+        this.#patiently({}, () => this.#control(connection, text)),
+        end,
+      ),
+    );
   }
 
   async rollback(transaction: unknown): Promise<void> {
@@ -145,19 +151,24 @@ export class Connections implements TransactionSupport {
   }
 
   /** Takes this process's turn to write and then, by doing `work`, the file's. It keeps them only if that succeeds. */
-  async #asWriter<T>(scope: RequestScope, work: (writer: Connection) => T): Promise<T> {
+  #asWriter<T>(scope: RequestScope, work: (writer: Connection) => T): Eventual<T> {
     const since = performance.now();
     const wait = this.#lock.take(scope);
-    if (wait) await wait;
-    try {
-      await this.#leaveGap(scope);
-      const result = await this.#patiently(scope, () => work(this.#openWriter()), since);
-      this.#busySince = undefined;
-      return result;
-    } catch (error) {
+    const attempt = (): Eventual<T> => this.#patiently(scope, () => work(this.#openWriter()), since);
+    const succeed = (result: T): T => ((this.#busySince = undefined), result);
+    const fail = (error: unknown): never => {
       this.#lock.release();
       throw error;
-    }
+    };
+    const write = (): Eventual<T> => {
+      try {
+        const result = after(this.#leaveGap(scope, wait ? performance.now() : since), attempt);
+        return result instanceof Promise ? result.then(succeed, fail) : succeed(result);
+      } catch (error) {
+        return fail(error);
+      }
+    };
+    return after(wait, write);
   }
 
   #endWriting(): void {
@@ -166,19 +177,18 @@ export class Connections implements TransactionSupport {
   }
 
   /** SQLite keeps no queue, so a process that writes without a break would starve those that poll for the lock. */
-  async #leaveGap({ signal, noWait }: RequestScope): Promise<void> {
-    const now = performance.now();
+  #leaveGap({ signal, noWait }: RequestScope, now: number): Eventual<unknown> {
     if (now - this.#lastWriteAt >= LONGEST_PAUSE_MILLISECONDS) this.#writingSince = now;
     const stretch =
       STRETCH_MILLISECONDS[now - this.#lastBusyAt < CONTENTION_MEMORY_MILLISECONDS ? 'contended' : 'alone'];
-    if (this.isInMemory || noWait || now - this.#writingSince < stretch) return;
-    await pause(LONGEST_PAUSE_MILLISECONDS, signal);
-    this.#writingSince = performance.now();
+    if (now - this.#writingSince < stretch || this.isInMemory || noWait) return undefined;
+    return pause(LONGEST_PAUSE_MILLISECONDS, signal).then(() => (this.#writingSince = performance.now()));
   }
 
   #control(connection: Connection, text: string): Connection {
     try {
-      this.#stillOpen(connection).database.exec(text);
+      if (COMMON_COMMANDS.includes(text)) this.#stillOpen(connection).prepare(text).run();
+      else this.#stillOpen(connection).database.exec(text);
       return connection;
     } catch (error) {
       throw translate(error, connection);
@@ -228,19 +238,27 @@ export class Connections implements TransactionSupport {
   }
 
   /** `writerSince` is when a write began to wait, so that those queued behind one another do not each wait anew. */
-  async #patiently<T>({ signal, noWait }: RequestScope, work: () => T, writerSince?: number): Promise<T> {
-    let since: number | undefined;
-    for (;;) {
+  #patiently<T>(scope: RequestScope, work: () => T, writerSince?: number): Eventual<T> {
+    try {
+      return work();
+    } catch (error) {
+      if (!isBusy(error)) throw error;
+      return this.#tryAgain(scope, work, writerSince);
+    }
+  }
+
+  async #tryAgain<T>({ signal, noWait }: RequestScope, work: () => T, writerSince: number | undefined): Promise<T> {
+    if (noWait) throw this.#lock.wouldWait();
+    for (let since: number | undefined; ;) {
+      const now = (this.#lastBusyAt = performance.now());
+      since ??= writerSince === undefined ? now : Math.max(writerSince, (this.#busySince ??= now));
+      if (now >= since + this.#lock.busyTimeout) throw this.#lock.timedOut();
+      await pause(Math.random() * LONGEST_PAUSE_MILLISECONDS, signal);
       try {
         return work();
       } catch (error) {
         if (!isBusy(error)) throw error;
-        if (noWait) throw this.#lock.wouldWait();
-        const now = (this.#lastBusyAt = performance.now());
-        since ??= writerSince === undefined ? now : Math.max(writerSince, (this.#busySince ??= now));
-        if (now >= since + this.#lock.busyTimeout) throw this.#lock.timedOut();
       }
-      await pause(Math.random() * LONGEST_PAUSE_MILLISECONDS, signal);
     }
   }
 }

@@ -45,7 +45,7 @@ export async function openCursor(
   }
 
   const table = `temp.decorm_cursor_${++snapshotCount}`;
-  const use = <T>(work: (connection: Connection) => T): Promise<T> =>
+  const use = async <T>(work: (connection: Connection) => T): Promise<T> =>
     connections.use({ ...scope, signal: undefined }, false, translating(work));
   await use((connection) => connection.compile(`CREATE TABLE ${table} AS ${text}`).run(...values));
   const drop = `DROP TABLE IF EXISTS ${table}`;

@@ -56,10 +56,11 @@ function readerOf(reading: Reading): (raw: unknown) => JsonValue {
   };
 }
 
+const addendOf = remembering((column: ColumnSchema) => ({ column, decode: decoder(column) }));
+
 /** SQLite's own sum would make a float of a decimal, and of an integer that overflows. */
 function add(description: unknown, current: unknown, amount: unknown): unknown {
-  const column = JSON.parse(description as string) as ColumnSchema;
-  const decode = decoder(column);
+  const { column, decode } = addendOf(description);
   const [stored, addend] = [current, amount].map((raw): JsonValue | undefined => (raw === null ? null : decode(raw)));
   const sum = stored === undefined || addend === undefined ? undefined : addToColumn(column, stored, addend);
   if (sum === undefined) throw new SumOutOfRange(column.name);

@@ -9,18 +9,15 @@ import {
   TransactionError,
   type UpdateRequest,
 } from 'decorm';
-import { matching, qualifiedName, setOwn } from 'decorm/internal';
+import { type Eventual, promised, qualifiedName, setOwn } from 'decorm/internal';
 import {
   AbstractSqlAdapter,
-  compileInsert,
-  compileSelect,
-  compileUpdate,
-  decodeRows,
+  type DecodingStatement,
   type Outcome,
-  selectedColumns,
   type Statement,
   type Subject,
   syncSchema,
+  updateOfRow,
 } from 'decorm/internal/sql';
 import { describeTable } from './catalog';
 import type { Connection } from './connection';
@@ -30,8 +27,6 @@ import { sqliteDialect as dialect } from './dialect';
 import { translate } from './errors';
 import { SqliteRepository } from './sqlite-repository';
 
-const NO_ASSIGNMENTS = { set: {}, add: {} };
-
 export class SqliteDatabase extends AbstractSqlAdapter {
   readonly repositoryClass = SqliteRepository;
 
@@ -40,13 +35,14 @@ export class SqliteDatabase extends AbstractSqlAdapter {
       syncSchema(
         {
           dialect,
-          describe: (table) => this.#use(scope, false, (connection) => describeTable(connection, table)),
-          run: (text, table) => this.#use(scope, true, (connection) => connection.database.exec(text), { table }),
+          describe: async (table) => this.#use(scope, false, (connection) => describeTable(connection, table)),
+          run: async (text, table) => this.#use(scope, true, (connection) => connection.database.exec(text), { table }),
           indexName: ({ schema }, { name }) => qualifiedName({ name, schema }),
         },
         tables,
       ),
-    hasTable: (table, scope) => this.#use(scope, false, (connection) => describeTable(connection, table) !== undefined),
+    hasTable: async (table, scope) =>
+      this.#use(scope, false, (connection) => describeTable(connection, table) !== undefined),
   };
 
   constructor(readonly transactions: Connections) {
@@ -54,25 +50,21 @@ export class SqliteDatabase extends AbstractSqlAdapter {
   }
 
   async openCursor(request: SelectRequest, scope: RequestScope): Promise<Cursor> {
-    const columns = selectedColumns(request);
-    const statement = compileSelect(dialect, request);
-    return openCursor(this.transactions, statement, scope, request, (rows) =>
-      decodeRows(dialect, request.table, columns, rows),
-    );
+    const statement = this.statements.select(request);
+    return openCursor(this.transactions, statement, scope, request, (rows) => rows.map(statement.decode));
   }
 
   insert(request: InsertRequest, scope: RequestScope): Promise<readonly Row[]> {
     const { table, rows } = request;
-    return this.#eachRow(scope, rows, (row) => [
-      compileInsert(dialect, { ...request, rows: [row] }),
-      { table, set: row },
-    ]) as Promise<Row[]>;
+    return this.#eachRow(scope, rows, (connection, row) =>
+      writeRow(connection, this.statements.insert(request, row), { table, set: row }),
+    ) as Promise<Row[]>;
   }
 
   update({ table, rows }: UpdateRequest, scope: RequestScope): Promise<readonly (Row | undefined)[]> {
-    return this.#eachRow(scope, rows, ({ match, set }) => {
-      const request = { table, where: matching(match), set, add: {}, touch: NO_ASSIGNMENTS, returning: true };
-      return [compileUpdate(dialect, request), request];
+    return this.#eachRow(scope, rows, (connection, row) => {
+      const request = updateOfRow(table, row);
+      return writeRow(connection, this.statements.update(request), request);
     });
   }
 
@@ -84,22 +76,21 @@ export class SqliteDatabase extends AbstractSqlAdapter {
     return this.transactions.close();
   }
 
-  protected run(statement: Statement, scope: RequestScope, subject: Subject): Promise<Outcome> {
+  protected run(statement: Statement, scope: RequestScope, subject: Subject): Eventual<Outcome> {
     return this.#use(
       scope,
       !isSelect(statement),
-      (connection) => runOn(connection, statement, { readOnly: isReadOnly(scope) }),
+      (connection) => runOn(connection, statement, isReadOnly(scope)),
       subject,
     );
   }
 
-  protected runRaw(statement: Statement, scope: RequestScope): Promise<unknown[]> {
+  protected async runRaw(statement: Statement, scope: RequestScope): Promise<unknown[]> {
     return this.#use(scope, !isSelect(statement), (connection) => {
       const { database } = connection;
       try {
-        const { rows, columnNames } = runOn(connection, statement, { isCached: false, readOnly: isReadOnly(scope) });
-        const names = columnNames();
-        return rows.map((values) => rowOf(names, values));
+        const { rows, columnNames = [] } = runOn(connection, statement, isReadOnly(scope));
+        return rows.map((values) => rowOf(columnNames, values));
       } catch (error) {
         const isScript = statement.values.length === 0 && (error as Error).message.includes('more than one statement');
         if (!isScript) throw error;
@@ -111,7 +102,7 @@ export class SqliteDatabase extends AbstractSqlAdapter {
     });
   }
 
-  #use<T>(scope: RequestScope, writes: boolean, work: (connection: Connection) => T, subject?: Subject): Promise<T> {
+  #use<T>(scope: RequestScope, writes: boolean, work: (connection: Connection) => T, subject?: Subject): Eventual<T> {
     return this.transactions.use(scope, writes, (connection) => {
       try {
         return work(connection);
@@ -125,44 +116,49 @@ export class SqliteDatabase extends AbstractSqlAdapter {
   #eachRow<T>(
     scope: RequestScope,
     items: readonly T[],
-    compile: (item: T) => [Statement, Subject],
+    write: (connection: Connection, item: T) => Row | undefined,
   ): Promise<(Row | undefined)[]> {
-    return this.#use(scope, true, (connection) => {
-      const writeAll = (): (Row | undefined)[] =>
-        items.map((item, index) => {
-          const [statement, subject] = compile(item);
-          try {
-            return decodeRows(dialect, subject.table, subject.table.columns, runOn(connection, statement).rows)[0];
-          } catch (error) {
-            const translated = translate(error, connection, subject);
-            if (translated instanceof DecormError && translated.status < 500) translated.index = index;
-            throw translated;
-          }
-        });
-      return items.length === 1 ? writeAll() : connection.database.transaction(writeAll).immediate();
-    });
+    const writeAll = (connection: Connection): (Row | undefined)[] =>
+      items.map((item, index) => {
+        try {
+          return write(connection, item);
+        } catch (error) {
+          if (error instanceof DecormError && error.status < 500) error.index = index;
+          throw error;
+        }
+      });
+    return promised(() =>
+      this.#use(scope, true, (connection) =>
+        items.length === 1 ? writeAll(connection) : connection.database.transaction(writeAll).immediate(connection),
+      ),
+    );
   }
 }
 
-function isSelect({ text }: Statement): boolean {
-  return /^\s*select\b/i.test(text) && !/;\s*\S/.test(text);
+function writeRow(connection: Connection, statement: DecodingStatement, subject: Subject): Row | undefined {
+  try {
+    const raw = runOn(connection, statement).rows[0];
+    return raw && statement.decode(raw);
+  } catch (error) {
+    throw translate(error, connection, subject);
+  }
+}
+
+function isSelect({ text, kind }: Statement): boolean {
+  return kind ? kind === 'read' : /^\s*select\b/i.test(text) && !/;\s*\S/.test(text);
 }
 
 function refusedWrite(): TransactionError {
   return new TransactionError('This transaction is read-only, so its raw SQL must be one statement that only reads.');
 }
 
-function runOn(
-  connection: Connection,
-  { text, values }: Statement,
-  { isCached = true, readOnly = false } = {},
-): Outcome {
+function runOn(connection: Connection, { text, values, kind }: Statement, readOnly = false): Outcome {
   // A pragma may act when it is prepared, so raw SQL is prepared every time.
-  const statement = isCached ? connection.prepare(text) : connection.compile(text);
+  const statement = kind ? connection.prepare(text) : connection.compile(text);
   if (readOnly && !statement.readonly) throw refusedWrite();
-  if (!statement.reader) return { rows: [], count: statement.run(...values).changes, columnNames: () => [] };
+  if (!statement.reader) return { rows: [], count: statement.run(...values).changes };
   const rows = statement.all(...values) as unknown[][];
-  return { rows, count: rows.length, columnNames: () => statement.columns().map((column) => column.name) };
+  return { rows, count: rows.length, columnNames: kind ? undefined : statement.columns().map(({ name }) => name) };
 }
 
 /** An integer is a number unless that would round it. */

@@ -186,6 +186,11 @@ export interface Adapter {
   deleteWhere(request: DeleteWhereRequest, scope: RequestScope): Promise<WriteResult>;
   readonly transactions: TransactionSupport;
   readonly schema: SchemaSupport;
+  /**
+   * Each request waits for a server. Reads by key from one tick are then sent as one, and outside a transaction a query's
+   * includes are sent side by side.
+   */
+  readonly hasLatency?: boolean;
   /** Rows, by model name, that the Database creates with their tables before its first call. */
   readonly seed?: Readonly<Record<string, readonly object[]>>;
   /** The subclass of `Repository` that `db.repository()` makes for this backend. */

@@ -59,8 +59,8 @@ export function identityOf(column: Pick<ColumnSchema, 'type' | 'array'>, value: 
 }
 
 export function tupleIdentity(columns: readonly ColumnSchema[], values: readonly JsonValue[]): unknown {
-  const identities = columns.map((column, i) => identityOf(column, values[i] ?? null));
-  return identities.length === 1 ? identities[0] : JSON.stringify(identities);
+  if (columns.length === 1) return identityOf(columns[0] as ColumnSchema, values[0] ?? null);
+  return JSON.stringify(columns.map((column, i) => identityOf(column, values[i] ?? null)));
 }
 
 export function valuesAt(row: Row, columns: readonly string[]): JsonValue[] {

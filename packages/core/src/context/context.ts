@@ -34,7 +34,8 @@ export class Context {
     const frame = currentFrame();
     const outer = frame.link;
     const context = values instanceof Context ? values : (outer?.context.child(values) ?? new Context(values));
-    return inFrame({ ...frame, link: { ...outer, context, outer } }, work);
+    const link = { context, operation: outer?.operation, timestamp: outer?.timestamp, outer };
+    return inFrame({ ...frame, link }, work);
   }
 
   get parent(): Context | undefined {

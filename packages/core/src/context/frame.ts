@@ -39,7 +39,21 @@ export interface Frame {
 }
 
 const slot = platform.createAsyncSlot<Frame>();
-const EMPTY: Frame = {};
+
+/** It has every key, since a spread that adds one is many times slower than one that replaces it. */
+const EMPTY: Frame = {
+  link: undefined,
+  unit: undefined,
+  transaction: undefined,
+  turn: undefined,
+  suspended: undefined,
+  signals: undefined,
+  noWait: undefined,
+  since: undefined,
+  call: undefined,
+  storing: undefined,
+  seeding: undefined,
+};
 
 export function currentFrame(): Frame {
   return slot.get() ?? EMPTY;

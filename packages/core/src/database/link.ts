@@ -48,12 +48,19 @@ export class DatabaseLink {
     );
   }
 
-  send<T>(frame: Frame, access: Access, request: (adapter: Adapter, scope: RequestScope) => Promise<T>): Promise<T> {
+  /** `isTracked` says that closing already waits for the work that this is part of. */
+  send<T>(
+    frame: Frame,
+    access: Access,
+    request: (adapter: Adapter, scope: RequestScope) => Promise<T>,
+    isTracked = false,
+  ): Promise<T> {
     if (this.prepare && frame.seeding !== this) {
       this.#preparing ??= this.prepare().then(() => (this.prepare = undefined));
       return this.#preparing.then(() => this.send(frame, access, request));
     }
-    return send(this.resource, frame, access, (scope) => request(this.adapter, scope));
+    const sent = send(this.resource, frame, access, (scope) => request(this.adapter, scope));
+    return isTracked ? sent : this.gate.track(sent);
   }
 }
 

@@ -3,6 +3,7 @@ import { checkOptions } from '../errors/options';
 import { declare, gatherDeclarations, shareDeclarations } from '../metadata/declarations';
 import { MODEL_OPTIONS, type ModelConstructor, type ModelOptions } from '../metadata/options';
 import { registerModel } from '../metadata/registry';
+import { inertClasses } from '../model/blank';
 import { isBeingConstructedBare } from '../model/instance-state';
 import { finishConstruction, lastPopulatingClass, populatingClasses } from '../model/populate';
 import { checkMemberNames } from '../plan/check-plan';
@@ -55,6 +56,7 @@ function populatingSubclass(base: ModelConstructor, name: string): ModelConstruc
   };
   Object.defineProperty(subclass, 'name', { value: name });
   populatingClasses.add(subclass);
+  inertClasses.add(subclass);
   shareDeclarations(subclass, base);
   return subclass;
 }

@@ -1,8 +1,16 @@
-import { isEmail, isIn, isURL, max as isAtMost, maxLength, min as isAtLeast, minLength } from 'class-validator';
 import { ModelDefinitionError } from '../errors/errors';
 import { type FieldDecorator, fieldDecorator } from '../metadata/decorator';
 import type { Rule } from '../metadata/draft';
 import type { Loose } from '../metadata/loose';
+import {
+  isEmail,
+  isIn,
+  isURL,
+  max as isAtMost,
+  maxLength,
+  min as isAtLeast,
+  minLength,
+} from '../validation/rule-functions';
 import { compareDecimals, isDecimal, plainDecimal } from '../values/decimal';
 import { isDate, isList, isPromiseLike } from '../values/kinds';
 
@@ -127,7 +135,7 @@ export function email(message?: string): FieldDecorator {
     demand: 'must be an email address',
     message,
     textual: true,
-    test: (value) => isEmail(value),
+    test: isEmail,
   });
 }
 

@@ -1,6 +1,6 @@
 import { embeddedPlanOf } from '../plan/compile-plan';
 import type { FieldPlan, Plan } from '../plan/plan';
-import { type Limits, VALUE_TYPES } from '../values/column-types';
+import { type ColumnType, type Limits, same, VALUE_TYPES } from '../values/column-types';
 import { deepCopy } from '../values/deep';
 import type { JsonValue } from '../values/json';
 import { isAbsent, isList, isPlainObject, kindOf, type Values } from '../values/kinds';
@@ -50,6 +50,18 @@ export function storeValue(field: FieldPlan, value: unknown): JsonValue {
   return storeColumnValue(field, codec ? codec.encode(value) : value);
 }
 
+/** `storeValue` for one field, with what depends on the field alone decided once. */
+export function storerOf(field: FieldPlan): (value: unknown) => JsonValue {
+  if (!hasPlainType(field)) return (value) => storeValue(field, value);
+  const [type, { limits }] = [VALUE_TYPES[field.type], field];
+  return (value) => (isAbsent(value) ? null : type.store(value, limits));
+}
+
+/** Whether its type says all there is to say about its values. */
+export function hasPlainType(field: FieldPlan): field is FieldPlan & { type: ColumnType } {
+  return field.type !== undefined && !field.array && !field.embedding && !field.extras && !field.options.codec;
+}
+
 export function storeColumnValue(field: FieldPlan, value: unknown): JsonValue {
   // Only a user's own store gets here without a type, and it takes any value.
   if (!field.type) return deepCopy(value) as JsonValue;
@@ -74,6 +86,10 @@ export function loadValue(field: FieldPlan, stored: JsonValue): unknown {
   if (field.embedding) return mapEmbedded(field, stored, (item) => loadEmbedded(embeddedPlanOf(field), item));
   const value = loadColumnValue(field, stored);
   return codec ? codec.decode(value) : value;
+}
+
+export function isLoadedAsStored(field: FieldPlan): boolean {
+  return hasPlainType(field) && field.options.fallback === undefined && VALUE_TYPES[field.type].load === same;
 }
 
 export function loadColumnValue(field: FieldPlan, stored: JsonValue): unknown {

@@ -1,22 +1,41 @@
 import type { Row } from '../adapter/adapter';
 import type { FieldPlan, Plan } from '../plan/plan';
+import { compileCopier, type CopyStep } from '../values/copier';
 import { deepEqual } from '../values/deep';
+import type { JsonValue } from '../values/json';
 import type { Values } from '../values/kinds';
-import { fingerprint, loadValue, setLoaded } from './field-values';
-import { constructBare, type InstanceState, setState, stateOf } from './instance-state';
+import { oncePer } from '../values/once';
+import { blankMakerOf } from './blank';
+import { fingerprint, isLoadedAsStored, loadValue, setLoaded } from './field-values';
+import { type InstanceState, setState, stateOf } from './instance-state';
 
 /** Makes the instance for a stored row. What the row lacks is absent, whatever its initialiser. */
 export function hydrate(plan: Plan, row: Row): Values {
-  const instance = constructBare(plan.modelClass);
-  for (const field of plan.stored) {
-    const stored = row[field.column];
-    if (stored === undefined) delete instance[field.name];
-    else setLoaded(instance, field, loadValue(field, stored));
-  }
-  for (const name of plan.relations.keys()) delete instance[name];
-  for (const name of plan.counts.keys()) delete instance[name];
-  setState(instance, { plan, row });
-  return instance;
+  return hydratorOf(plan)(row);
+}
+
+export function hydrateAll(plan: Plan, rows: readonly Row[]): Values[] {
+  return rows.map(hydratorOf(plan));
+}
+
+const hydratorOf = oncePer((plan: Plan): ((row: Row) => Values) => {
+  const [blank, load] = [blankMakerOf(plan), compileCopier(plan.stored.map(loadingStep))];
+  return (row) => {
+    const instance = load(row, blank(), undefined);
+    setState(instance, { plan, row });
+    return instance;
+  };
+});
+
+function loadingStep(field: FieldPlan): CopyStep {
+  const { name, column, hidden } = field;
+  const isSame = isLoadedAsStored(field);
+  const convert = (stored: JsonValue | undefined, instance: Values): unknown => {
+    if (stored === undefined) return void delete instance[name];
+    const value = isSame ? stored : loadValue(field, stored);
+    return hidden || value === undefined ? setLoaded(instance, field, value) : value;
+  };
+  return { from: column, to: name, convert };
 }
 
 /** Drops all but the selected fields, as though no others had been loaded. */

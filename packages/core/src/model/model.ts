@@ -9,6 +9,7 @@ import { deepEqual } from '../values/deep';
 import { sha256Hex } from '../values/digest';
 import { canonicalJson } from '../values/json';
 import { isObject, type Values } from '../values/kinds';
+import { inertClasses } from './blank';
 import { fingerprint } from './field-values';
 import * as populate from './populate';
 import { classFor, jsonSerializer, type Serializer, taggedData } from './serializer';
@@ -37,6 +38,10 @@ let digest = sha256Hex;
  * user.hasErrors(); // { email: { email: 'email must be an email address' } }
  */
 export abstract class Model {
+  static {
+    inertClasses.add(this);
+  }
+
   /** Copies the declared fields of `values`, after the class's initialisers, and rebuilds nested models. */
   constructor(values?: object) {
     populate.receiveValues(this, new.target, values);

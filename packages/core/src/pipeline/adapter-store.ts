@@ -6,18 +6,10 @@ import { parentsFirst } from '../database/parents-first';
 import { tableOf } from '../plan/compile-table';
 import { isConstraint, type Plan } from '../plan/plan';
 import { keyOrderOf } from '../query/compile-order';
+import type { JsonValue } from '../values/json';
 import { blame, blameSent, type Call, type Item } from './call';
-import {
-  identityOfKey,
-  keyAsRow,
-  keyFilter,
-  type KeyItem,
-  keyOfRow,
-  notFound,
-  requireAll,
-  rowsByKey,
-  versionConflict,
-} from './keys';
+import { identityOfKey, keyFilter, type KeyItem, notFound, requireAll, rowsByKey, versionConflict } from './keys';
+import { type Fetch, readMerged } from './merged-reads';
 import type { InsertItem, Store, UpdateItem } from './store';
 
 const NO_ORDER: readonly Ordering[] = Object.freeze([]);
@@ -27,7 +19,8 @@ export function selectRows(
   where: Filter,
   options?: Partial<Omit<SelectRequest, 'table' | 'where'>>,
 ): Promise<readonly Row[]> {
-  const request = Object.freeze({ table: call.table, where, order: NO_ORDER, ...options });
+  const plain = { table: call.table, where, order: NO_ORDER };
+  const request: SelectRequest = Object.freeze(options ? Object.assign(plain, options) : plain);
   return call.send(request.lock ? 'lock' : 'read', (adapter, scope) => adapter.select(request, scope));
 }
 
@@ -47,16 +40,14 @@ export function lockRows(call: Call, where: Filter, columns?: readonly string[])
   return selectRows(call, where, { order: keyOrderOf(call.plan), lock, columns });
 }
 
-export async function sendBatch<T>(
+export function sendBatch<T>(
   call: Call,
   items: readonly Item[],
   request: (adapter: Adapter, scope: RequestScope) => Promise<T>,
 ): Promise<T> {
-  try {
-    return await call.send('write', request);
-  } catch (error) {
+  return call.send('write', request).catch((error: unknown) => {
     throw blameSent(error, items);
-  }
+  });
 }
 
 function deleteRequest({ host, plan, table }: Call, where: Filter, returning: boolean): DeleteWhereRequest {
@@ -94,18 +85,27 @@ function filterOf(call: Call, items: readonly KeyItem[]): Filter {
   );
 }
 
+const selectByKeys: Fetch = (call, keys) => selectRows(call, keyFilter(call.plan, keys));
+
 export const adapterStore: Store = {
-  async insert(call, items) {
+  insert(call, items) {
     const { table } = call;
     const ordered = inInsertOrder(table, items);
     const request = Object.freeze({ table, rows: ordered.map((item) => item.row) });
-    const rows = await sendBatch(call, ordered, (adapter, scope) => adapter.insert(request, scope));
-    if (ordered === items) return rows;
-    const rowsByItem = new Map(ordered.map((item, position) => [item, rows[position] as Row]));
-    return items.map((item) => rowsByItem.get(item) as Row);
+    const sent = sendBatch(call, ordered, (adapter, scope) => adapter.insert(request, scope));
+    if (ordered === items) return sent;
+    return sent.then((rows) => {
+      const rowsByItem = new Map(ordered.map((item, position) => [item, rows[position] as Row]));
+      return items.map((item) => rowsByItem.get(item) as Row);
+    });
   },
 
-  read: async (call, items) => rowsByKey(call.plan, items, await selectRows(call, filterOf(call, items))),
+  read(call, items) {
+    if (items.length !== 1)
+      return selectRows(call, filterOf(call, items)).then((rows) => rowsByKey(call.plan, items, rows));
+    const { key } = items[0] as KeyItem;
+    return call.host.link.adapter.hasLatency ? readMerged(call, key, selectByKeys) : selectByKeys(call, [key]);
+  },
 
   lock: async (call, items) => rowsByKey(call.plan, items, await lockRows(call, filterOf(call, items))),
 
@@ -113,10 +113,12 @@ export const adapterStore: Store = {
     const { plan, table } = call;
     const changed = items.filter(({ set }) => Object.keys(set).length > 0);
     const version = plan.version?.column;
-    const matchOf = ({ stored }: UpdateItem): Row => ({
-      ...keyAsRow(plan, keyOfRow(plan, stored)),
-      ...(version !== undefined && (stored[version] ?? null) !== null && { [version]: stored[version] ?? null }),
-    });
+    const matchOf = ({ stored }: UpdateItem): Row => {
+      const match: Record<string, JsonValue> = {};
+      for (const column of table.key) match[column] = stored[column] ?? null;
+      if (version !== undefined && (stored[version] ?? null) !== null) match[version] = stored[version] ?? null;
+      return match;
+    };
     const request = Object.freeze({ table, rows: changed.map((item) => ({ match: matchOf(item), set: item.set })) });
     const rows =
       changed.length === 0 ? [] : await sendBatch(call, changed, (adapter, scope) => adapter.update(request, scope));

@@ -5,11 +5,11 @@ import { currentFrame, type Frame, inFrame, withSignal } from '../context/frame'
 import { aboutItem } from '../errors/batch-item';
 import { DecormError, QueryError } from '../errors/errors';
 import type { Operation } from '../metadata/draft';
-import { tableOf } from '../plan/compile-table';
 import type { Plan } from '../plan/plan';
-import { tick } from '../transactions/gate';
+import { type Gate, tick } from '../transactions/gate';
 import type { Access } from '../transactions/resource';
 import { UnitOfWork } from '../transactions/unit-of-work';
+import { type Eventual, promised } from '../values/eventual';
 import { isList, isPlainObject, kindOf } from '../values/kinds';
 import type { Host } from './host';
 
@@ -21,18 +21,27 @@ export interface Item {
   args?: readonly unknown[];
 }
 
+/** What a call shares with those that it is made of. */
+interface Whole {
+  readonly time: number;
+  /** The gate that it is holding, so that its steps need not. */
+  gate: Gate | undefined;
+}
+
 /** One call of a repository from outside. */
 export class Call {
   readonly plan: Plan;
   /** What was ambient, and the unit of work that this call's requests go to. */
   readonly outer: Frame;
-  /** The stored rows that an update or delete has locked, by key. */
-  readonly previous = new Map<unknown, Row>();
+  /** The Context that the caller passed. */
+  readonly givenContext: Context | undefined;
   /** The errors with which a user's store said that keys are missing, to be passed on as they are. */
   missing: Map<unknown, Error> | undefined;
   #args: readonly unknown[];
   #context: Context | undefined;
   #frame: Frame | undefined;
+  #previous: Map<unknown, Row> | undefined;
+  readonly #whole: Whole;
 
   constructor(
     readonly host: Host,
@@ -40,17 +49,27 @@ export class Call {
     readonly bulk: boolean,
     args: readonly unknown[],
     outer: Frame = currentFrame(),
-    readonly timestamp = new Date(),
+    origin?: Call,
   ) {
     this.plan = host.plan;
     this.outer = outer.since === undefined ? { ...outer, since: tick() } : outer;
     this.#args = args;
-    const last = args.at(-1);
-    if (last instanceof Context) this.#context = last;
+    this.#whole = origin ? origin.#whole : { time: Date.now(), gate: undefined };
+    const last = args.length > 0 ? args.at(-1) : undefined;
+    if (last instanceof Context) this.#context = this.givenContext = last;
+  }
+
+  get timestamp(): Date {
+    return new Date(this.#whole.time);
+  }
+
+  /** The stored rows that an update or delete has locked, by key. */
+  get previous(): Map<unknown, Row> {
+    return (this.#previous ??= new Map());
   }
 
   get table(): TableSchema {
-    return tableOf(this.plan);
+    return this.host.table;
   }
 
   get context(): Context {
@@ -84,41 +103,59 @@ export class Call {
   }
 
   /** Like `enter`, but free where nothing ambient would change: entering a frame slows every promise after it. */
-  start<T>(work: (call: Call) => Promise<T>): Promise<T> {
-    return this.tracked(this.#context || this.outer.call ? this.enter(() => work(this)) : work(this));
+  start<T>(work: (call: Call) => Eventual<T>): Promise<T> {
+    return this.tracked(() => (this.#context || this.outer.call ? this.enter(() => work(this)) : work(this)));
   }
 
   /** Runs `work` as one transaction, or as an indivisible part of the ambient one. */
-  async atomically<T>(work: (call: Call) => Promise<T>, savepoint = false): Promise<T> {
-    const unit = new UnitOfWork(this.outer.unit, { savepoint });
-    const call = this.as(this.operation, { ...this.outer, unit });
-    return this.tracked(unit.run(() => call.enter(() => work(call))));
+  atomically<T>(work: (call: Call) => Eventual<T>, savepoint = false): Promise<T> {
+    return this.tracked(() => {
+      const unit = new UnitOfWork(this.outer.unit, { savepoint });
+      const call = this.as(this.operation, { ...this.outer, unit });
+      return unit.run(() => call.enter(() => work(call)));
+    });
   }
 
-  /** Closing the Database waits for it. */
-  tracked<T>(work: Promise<T>): Promise<T> {
-    return this.host.linkIfAny?.gate.track(work) ?? work;
+  /** Closing the Database waits for `work`. `finish` saves the caller a promise of its own. */
+  tracked<T, R = T>(work: () => Eventual<T>, finish?: (result: T) => R): Promise<R> {
+    const gate = this.host.linkIfAny?.gate;
+    const whole = this.#whole;
+    if (!gate || whole.gate) return finish ? promised(work).then(finish) : (promised(work) as Promise<never>);
+    (whole.gate = gate).enter();
+    return promised(work).then(
+      (result) => {
+        whole.gate = undefined;
+        gate.leave();
+        return finish ? finish(result) : (result as never);
+      },
+      (error: unknown) => {
+        whole.gate = undefined;
+        gate.leave();
+        throw error;
+      },
+    );
   }
 
   /** The same call, under the options of a query that are about waiting. */
   under(options: unknown): Call {
     if (!isPlainObject(options) || (options.signal === undefined && options.noWait !== true)) return this;
     const outer = { ...withSignal(this.outer, options.signal), noWait: options.noWait === true };
-    return new Call(this.host, this.operation, this.bulk, this.#args, outer, this.timestamp);
+    return new Call(this.host, this.operation, this.bulk, this.#args, outer, this);
   }
 
   /** The same call, doing another operation or in another unit of work. */
   as(operation: Operation, outer = this.outer): Call {
-    return new Call(this.host, operation, this.bulk, this.args, outer, this.timestamp);
+    return new Call(this.host, operation, this.bulk, this.args, outer, this);
   }
 
   /** A call of a related model's repository, as part of this one. */
   on(host: Host, operation: Operation, bulk = operation !== 'read'): Call {
-    return new Call(host, operation, bulk, [this.context.child()], this.outer, this.timestamp);
+    return new Call(host, operation, bulk, [this.context.child()], this.outer, this);
   }
 
   send<T>(access: Access, request: (adapter: Adapter, scope: RequestScope) => Promise<T>): Promise<T> {
-    return this.host.link.send(this.outer, access, request);
+    const { link } = this.host;
+    return link.send(this.outer, access, request, this.#whole.gate === link.gate);
   }
 
   indexOf(position: number): number | undefined {
@@ -136,22 +173,32 @@ export function blameSent<E>(error: E, items: readonly Item[]): E {
   return aboutItem(error, items[error.index ?? (items.length === 1 ? 0 : -1)]?.index);
 }
 
-export function forItem<T>(item: Item, work: () => T): T {
-  try {
-    return work();
-  } catch (error) {
-    throw blame(error, item);
-  }
-}
+type Step<I> = (item: I, position: number) => PromiseLike<unknown> | undefined;
 
-/** Does a step for each item in turn, awaiting only where the step is asynchronous. */
-export async function forEachItem<I extends Item>(
-  items: readonly I[],
-  step: (item: I, position: number) => PromiseLike<unknown> | undefined,
-): Promise<void> {
-  for (const [position, item] of items.entries()) {
+/** Does a step for each item in turn. It gives a promise only once a step has. */
+export function forEachItem<I extends Item>(items: readonly I[], step: Step<I>): Promise<void> | undefined {
+  for (let position = 0; position < items.length; position++) {
+    const item = items[position] as I;
     try {
       const pending = step(item, position);
+      if (pending) return awaitEachItem(items, step, position, pending);
+    } catch (error) {
+      throw blame(error, item);
+    }
+  }
+  return undefined;
+}
+
+async function awaitEachItem<I extends Item>(
+  items: readonly I[],
+  step: Step<I>,
+  first: number,
+  started: PromiseLike<unknown>,
+): Promise<void> {
+  for (let position = first; position < items.length; position++) {
+    const item = items[position] as I;
+    try {
+      const pending = position === first ? started : step(item, position);
       if (pending) await pending;
     } catch (error) {
       throw blame(error, item);

@@ -3,15 +3,17 @@ import { ModelDefinitionError } from '../errors/errors';
 import type { FieldErrors } from '../errors/field-errors';
 import { AlreadySealed } from '../model/already-hashed';
 import { embeddedItems } from '../model/embedding';
-import { fingerprint, storeValue } from '../model/field-values';
+import { fingerprint, storerOf } from '../model/field-values';
 import { constructBare, holdsSealedValue, setState, stateOf } from '../model/instance-state';
 import { readGiven } from '../model/populate';
 import { embeddedPlanOf } from '../plan/compile-plan';
 import type { FieldPlan, Plan } from '../plan/plan';
 import { validate } from '../validation/validate';
+import { compileCopier, type CopyStep } from '../values/copier';
 import { deepEqual } from '../values/deep';
 import type { JsonValue } from '../values/json';
 import { isAbsent, isRecord, kindOf, type Values } from '../values/kinds';
+import { oncePer } from '../values/once';
 import type { Item } from './call';
 import { addExtras, clean, readUndeclared, readValue } from './input';
 
@@ -22,7 +24,7 @@ export interface Draft extends Item {
 }
 
 /** Its hidden fields are enumerable, so that a Prefix can spread it. */
-export function blankModel(plan: Plan, sealed: Values): Values {
+export function blankModel(plan: Plan, sealed: Readonly<Values>): Values {
   const model = constructBare(plan.modelClass);
   if (plan.sealed.length > 0) setState(model, { plan, sealed: { ...sealed } });
   return model;
@@ -108,21 +110,34 @@ export function requireValid(
   return undefined;
 }
 
-/** The stored form of some fields of a valid draft. Its hashes are missing until `sealing` has been run. */
-export function toRow(model: Values, fields: readonly FieldPlan[], sealing: (() => Promise<unknown>)[]): Row {
-  const row: Record<string, JsonValue> = {};
-  for (const field of fields) {
-    const { column, seal } = field;
-    const value = model[field.name];
-    if (value === undefined || field.options.dbGenerated !== undefined) continue;
-    if (!seal || value === null || holdsSealedValue(model, field)) row[column] = storeValue(field, value);
-    else if (value instanceof AlreadySealed) row[column] = value.text;
-    else {
-      row[column] = null;
-      sealing.push(async () => (row[column] = await seal.apply(value as string)));
-    }
-  }
-  return row;
+type Sealing = (() => Promise<unknown>)[];
+
+interface RowMaking {
+  readonly model: Values;
+  readonly sealing: Sealing;
+  readonly only: readonly FieldPlan[] | undefined;
+}
+
+/** The stored form of a valid draft, or of `only` some fields. Its hashes are missing until `sealing` has been run. */
+export function toRow(plan: Plan, model: Values, sealing: Sealing, only?: readonly FieldPlan[]): Row {
+  return rowMakerOf(plan)(model, {}, { model, sealing, only }) as Row;
+}
+
+const rowMakerOf = oncePer((plan: Plan) =>
+  compileCopier(plan.stored.filter(({ options }) => options.dbGenerated === undefined).map(storingStep)),
+);
+
+function storingStep(field: FieldPlan): CopyStep<RowMaking> {
+  const { name, column, seal } = field;
+  const store = storerOf(field);
+  const convert = (value: unknown, row: Values, { model, sealing, only }: RowMaking): JsonValue | undefined => {
+    if (value === undefined || (only && !only.includes(field))) return undefined;
+    if (!seal || value === null || holdsSealedValue(model, field)) return store(value);
+    if (value instanceof AlreadySealed) return value.text;
+    sealing.push(async () => (row[column] = await seal.apply(value as string)));
+    return null;
+  };
+  return { from: name, to: column, convert };
 }
 
 const SEALS_AT_ONCE = 4;

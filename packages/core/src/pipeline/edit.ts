@@ -4,6 +4,7 @@ import { isUntouched } from '../model/hydrate';
 import { constructBare, stateOf } from '../model/instance-state';
 import { readGiven } from '../model/populate';
 import { isManaged, type Plan } from '../plan/plan';
+import { after, type Eventual } from '../values/eventual';
 import type { JsonValue } from '../values/json';
 import { isAbsent, type Values } from '../values/kinds';
 import { derive } from './draft';
@@ -18,38 +19,55 @@ export interface Edit extends ParsedInput {
 }
 
 /** The edit of the row that the input itself names, as for `update` and `replace`. */
-export async function editOfOwnRow(plan: Plan, input: ParsedInput): Promise<Edit> {
-  const { source, values, errors } = input;
-  const state = stateOf(source);
+export function editOfOwnRow(plan: Plan, input: ParsedInput): Eventual<Edit> {
+  const { source, values } = input;
   const named: Values = {};
+  let deriving: Promise<unknown> | undefined;
   for (const field of keyFieldsOf(plan)) {
     const { name, derivation } = field;
-    if (state?.row?.[field.column] !== undefined && !isUntouched(source as Values, state, name)) {
-      errors.add(name, 'readonly', `${name} is the key, which cannot be changed`);
-    }
     named[name] = values[name] ?? readGiven(source, name);
     if (isAbsent(named[name]) && derivation?.from.length && derivation.from.every((part) => !isAbsent(values[part]))) {
       const derived = { ...values };
-      await derive({ ...plan, derived: [field] }, derived, false);
-      named[name] = derived[name];
+      deriving = Promise.resolve(deriving)
+        .then(() => derive({ ...plan, derived: [field] }, derived, false))
+        .then(() => (named[name] = derived[name]));
+    }
+  }
+  return after(deriving, () => editOfNamedRow(plan, input, named));
+}
+
+function editOfNamedRow(plan: Plan, input: ParsedInput, named: Values): Edit {
+  const { source, values, errors } = input;
+  const state = stateOf(source);
+  for (const field of plan.keys) {
+    const { name } = field;
+    if (state?.row?.[field.column] !== undefined && !isUntouched(source as Values, state, name)) {
+      errors.add(name, 'readonly', `${name} is the key, which cannot be changed`);
     }
     const problem = isAbsent(named[name])
       ? 'is required to say which row to update'
       : valueProblem(field, named[name], { wide: true });
     if (problem) errors.add(name, isAbsent(named[name]) ? 'required' : 'type', `${name} ${problem}`);
-    delete values[name];
   }
+  const changes: Values = {};
+  for (const name of Object.keys(values)) if (!Object.hasOwn(named, name)) changes[name] = values[name];
   const version = versionNamedBy(plan, input);
   if (plan.version && version === undefined && !errors.has(plan.version.name)) {
     const { name } = plan.version;
     errors.add(name, 'required', `${name} is required: give the one the row was read with, or use patch()`);
   }
-  if ([...plan.keys, plan.version].some((field) => field && errors.has(field.name))) throw errors.toError(plan.name);
-  return { ...input, key: keyOfModel(plan, named), version };
+  if (errors.found && [...plan.keys, plan.version].some((field) => field && errors.has(field.name)))
+    throw errors.toError(plan.name);
+  return toEdit(input, changes, keyOfModel(plan, named), version);
 }
 
 export function editOf(plan: Plan, input: ParsedInput, key: StoredKey): Edit {
-  return { ...input, key, version: versionNamedBy(plan, input) };
+  return toEdit(input, input.values, key, versionNamedBy(plan, input));
+}
+
+function toEdit(input: ParsedInput, values: Values, key: StoredKey, version: Edit['version']): Edit {
+  const { index, source, defaults, sealed, extras, errors } = input;
+  return { index, source, values, defaults, sealed, extras, errors, key, version };
 }
 
 export function versionNamedBy(plan: Plan, { source, errors }: ParsedInput): JsonValue | undefined {
@@ -73,7 +91,7 @@ export async function resetOmitted(plan: Plan, { values }: ParsedInput): Promise
   });
   if (omitted.length === 0) return;
   const fresh = constructBare(plan.modelClass);
-  await fillAbsent({ ...plan, fields: omitted }, fresh);
+  await fillAbsent(plan, fresh, omitted);
   const embedded = Object.fromEntries(
     omitted.filter((field) => field.embedding).map(({ name }) => [name, fresh[name]]),
   );

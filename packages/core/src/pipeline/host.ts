@@ -2,7 +2,7 @@ import type { TableSchema } from '../adapter/table-schema';
 import { defaults, type DatabaseLink } from '../database/link';
 import { ModelDefinitionError, UnsupportedError } from '../errors/errors';
 import type { Operation } from '../metadata/draft';
-import { handlersOf } from '../operations/operations';
+import { handlersOf, type HandlerTable } from '../operations/operations';
 import { tableOf } from '../plan/compile-table';
 import type { Plan } from '../plan/plan';
 import type { Joined } from '../query/vantage';
@@ -30,21 +30,30 @@ export function keeps(link: DatabaseLink, from: Plan, target: Plan): boolean {
   return !host.storesItself('create') && host.link === link;
 }
 
-const NAMES = Object.fromEntries(
-  ['create', 'read', 'update', 'delete'].map((operation) => [
-    operation,
-    {
-      events: [`on.${operation}`, `after.${operation}`, `afterCommit.${operation}`],
-      hooks: ['Prefix', 'Suffix', 'AllPrefix', 'AllSuffix'].map((hook) => operation + hook),
-    },
-  ]),
-) as Record<Operation, { events: string[]; hooks: string[] }>;
+type Hooks = Readonly<Record<`${Operation}${'' | 'All'}${'Prefix' | 'Suffix'}`, object>>;
+
+/** Spelt out, since every call asks, and looking a method up by a computed name is slow. */
+const HOOKS_OF: Record<Operation, (repository: Hooks) => object[]> = {
+  create: (one) => [one.createPrefix, one.createSuffix, one.createAllPrefix, one.createAllSuffix],
+  read: (one) => [one.readPrefix, one.readSuffix, one.readAllPrefix, one.readAllSuffix],
+  update: (one) => [one.updatePrefix, one.updateSuffix, one.updateAllPrefix, one.updateAllSuffix],
+  delete: (one) => [one.deletePrefix, one.deleteSuffix, one.deleteAllPrefix, one.deleteAllSuffix],
+};
+
+/** An answer of `hasHooks`, and what it was drawn from. A handler or an override can come at any time. */
+interface HookCheck {
+  readonly handlers: HandlerTable;
+  readonly hooks: readonly object[];
+  readonly hasHooks: boolean;
+}
 
 /** A repository as the pipeline sees it: its model, its database, and what its subclass has overridden. */
 export class Host implements Joined {
   #link: DatabaseLink | undefined;
   #hasOwnDatabase = false;
+  #table: TableSchema | undefined;
   #resource: Resource | undefined;
+  readonly #hookChecks = new Map<Operation, HookCheck>();
 
   constructor(
     readonly repository: object,
@@ -56,7 +65,7 @@ export class Host implements Joined {
   }
 
   get table(): TableSchema {
-    return tableOf(this.plan);
+    return (this.#table ??= tableOf(this.plan));
   }
 
   attach(link: DatabaseLink): void {
@@ -144,8 +153,14 @@ export class Host implements Joined {
   /** Whether handlers, or an overridden Prefix or Suffix, have to be run. */
   hasHooks(operation: Operation): boolean {
     const handlers = handlersOf(this.plan);
-    const { events, hooks } = NAMES[operation];
-    return events.some((event) => handlers[event] !== undefined) || hooks.some((hook) => this.overrides(hook));
+    const hooks = HOOKS_OF[operation](this.repository as Hooks);
+    const known = this.#hookChecks.get(operation);
+    if (known?.handlers === handlers && hooks.every((hook, i) => hook === known.hooks[i])) return known.hasHooks;
+    const hasHooks =
+      ['on', 'after', 'afterCommit'].some((phase) => handlers[`${phase}.${operation}`]) ||
+      hooks.some((hook) => typeof hook === 'function' && !builtInMethods.has(hook));
+    this.#hookChecks.set(operation, { handlers, hooks, hasHooks });
+    return hasHooks;
   }
 
   runsUserCode(operation: Operation, bulk: boolean): boolean {

@@ -25,12 +25,7 @@ export function changeNeedsRow({ plan }: Call, { values, extras }: ParsedInput):
 }
 
 /** Validates a change without the stored row, and applies it to the matching rows in one statement. */
-export async function updateInPlace(
-  call: Call,
-  where: Filter,
-  input: ParsedInput,
-  returning: boolean,
-): Promise<WriteResult> {
+export function updateInPlace(call: Call, where: Filter, input: ParsedInput, returning: boolean): Promise<WriteResult> {
   const { plan, table } = call;
   const { values, errors } = input;
   const model = blankModel(plan, {});
@@ -42,19 +37,22 @@ export async function updateInPlace(
     return model[field.name] !== undefined;
   });
   const draft = { model, errors, index: undefined };
-  if (written.some((field) => field.embedding)) await deriveOrExplain({ ...plan, fields: written }, draft, true);
-  await requireValid(plan, draft, new Set(written.map((field) => field.name)));
+  const changed = new Set(written.map((field) => field.name));
+  const checking = written.some((field) => field.embedding)
+    ? deriveOrExplain({ ...plan, fields: written }, draft, true).then(() => requireValid(plan, draft, changed))
+    : requireValid(plan, draft, changed);
 
-  const sealing: (() => Promise<unknown>)[] = [];
-  const set = toRow(
-    model,
-    written.filter((field) => !field.transient),
-    sealing,
-  );
-  if (sealing.length > 0) await runSealing(sealing);
-  if (isEmpty(set) && isEmpty(add)) return matchOnly(call, where, returning);
-  const request = Object.freeze({ table, where, set, add, touch: stampsOnChange(plan, call.timestamp), returning });
-  return call.send('write', (adapter, scope) => adapter.updateWhere(request, scope));
+  const write = (set: Row): Promise<WriteResult> => {
+    if (isEmpty(set) && isEmpty(add)) return matchOnly(call, where, returning);
+    const request = Object.freeze({ table, where, set, add, touch: stampsOnChange(plan, call.timestamp), returning });
+    return call.send('write', (adapter, scope) => adapter.updateWhere(request, scope));
+  };
+  const seal = (): Promise<WriteResult> => {
+    const sealing: (() => Promise<unknown>)[] = [];
+    const set = toRow(plan, model, sealing, written);
+    return sealing.length > 0 ? runSealing(sealing).then(() => write(set)) : write(set);
+  };
+  return checking ? checking.then(seal) : seal();
 }
 
 function isEmpty(row: Row): boolean {

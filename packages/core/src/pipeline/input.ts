@@ -3,15 +3,27 @@ import { FieldErrors } from '../errors/field-errors';
 import { AlreadySealed } from '../model/already-hashed';
 import { embeddedItems, mapEmbedded } from '../model/embedding';
 import { isUntouched } from '../model/hydrate';
-import { constructBare, holdsSealedValue, stateOf } from '../model/instance-state';
+import { constructBare, holdsSealedValue, type InstanceState, stateOf } from '../model/instance-state';
 import { isDeclared, readGiven } from '../model/populate';
 import { embeddedPlanOf } from '../plan/compile-plan';
 import { type FieldPlan, isManaged, type Plan } from '../plan/plan';
 import { noSuchField } from '../query/field-lookup';
 import { Increment } from '../query/op';
+import { compileCopier, type CopyStep } from '../values/copier';
 import { DEEPEST_NESTING, deepCopy, deepEqual } from '../values/deep';
-import { isAbsent, isPlainObject, isPromiseLike, isRecord, kindOf, setOwn, type Values } from '../values/kinds';
-import { type Call, forEachItem, forItem, type Item } from './call';
+import { after, type Eventual } from '../values/eventual';
+import {
+  isAbsent,
+  isObject,
+  isPlainObject,
+  isPromiseLike,
+  isRecord,
+  kindOf,
+  setOwn,
+  type Values,
+} from '../values/kinds';
+import { oncePer } from '../values/once';
+import { blame, type Call, forEachItem, type Item } from './call';
 
 /** What a caller passed for one row: a private copy, sorted by what it may be used for. */
 export interface ParsedInput extends Item {
@@ -19,11 +31,11 @@ export interface ParsedInput extends Item {
   /** What the caller means to write, by field. */
   readonly values: Values;
   /** What the source holds without the caller's doing, and only a create may use: initialisers and loaded hashes. */
-  readonly defaults: Values;
+  readonly defaults: Readonly<Values>;
   /** The hashes among the defaults. */
-  readonly sealed: Values;
+  readonly sealed: Readonly<Values>;
   /** Undeclared keys, for an `@extras()` field. */
-  extras?: Values;
+  readonly extras?: Values;
   readonly errors: FieldErrors;
 }
 
@@ -40,41 +52,84 @@ export interface ParseOptions {
   readonly unlisted?: boolean;
 }
 
-export async function parseInputs(
+const NONE = Object.freeze({});
+const NO_ANCESTORS: readonly object[] = Object.freeze([]);
+
+export function parseInputs(
   call: Call,
   sources: readonly unknown[],
-  options: ParseOptions = {},
-): Promise<ParsedInput[]> {
+  { changesOnly = false, unlisted = false }: ParseOptions = NONE,
+): Eventual<ParsedInput[]> {
   const { plan } = call;
-  const inputs = sources.map((source, position) => {
-    const index = options.unlisted ? undefined : call.indexOf(position);
-    return forItem({ index }, () => readInput(plan, source, index, options.changesOnly === true));
+  const readValues = valueReaderOf(plan);
+  const inputs = sources.map((source, position): ParsedInput => {
+    const index = unlisted ? undefined : call.indexOf(position);
+    try {
+      if (!isRecord(source))
+        throw new ValidationError(`A write of ${plan.name} takes an object, not ${kindOf(source)}.`);
+      const errors = new FieldErrors();
+      const reading = { errors, path: '', ancestors: NO_ANCESTORS, source, isPlain: isPlainObject(source) };
+      const extras = readUndeclared(plan, source, reading);
+      const state = stateOf(source);
+      const { values, defaults, sealed } = state
+        ? readInstance(plan, state, reading, changesOnly)
+        : { values: readValues(source, {}, reading), defaults: NONE, sealed: NONE };
+      return { index, source, values, defaults, sealed, extras, errors };
+    } catch (error) {
+      throw blame(error, { index });
+    }
   });
-  if (plan.cleansInput) await forEachItem(inputs, (input) => clean(plan, input.values));
-  return inputs;
+  if (!plan.cleansInput) return inputs;
+  return after(
+    forEachItem(inputs, (input) => clean(plan, input.values)),
+    () => inputs,
+  );
 }
 
-function readInput(plan: Plan, source: unknown, index: number | undefined, changesOnly: boolean): ParsedInput {
-  if (!isRecord(source)) throw new ValidationError(`A write of ${plan.name} takes an object, not ${kindOf(source)}.`);
-  const errors = new FieldErrors();
-  const reading = { errors, path: '', ancestors: [] };
-  const input: ParsedInput = { index, source, values: {}, defaults: {}, sealed: {}, errors };
-  input.extras = readUndeclared(plan, source, reading);
-  const state = stateOf(source);
+interface SourceReading extends Reading {
+  readonly source: Values;
+  readonly isPlain: boolean;
+}
+
+/** Reads an object that has no history: all that it holds is the caller's doing. */
+const valueReaderOf = oncePer((plan: Plan) =>
+  compileCopier(
+    plan.fields
+      .filter((field) => !isManaged(field))
+      .map((field): CopyStep<SourceReading> => {
+        const { name } = field;
+        const isConverted = field.embedding ?? field.options.empty ?? plan.classTransformer?.input.get(name);
+        const convert = (given: unknown, _values: Values, reading: SourceReading): unknown => {
+          if (given === undefined || (reading.isPlain && !Object.hasOwn(reading.source, name))) return undefined;
+          return isConverted || isObject(given) ? readValue(plan, field, reading.source, reading) : given;
+        };
+        return { from: name, to: name, convert };
+      }),
+  ),
+);
+
+function readInstance(
+  plan: Plan,
+  state: InstanceState,
+  reading: SourceReading,
+  changesOnly: boolean,
+): Record<'values' | 'defaults' | 'sealed', Values> {
+  const { source } = reading;
+  const [values, defaults, sealed]: [Values, Values, Values] = [{}, {}, {}];
   for (const field of plan.fields) {
     const { name } = field;
     const given = readGiven(source, name);
     if (given === undefined || isManaged(field)) continue;
-    if (state && holdsSealedValue(source, field)) {
-      input.defaults[name] = input.sealed[name] = given;
-    } else if (state && (changesOnly || !state.row) && isUntouched(source, state, name)) {
-      if (!state.row) input.defaults[name] = deepCopy(given);
+    if (holdsSealedValue(source, field)) {
+      defaults[name] = sealed[name] = given;
+    } else if ((changesOnly || !state.row) && isUntouched(source, state, name)) {
+      if (!state.row) defaults[name] = deepCopy(given);
     } else {
       const value = readValue(plan, field, source, reading);
-      if (value !== undefined) input.values[name] = value;
+      if (value !== undefined) values[name] = value;
     }
   }
-  return input;
+  return { values, defaults, sealed };
 }
 
 /** Reports, drops or collects the keys that the model does not declare, as the model asks. */
@@ -166,9 +221,9 @@ async function instantiate(field: FieldPlan, value: unknown): Promise<unknown> {
 }
 
 /** Gives absent fields their default or generated value. It gives a promise only if one of those is asynchronous. */
-export function fillAbsent(plan: Plan, model: Values): Promise<unknown> | undefined {
+export function fillAbsent(plan: Plan, model: Values, fields = plan.filled): Promise<unknown> | undefined {
   let pending: PromiseLike<unknown>[] | undefined;
-  for (const field of plan.fields) {
+  for (const field of fields) {
     const { name, generate, options } = field;
     // A form or a JSON body may say "no key yet" with null.
     if (model[name] === null && (field.increment || (generate && !field.nullable))) model[name] = undefined;

@@ -9,7 +9,8 @@ import { among } from '../query/filters';
 import { storeOperand } from '../query/operand';
 import type { JsonValue } from '../values/json';
 import { isRecord } from '../values/kinds';
-import { blame, type Call, forItem, type Item } from './call';
+import { oncePer } from '../values/once';
+import { blame, type Call, type Item } from './call';
 
 /** A key's values in stored form, in the order of the key's fields. */
 export type StoredKey = readonly JsonValue[];
@@ -23,13 +24,11 @@ export function keyFieldsOf(plan: Plan): readonly FieldPlan[] {
   throw new ModelDefinitionError(`${plan.name} has no key, and this operation needs one. Put @id() on a field.`);
 }
 
-export function keyColumnsOf(plan: Plan): string[] {
-  return keyFieldsOf(plan).map((field) => field.column);
-}
+export const keyColumnsOf = oncePer((plan: Plan): readonly string[] => keyFieldsOf(plan).map((field) => field.column));
 
 export function parseKey(plan: Plan, key: unknown): StoredKey {
   const fields = keyFieldsOf(plan);
-  if (fields.length === 1) return fields.map((field) => storeOperand(plan, field, key, 'key'));
+  if (fields.length === 1) return [storeOperand(plan, fields[0] as FieldPlan, key, 'key')];
   if (isRecord(key)) return keyOfModel(plan, key);
   throw new QueryError(`The key of ${plan.name} is an object: { ${fields.map((field) => field.name).join(', ')} }.`);
 }
@@ -67,9 +66,10 @@ export function keyFilter(plan: Plan, keys: readonly StoredKey[]): Filter {
 }
 
 /** Puts rows in the order of their keys, with undefined where there is none. */
-export function rowsByKey(plan: Plan, items: readonly KeyItem[], rows: readonly Row[]): (Row | undefined)[] {
+export function rowsByKey(plan: Plan, items: readonly KeyItem[], rows: readonly Row[]): readonly (Row | undefined)[] {
   if (items.length === 1) return [rows[0]];
-  const byIdentity = new Map(rows.map((row) => [identityOfRow(plan, row), row]));
+  const byIdentity = new Map<unknown, Row>();
+  for (const row of rows) byIdentity.set(identityOfRow(plan, row), row);
   return items.map(({ key }) => byIdentity.get(identityOfKey(key)));
 }
 
@@ -90,8 +90,12 @@ export function requireAll(call: Call, items: readonly KeyItem[], rows: readonly
 
 export function parseKeys(call: Call, keys: readonly unknown[], items?: readonly Item[]): KeyItem[] {
   return keys.map((key, position) => {
-    const item = { index: call.indexOf(position), args: items?.[position]?.args };
-    return { ...item, key: forItem(item, () => parseKey(call.plan, key)) };
+    const index = call.indexOf(position);
+    try {
+      return { index, args: items?.[position]?.args, key: parseKey(call.plan, key) };
+    } catch (error) {
+      throw blame(error, { index });
+    }
   });
 }
 

@@ -1,9 +1,11 @@
+import type { Row } from '../adapter/adapter';
 import { type Shape, WHOLE_ROW } from '../query/compile-query';
 import { loadRows } from '../relations/load-rows';
+import type { Eventual } from '../values/eventual';
 import type { Values } from '../values/kinds';
 import type { Call, Item } from './call';
 import { runPrefix } from './hooks';
-import { parseKeys, requireAll } from './keys';
+import { type KeyItem, parseKeys, requireAll } from './keys';
 import { lockingIn, readLocked } from './row-locks';
 import { storeOf } from './stores';
 
@@ -14,14 +16,20 @@ export function read(
   shape: Shape = WHOLE_ROW,
   skipMissing = false,
 ): Promise<Values[]> {
-  return call.start(async () => {
-    const positions: Item[] = given.map((_key, position) => ({ index: call.indexOf(position) }));
-    const keys = call.host.hasHooks('read') ? await runPrefix(call, positions, given) : given;
-    const items = parseKeys(call, keys, positions);
+  const fetch = (items: readonly KeyItem[]): Eventual<Values[]> => {
     const locking = lockingIn(call, shape);
-    const found =
-      items.length === 0 ? [] : await (locking ? readLocked(call, items, locking) : storeOf(call).read(call, items));
-    const rows = skipMissing ? found.filter((row) => row !== undefined) : requireAll(call, items, found);
+    if (items.length === 0) return load(items, []);
+    const found = locking ? readLocked(call, items, locking) : storeOf(call).read(call, items);
+    return found.then((rows) => load(items, rows));
+  };
+  const load = (items: readonly KeyItem[], found: readonly (Row | undefined)[]): Eventual<Values[]> => {
+    if (!skipMissing) return loadRows(call, requireAll(call, items, found), shape, { items });
+    const rows = items.map((_item, position) => found[position]).filter((row) => row !== undefined);
     return loadRows(call, rows, shape, { items: items.filter((_item, position) => found[position]) });
+  };
+  return call.start(() => {
+    if (!call.host.hasHooks('read')) return fetch(parseKeys(call, given));
+    const positions: Item[] = given.map((_key, position) => ({ index: call.indexOf(position) }));
+    return runPrefix(call, positions, given).then((keys) => fetch(parseKeys(call, keys, positions)));
   });
 }

@@ -1,7 +1,7 @@
 import type { Row } from '../adapter/adapter';
 import { ModelDefinitionError } from '../errors/errors';
 import { loadValue } from '../model/field-values';
-import { equalsStored, hydrate } from '../model/hydrate';
+import { equalsStored, hydrateAll } from '../model/hydrate';
 import { holdsSealedValue } from '../model/instance-state';
 import type { FieldPlan, Plan } from '../plan/plan';
 import { Increment } from '../query/op';
@@ -64,7 +64,7 @@ export async function rewrite(call: Call, edits: readonly Edit[], rows: readonly
   const items = await toItems(call, drafts);
   const written = await storeOf(call).update(call, items);
   if (plan.polymorphic.length > 0) await requirePolymorphicParents(call, items, written);
-  const models = written.map((row) => hydrate(plan, row));
+  const models = hydrateAll(plan, written);
   return hasHooks ? runSuffix(call, drafts, models) : models;
 }
 
@@ -140,22 +140,16 @@ function isChanged(field: FieldPlan, { model, stored, given }: UpdateDraft): boo
 
 async function toItems(call: Call, drafts: readonly UpdateDraft[]): Promise<UpdateItem[]> {
   const stamps = stampsOnChange(call.plan, call.timestamp);
+  const amounts = Object.entries(stamps.add);
   const sealing: (() => Promise<unknown>)[] = [];
   const items = drafts.map(({ model, changed, stored, index, args }) => {
-    const set = toRow(
-      model,
-      changed.filter((field) => !field.transient),
-      sealing,
-    );
+    const set = toRow(call.plan, model, sealing, changed);
     if (Object.keys(set).length > 0) {
-      const sums = Object.entries(stamps.add).map(([column, amount]) => [
-        column,
-        Number(stored[column] ?? 0) + Number(amount),
-      ]);
-      Object.assign(set, stamps.set, Object.fromEntries(sums));
+      const stamped: Values = Object.assign(set, stamps.set);
+      for (const [column, amount] of amounts) stamped[column] = Number(stored[column] ?? 0) + Number(amount);
     }
     return { stored, set, index, args };
   });
-  await runSealing(sealing);
+  if (sealing.length > 0) await runSealing(sealing);
   return items;
 }

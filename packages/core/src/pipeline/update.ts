@@ -7,6 +7,7 @@ import { readGiven } from '../model/populate';
 import type { Plan } from '../plan/plan';
 import { allOf, comparison } from '../query/filters';
 import { loadRows } from '../relations/load-rows';
+import { after, type Eventual } from '../values/eventual';
 import { isPlainObject, isRecord, type Values } from '../values/kinds';
 import { selectRows } from './adapter-store';
 import { inLockedBatches } from './batches';
@@ -23,34 +24,41 @@ import { lockPrevious } from './stores';
 const OPTIMISTIC_ATTEMPTS = 2;
 
 export function update(outer: Call, sources: readonly unknown[], replacing = false): Promise<Values[]> {
-  return applyEdits(outer, async (call) => {
-    const edits: Edit[] = [];
-    await forEachItem(await parseInputs(call, sources, { changesOnly: !replacing }), async (input) => {
-      if (replacing) await resetOmitted(call.plan, input);
-      edits.push(await editOfOwnRow(call.plan, input));
-    });
-    return edits;
-  });
+  const { plan } = outer;
+  return applyEdits(outer, (call) =>
+    after(parseInputs(call, sources, { changesOnly: !replacing }), (inputs) => {
+      const edits: Edit[] = [];
+      const add = (input: ParsedInput): Promise<void> | undefined =>
+        after(editOfOwnRow(plan, input), (edit) => void edits.push(edit));
+      const adding = forEachItem(inputs, (input) =>
+        replacing ? resetOmitted(plan, input).then(() => add(input)) : add(input),
+      );
+      return after(adding, () => edits);
+    }),
+  );
 }
 
 export function patch(outer: Call, key: unknown, changes: unknown): Promise<Values[]> {
-  return applyEdits(outer, async (call) => {
-    const storedKey = parseKey(call.plan, key);
-    return (await parseInputs(call, [changes])).map((input) =>
-      editOf(call.plan, withoutRelations(call.plan, input), storedKey),
+  const { plan } = outer;
+  return applyEdits(outer, (call) => {
+    const storedKey = parseKey(plan, key);
+    return after(parseInputs(call, [changes]), (inputs) =>
+      inputs.map((input) => editOf(plan, withoutRelations(plan, input), storedKey)),
     );
   });
 }
 
-function applyEdits(outer: Call, parse: (call: Call) => Promise<Edit[]>): Promise<Values[]> {
+function applyEdits(outer: Call, parse: (call: Call) => Eventual<Edit[]>): Promise<Values[]> {
   if (outer.bulk || updatesNeedRow(outer))
-    return outer.atomically(async (call) => lockAndRewrite(call, await parse(call)));
-  return outer.start(async (call) => {
-    const edits = await parse(call);
-    const [edit] = edits as [Edit];
-    if (changeNeedsRow(call, edit)) return call.atomically((inner) => lockAndRewrite(inner, edits));
-    return [hydrate(call.plan, await editInPlace(call, edit))];
-  });
+    return outer.atomically((call) => after(parse(call), (edits) => lockAndRewrite(call, edits)));
+  return outer.start((call) =>
+    after(parse(call), (edits) => {
+      const edit = edits[0] as Edit;
+      return changeNeedsRow(call, edit)
+        ? call.atomically((inner) => lockAndRewrite(inner, edits))
+        : editInPlace(call, edit);
+    }),
+  );
 }
 
 async function lockAndRewrite(call: Call, edits: readonly Edit[]): Promise<Values[]> {
@@ -62,13 +70,16 @@ async function lockAndRewrite(call: Call, edits: readonly Edit[]): Promise<Value
   return results.flat();
 }
 
-async function editInPlace(call: Call, edit: Edit): Promise<Row> {
+function editInPlace(call: Call, edit: Edit): Promise<Values[]> {
   const { plan } = call;
   const byKey = keyFilter(plan, [edit.key]);
   const guard = plan.version && edit.version !== undefined && comparison('eq', plan.version.column, edit.version);
-  const [row] = (await updateInPlace(call, guard ? allOf([byKey, guard]) : byKey, edit, true)).rows;
-  if (row) return row;
-  throw guard && (await selectRows(call, byKey)).length > 0 ? versionConflict(plan) : notFound(plan);
+  const explain = async (): Promise<never> => {
+    throw guard && (await selectRows(call, byKey)).length > 0 ? versionConflict(plan) : notFound(plan);
+  };
+  return updateInPlace(call, guard ? allOf([byKey, guard]) : byKey, edit, true).then(({ rows }) =>
+    rows[0] ? [hydrate(plan, rows[0])] : explain(),
+  );
 }
 
 export async function modify(call: Call, key: unknown, change: (model: Values) => unknown): Promise<Values[]> {
@@ -89,7 +100,7 @@ export async function modify(call: Call, key: unknown, change: (model: Values) =
     const [model] = await read(call.as('read'), [key]);
     const edits = await editBy(call, model as Values);
     try {
-      return await applyEdits(call.as('update'), () => Promise.resolve(edits));
+      return await applyEdits(call.as('update'), () => edits);
     } catch (error) {
       if (!(error instanceof VersionConflictError)) throw error;
     }
@@ -137,6 +148,7 @@ export function updateWhere(outer: Call, where: Filter, changes: unknown): Promi
 
 /** Updates never touch relations. Those that came along with a whole row are passed over, but one named as a change would be lost. */
 function withoutRelations(plan: Plan, input: ParsedInput): ParsedInput {
+  if (plan.relations.size === 0) return input;
   const { source } = input;
   const isRow = !isPlainObject(source) || (plan.keys.length > 0 && plan.keys.every(({ name }) => name in source));
   const errors = new FieldErrors();

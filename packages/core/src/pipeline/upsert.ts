@@ -8,6 +8,7 @@ import type { FieldPlan, Plan } from '../plan/plan';
 import { nameOf, storedFieldNamed } from '../query/field-lookup';
 import { among, anyOf, matching } from '../query/filters';
 import { Increment } from '../query/op';
+import { promised } from '../values/eventual';
 import { isAbsent, type Values } from '../values/kinds';
 import { lockRows, selfReferences, sendBatch } from './adapter-store';
 import { type Call, splitAtRepeats } from './call';
@@ -220,7 +221,8 @@ async function upsertInPlace(call: Call, target: Target, sources: readonly unkno
   if (!writesOnlyPlainly || !candidates.every(isSimple) || runsOf(call, target, candidates).length > 1)
     return undefined;
 
-  const items = await finishDrafts(call, await openDrafts(plan, inputs)).catch((error: unknown) => {
+  const drafts = await openDrafts(plan, inputs);
+  const items = await promised(() => finishDrafts(call, drafts)).catch((error: unknown) => {
     // It may still be a valid patch.
     if (error instanceof ValidationError) return undefined;
     throw error;

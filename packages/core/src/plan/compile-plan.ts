@@ -107,6 +107,7 @@ function compile(modelClass: ModelConstructor): Plan {
     version: fields.find((field) => field.guardsWrites),
     extras: fields.find((field) => field.extras),
     derived,
+    filled: fields.filter((field) => field.increment || field.generate || field.options.default !== undefined),
     stamped: fields.filter((field) => field.stamp),
     sealed: fields.filter((field) => field.seal),
     relations,

@@ -35,6 +35,8 @@ export interface Plan {
   readonly extras: FieldPlan | undefined;
   /** Each comes after those it reads. */
   readonly derived: readonly FieldPlan[];
+  /** Those that a create may leave to a default, a generator or the store's numbering. */
+  readonly filled: readonly FieldPlan[];
   readonly stamped: readonly FieldPlan[];
   readonly sealed: readonly FieldPlan[];
   readonly relations: ReadonlyMap<string, RelationPlan>;

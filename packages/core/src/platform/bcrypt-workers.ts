@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
-import { compare, hash } from 'bcryptjs';
+import type bcrypt from 'bcryptjs';
 
 type Task = { text: string; cost: number } | { text: string; hash: string };
 
@@ -38,8 +38,14 @@ function dispatch(): void {
     const worker = workersWork ? (idle.pop() ?? spawn()) : undefined;
     const job = waiting.shift() as Job;
     if (worker) worker.start(job);
-    else job.resolve('hash' in job.task ? compare(job.task.text, job.task.hash) : hash(job.task.text, job.task.cost));
+    else job.resolve(runHere(job.task));
   }
+}
+
+async function runHere(task: Task): Promise<string | boolean> {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- most processes need it only in their workers
+  const { compare, hash } = require('bcryptjs') as typeof bcrypt;
+  return 'hash' in task ? compare(task.text, task.hash) : hash(task.text, task.cost);
 }
 
 function spawn(): BcryptWorker | undefined {

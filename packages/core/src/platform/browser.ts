@@ -19,6 +19,7 @@ export const platform: Platform = {
       },
     };
   },
+  afterThisTick: (work) => queueMicrotask(work),
   bcryptHash: (text, cost) => hash(text, cost),
   bcryptCompare: (text, stored) => compare(text, stored),
   toBase64: (bytes) => btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join('')),

@@ -8,6 +8,7 @@ export const platform: Platform = {
     const storage = new AsyncLocalStorage<T>();
     return { get: () => storage.getStore(), run: (value, work) => storage.run(value, work) };
   },
+  afterThisTick: (work) => process.nextTick(work),
   bcryptHash: (text, cost) => runBcrypt({ text, cost }) as Promise<string>,
   bcryptCompare: (text, hash) => runBcrypt({ text, hash }) as Promise<boolean>,
   toBase64: (bytes) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength).toString('base64'),

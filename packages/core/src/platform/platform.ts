@@ -9,6 +9,8 @@ export interface Platform {
   /** Whether a slot's value outlasts an `await`. */
   readonly hasAsyncContext: boolean;
   createAsyncSlot<T>(): AsyncSlot<T>;
+  /** Runs `work` before the event loop goes on, and if it can, after the promises that are ready. */
+  afterThisTick(work: () => void): void;
   bcryptHash(text: string, cost: number): Promise<string>;
   bcryptCompare(text: string, hash: string): Promise<boolean>;
   toBase64(bytes: Uint8Array): string;

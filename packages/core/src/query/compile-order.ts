@@ -5,33 +5,26 @@ import { asDefinition } from '../plan/compile-table';
 import type { Plan } from '../plan/plan';
 import { deepFreeze } from '../values/deep';
 import { isPlainObject, kindOf } from '../values/kinds';
+import { oncePer } from '../values/once';
 import { anywhere } from './anywhere';
 import { resolveSortable } from './path';
 import type { Vantage } from './vantage';
 
-const defaultOrders = new WeakMap<Plan, readonly Ordering[]>();
+export const defaultOrderOf = oncePer((plan: Plan): readonly Ordering[] =>
+  asDefinition(plan, () => compileOrder(anywhere(plan), plan.options.order ?? {})),
+);
 
-export function defaultOrderOf(plan: Plan): readonly Ordering[] {
-  let order = defaultOrders.get(plan);
-  if (!order) {
-    order = asDefinition(plan, () => compileOrder(anywhere(plan), plan.options.order ?? {}));
-    defaultOrders.set(plan, order);
-  }
-  return order;
-}
-
-export function keyOrderOf(plan: Plan): readonly Ordering[] {
-  return deepFreeze(plan.keys.map(({ column }): Ordering => ({ column, direction: 'asc' })));
-}
+export const keyOrderOf = oncePer((plan: Plan): readonly Ordering[] =>
+  deepFreeze(plan.keys.map(({ column }): Ordering => ({ column, direction: 'asc' }))),
+);
 
 /** The steps of a sort, ending in the key so that no two rows tie. */
 export function compileOrder(vantage: Vantage, order: unknown): readonly Ordering[] {
   const { plan } = vantage;
   if (order === undefined) return defaultOrderOf(plan);
-  const steps = directionsOf(plan.name, order).map(([name, direction]): Ordering => ({
-    ...resolveSortable(vantage, name, 'a sort').source,
-    direction,
-  }));
+  const steps = directionsOf(plan.name, order).map(([name, direction]): Ordering =>
+    Object.assign({}, resolveSortable(vantage, name, 'a sort').source, { direction }),
+  );
   for (const { column } of plan.keys) {
     if (!steps.some((step) => step.column === column && isOwnColumn(step))) steps.push({ column, direction: 'asc' });
   }

@@ -67,13 +67,15 @@ export function compileWhere(vantage: Vantage, options: Values): Filter {
 }
 
 export function compileRowChoice(vantage: Vantage, options: Values): RowChoice {
-  return { where: compileWhere(vantage, options), order: compileOrder(vantage, options.order), ...sliceOf(options) };
+  const [where, order] = [compileWhere(vantage, options), compileOrder(vantage, options.order)];
+  const { limit, skip } = sliceOf(options);
+  return { where, order, limit, skip };
 }
 
 export function sliceOf({ limit, skip }: Values): Slice {
   return {
-    ...(limit !== undefined && { limit: countOf('limit', limit) }),
-    ...(skip !== undefined && { skip: countOf('skip', skip) }),
+    limit: limit === undefined ? undefined : countOf('limit', limit),
+    skip: skip === undefined ? undefined : countOf('skip', skip),
   };
 }
 
@@ -149,8 +151,9 @@ function compileInclude(vantage: Vantage, relation: RelationPlan, scope: unknown
     const target = (route.down ? vantage.visit(route.down.child) : vantage).visit(route.target);
     const shape = compileShape(target, options, depth + 1);
     const isFirstOnly = relation.kind === 'hasOne' && options.order === undefined;
-    const choice = { ...compileRowChoice(target, options), ...(isFirstOnly && { order: firstRowOrder(route.target) }) };
-    return { ...choice, route, isOrdered: options.order !== undefined, shape };
+    const { where, limit, skip, order: asked } = compileRowChoice(target, options);
+    const order = isFirstOnly ? firstRowOrder(route.target) : asked;
+    return { where, order, limit, skip, route, isOrdered: options.order !== undefined, shape };
   });
   const { recursive = false } = options;
   if (recursive === false) return { relation, branches };

@@ -31,7 +31,7 @@ export function exists(join: Join): Filter {
 }
 
 export function tested(source: Source, test: Test): Filter {
-  return Object.freeze({ ...source, ...test });
+  return Object.freeze(Object.assign({}, source, test));
 }
 
 export function isNull(column: string): Filter {
@@ -52,13 +52,14 @@ export function matching(values: Row): Filter {
 
 /** The rows whose `columns` hold one of the tuples, in which nothing is null. */
 export function among(columns: readonly string[], tuples: readonly (readonly JsonValue[])[]): Filter {
-  const [column = ''] = columns;
-  const [first] = tuples;
+  const column = columns[0] ?? '';
+  const first = tuples[0];
   if (!first) return NO_ROW;
-  if (tuples.length === 1) return allOf(columns.map((name, i) => comparison('eq', name, first[i] ?? null)));
   if (columns.length === 1) {
-    return Object.freeze({ op: 'in', column, values: Object.freeze(tuples.map(([value = null]) => value)) });
+    if (tuples.length === 1) return comparison('eq', column, first[0] ?? null);
+    return Object.freeze({ op: 'in', column, values: Object.freeze(tuples.map((tuple) => tuple[0] ?? null)) });
   }
+  if (tuples.length === 1) return allOf(columns.map((name, i) => comparison('eq', name, first[i] ?? null)));
   const frozen = Object.freeze(tuples.map((tuple) => Object.freeze(tuple)));
   return Object.freeze({ op: 'tupleIn', columns: Object.freeze([...columns]), tuples: frozen });
 }

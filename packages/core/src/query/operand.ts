@@ -10,21 +10,23 @@ const OPERAND_LIMITS = { wide: true };
 
 /** Checks a value that a field is compared with, and gives its stored form. */
 export function storeOperand(plan: Plan, field: FieldPlan, given: unknown, role = 'filter'): JsonValue {
-  const subject = `The ${role} of ${plan.name}`;
-  if (given === undefined) throw new QueryError(`${subject} has undefined for ${field.name}. Give it a value.`);
+  if (given === undefined)
+    throw new QueryError(`The ${role} of ${plan.name} has undefined for ${field.name}. Give it a value.`);
   if (given === null) {
     const fix = role === 'filter' ? 'Write Op.isNull() to find nulls.' : 'Give it a value.';
-    throw new QueryError(`${subject} has null for ${field.name}. ${fix}`);
+    throw new QueryError(`The ${role} of ${plan.name} has null for ${field.name}. ${fix}`);
   }
-  const lowered = (one: unknown): unknown =>
-    field.type === 'uuid' && typeof one === 'string' ? one.toLowerCase() : one;
-  const value = field.array && isList(given) ? Array.from(given, lowered) : lowered(given);
+  const value = field.array && isList(given) ? Array.from(given, (one) => lowered(field, one)) : lowered(field, given);
   const problem = valueProblem(field, value, field.array ? { wide: field.limits.wide } : OPERAND_LIMITS);
   const stored = problem === undefined ? storeValue(field, value) : null;
   // The objects inside an embedded value have not been looked at yet.
   const found = problem ?? (field.embedding && jsonProblem(stored));
-  if (found) throw new QueryError(`${subject} is wrong: ${field.name} ${found}.`);
+  if (found) throw new QueryError(`The ${role} of ${plan.name} is wrong: ${field.name} ${found}.`);
   return deepFreeze(stored);
+}
+
+function lowered({ type }: FieldPlan, value: unknown): unknown {
+  return type === 'uuid' && typeof value === 'string' ? value.toLowerCase() : value;
 }
 
 /** Checks an item that an array is searched for, and gives its stored form. */

@@ -26,20 +26,19 @@ export const FIND_OPTIONS = [...ROW_OPTIONS, ...SHAPE_OPTIONS, ...LOCK_OPTIONS];
 export const PLUCK_OPTIONS = [...ROW_OPTIONS, 'distinct', 'signal'];
 
 export function find(outer: Call, method: string, query: unknown, most = Infinity): Promise<Values[]> {
-  return outer.start(async (call) => {
+  return outer.start((call) => {
     const options = optionsOf(call.plan, method, query, FIND_OPTIONS);
     const choice = compileRowChoice(call.host, options);
-    const limited = most < (choice.limit ?? Infinity) ? { ...choice, limit: most } : choice;
-    return findChosen(call, limited, compileShape(call.host, options));
+    const limit = most < (choice.limit ?? Infinity) ? most : choice.limit;
+    const { where, order, skip } = choice;
+    return findChosen(call, { where, order, limit, skip }, compileShape(call.host, options));
   });
 }
 
-export async function findChosen(call: Call, { where, ...choice }: RowChoice, shape: Shape): Promise<Values[]> {
-  return loadRows(
-    call,
-    await selectRows(call, where, { ...choice, ...lockingIn(call, shape), columns: columnsFor(call, shape) }),
-    shape,
-  );
+export function findChosen(call: Call, { where, order, limit, skip }: RowChoice, shape: Shape): Promise<Values[]> {
+  const { lock, whenLocked } = lockingIn(call, shape) ?? {};
+  const options = { order, limit, skip, lock, whenLocked, columns: columnsFor(call, shape) };
+  return selectRows(call, where, options).then((rows) => loadRows(call, rows, shape));
 }
 
 export async function findOneOrFail(call: Call, query: unknown): Promise<Values> {

@@ -7,24 +7,35 @@ import type { Host } from '../pipeline/host';
 import { identityOfKey, keyOfModel, parseKeys } from '../pipeline/keys';
 import { lockPrevious } from '../pipeline/stores';
 import { compileShape, LOCK_OPTIONS, optionsOf, type Shape, SHAPE_OPTIONS, WHOLE_ROW } from '../query/compile-query';
-import { loadInto } from '../relations/load-rows';
+import { loadInto, loadsRelations } from '../relations/load-rows';
 import { isPlainObject, type Values } from '../values/kinds';
 
+interface Taken {
+  readonly shape: Shape;
+  readonly rest: readonly unknown[];
+  readonly options?: Values;
+}
+
 /** Takes `{ select, include }` from the front of a call's extra arguments. Anything else there is the caller's own. */
-export function takeShape(host: Host, method: string, args: readonly unknown[]): [Shape, readonly unknown[], Values?] {
+export function takeShape(host: Host, method: string, args: readonly unknown[]): Taken {
+  if (args.length === 0) return { shape: WHOLE_ROW, rest: args };
   const [first, ...rest] = args;
   const known = method.startsWith('read') ? [...SHAPE_OPTIONS, ...LOCK_OPTIONS] : SHAPE_OPTIONS;
   // These would not hold, and a caller who wrote them is counting on them.
   const mistaken = host.storesItself('create') ? [] : ['where', ...LOCK_OPTIONS];
   if (!isPlainObject(first) || ![...known, ...mistaken].some((name) => Object.hasOwn(first, name)))
-    return [WHOLE_ROW, args];
-  return [compileShape(host, optionsOf(host.plan, method, first, known)), rest, first];
+    return { shape: WHOLE_ROW, rest: args };
+  return { shape: compileShape(host, optionsOf(host.plan, method, first, known)), rest, options: first };
 }
 
 /** The relations are loaded in the write's transaction, so a call that fails there has still left nothing. */
 export function writeInShape(outer: Call, shape: Shape, write: (call: Call) => Promise<Values[]>): Promise<Values[]> {
-  if (shape === WHOLE_ROW) return outer.tracked(write(outer));
-  if (!loadsRelations(shape)) return outer.tracked(write(outer)).then((models) => copiesIn(outer, shape, models));
+  if (shape === WHOLE_ROW) return outer.tracked(() => write(outer));
+  if (!loadsRelations(shape))
+    return outer.tracked(
+      () => write(outer),
+      (models) => copiesIn(outer, shape, models),
+    );
   return outer.atomically(async (call) => {
     const models = await write(call);
     await loadInto(call, models, shape);
@@ -50,10 +61,6 @@ export function removeInShape(outer: Call, keys: readonly unknown[], shape: Shap
     }
     return copiesIn(call, shape, models);
   });
-}
-
-function loadsRelations({ includes, counts }: Shape): boolean {
-  return includes.length + counts.length > 0;
 }
 
 /** The write's `@afterCommit` handlers may have yet to see the whole models. */

@@ -90,7 +90,7 @@ async function createLinks(call: Call, up: Reference, links: readonly Values[]):
   const { plan } = call;
   if (links.length === 0) return;
   if (up.isBareLink) {
-    const rows = links.map((values) => toRow(values, up.fields, []));
+    const rows = links.map((values) => toRow(up.child, values, [], up.fields));
     await requireParents(
       call,
       up,

@@ -1,12 +1,13 @@
 import type { Row } from '../adapter/adapter';
 import { QueryError } from '../errors/errors';
 import { setLoaded } from '../model/field-values';
-import { hydrate, narrow } from '../model/hydrate';
+import { hydrate, hydrateAll, narrow } from '../model/hydrate';
 import type { Call, Item } from '../pipeline/call';
 import { runSuffix } from '../pipeline/hooks';
 import type { RelationPlan } from '../plan/plan';
 import { type Branch, type Include, type Shape, WHOLE_ROW } from '../query/compile-query';
 import { storeOperand } from '../query/operand';
+import { after, type Eventual } from '../values/eventual';
 import type { Values } from '../values/kinds';
 import { Allowance } from './allowance';
 import { fieldsNeededFor } from './columns-needed';
@@ -22,22 +23,29 @@ interface Loading {
 }
 
 /** Makes models of rows: loads their relations, runs their `@afterRead` handlers, and keeps the selected fields. */
-export async function loadRows(
+export function loadRows(
   call: Call,
   rows: readonly Row[],
   shape = WHOLE_ROW,
   loading: Loading = {},
-): Promise<Values[]> {
-  const models = rows.map((row) => hydrate(call.plan, row));
-  if (shape !== WHOLE_ROW) await attachRelated(call, models, rows, shape, loading);
-  return finish(call, models, shape, loading.items);
+): Eventual<Values[]> {
+  const models = hydrateAll(call.plan, rows);
+  if (!loadsRelations(shape)) return finish(call, models, shape, loading.items);
+  return attachRelated(call, models, rows, shape, loading).then(() => finish(call, models, shape, loading.items));
 }
 
-async function finish(call: Call, loaded: Values[], shape: Shape, items?: readonly Item[]): Promise<Values[]> {
+export function loadsRelations({ includes, counts }: Shape): boolean {
+  return includes.length + counts.length > 0;
+}
+
+function finish(call: Call, loaded: Values[], { select }: Shape, items?: readonly Item[]): Eventual<Values[]> {
   const hasHooks = call.host.hasHooks('read');
-  const models = hasHooks ? await runSuffix(call, items ?? loaded.map(() => ({ index: undefined })), loaded) : loaded;
-  if (shape.select) for (const model of models) narrow(call.plan, model, shape.select);
-  return models;
+  const finished = hasHooks ? runSuffix(call, items ?? loaded.map(() => ({ index: undefined })), loaded) : loaded;
+  if (!select) return finished;
+  return after(finished, (models) => {
+    for (const model of models) narrow(call.plan, model, select);
+    return models;
+  });
 }
 
 /** Loads relations for models that the caller already has, going by the values they hold now. */
@@ -66,20 +74,45 @@ async function attachRelated(
   { allowance = new Allowance(shape.maxIncluded), weights }: Loading,
 ): Promise<void> {
   if (rows.length === 0) return;
-  for (const include of shape.includes) {
-    const related = await (include.depth === undefined ? loadRelated : loadTrees)(
-      call,
-      include,
-      rows,
-      allowance,
-      weights,
-    );
-    models.forEach((model, position) => setRelated(model, include.relation, related[position] ?? []));
+  const { includes, counts } = shape;
+  const loads = [
+    ...includes.map((include) => async () => {
+      const load = include.depth === undefined ? loadRelated : loadTrees;
+      const { relation } = include;
+      const related = await load(call, include, rows, allowance, weights);
+      return { member: relation, values: relation.many ? related : related.map((list) => list[0] ?? null) };
+    }),
+    ...counts.map((relation) => async () => ({
+      member: { name: `${relation.name}Count`, hidden: relation.hidden },
+      values: await countRelated(call, relation, rows),
+    })),
+  ];
+  // A transaction has one connection, and an allowance has to be spent before the next request can be held to it.
+  const isSideBySide = !call.outer.unit && allowance.most === Infinity && call.host.linkIfAny?.adapter.hasLatency;
+  for (const { member, values } of await (isSideBySide ? sideBySide<Loaded>(loads) : inTurn<Loaded>(loads))) {
+    models.forEach((model, position) => setLoaded(model, member, values[position]));
   }
-  for (const relation of shape.counts) {
-    const member = { name: `${relation.name}Count`, hidden: relation.hidden };
-    (await countRelated(call, relation, rows)).forEach((count, i) => setLoaded(models[i] as Values, member, count));
-  }
+}
+
+/** A relation or its count, for each row. */
+interface Loaded {
+  readonly member: { readonly name: string; readonly hidden: boolean };
+  readonly values: readonly unknown[];
+}
+
+async function inTurn<T>(tasks: readonly (() => Promise<T>)[]): Promise<T[]> {
+  const results: T[] = [];
+  for (const task of tasks) results.push(await task());
+  return results;
+}
+
+/** It fails only once all have ended, so that nothing of a call outlives it. */
+async function sideBySide<T>(tasks: readonly (() => Promise<T>)[]): Promise<T[]> {
+  const outcomes = await Promise.allSettled(tasks.map((task) => task()));
+  return outcomes.map((outcome) => {
+    if (outcome.status === 'rejected') throw outcome.reason;
+    return outcome.value;
+  });
 }
 
 export function setRelated(model: Values, relation: RelationPlan, related: readonly Values[]): void {
@@ -94,27 +127,40 @@ async function loadRelated(
   allowance: Allowance,
   weights: readonly number[] | undefined,
 ): Promise<Values[][]> {
-  const related = rows.map((): Values[] => []);
+  let related: Values[][] | undefined;
   for (const branch of branches) {
     const found = await fetchRelated(call, branch, rows, allowance);
-    const lists = relation.many ? found : found.map((list) => list.slice(0, 1));
-    const appearances = new Map<Row, number>();
-    lists.forEach((list, position) => {
-      const weight = weights?.[position] ?? 1;
-      allowance.spend(list.length * weight);
-      for (const row of list) appearances.set(row, (appearances.get(row) ?? 0) + weight);
-    });
-    const distinct = [...appearances.keys()];
-    const models = await loadRows(call.on(hostAt(call, branch.route), 'read'), distinct, branch.shape, {
-      allowance,
-      weights: [...appearances.values()],
-    });
-    const modelOf = new Map(distinct.map((row, position) => [row, models[position] as Values]));
-    lists.forEach((list, position) => {
-      for (const row of list) related[position]?.push(modelOf.get(row) as Values);
-    });
+    const lists = relation.many ? found : found.map((list) => (list.length > 1 ? list.slice(0, 1) : list));
+    const { distinct, appearances, places } = distinctRows(lists, weights, branch.route.up === undefined);
+    allowance.spend(appearances.reduce((sum, count) => sum + count, 0));
+    const target = call.on(hostAt(call, branch.route), 'read');
+    const models = await loadRows(target, distinct, branch.shape, { allowance, weights: appearances });
+    const ofBranch = places.map((list) => list.map((place) => models[place] as Values));
+    related = related?.map((earlier, position) => earlier.concat(ofBranch[position] ?? [])) ?? ofBranch;
   }
-  return related;
+  return related ?? [];
+}
+
+/** Each row once, how often it appears, and the lists as places among them. `areGroups`: two lists share all rows or none. */
+function distinctRows(
+  lists: readonly (readonly Row[])[],
+  weights: readonly number[] | undefined,
+  areGroups: boolean,
+): { distinct: Row[]; appearances: number[]; places: number[][] } {
+  const [distinct, appearances]: [Row[], number[]] = [[], []];
+  const placeOf = new Map<Row, number>();
+  const places = lists.map((list, position) => {
+    const weight = weights?.[position] ?? 1;
+    let place = -1;
+    return list.map((row, i) => {
+      if (areGroups && i > 0) place++;
+      else placeOf.set(row, (place = placeOf.get(row) ?? distinct.length));
+      distinct[place] = row;
+      appearances[place] = (appearances[place] ?? 0) + weight;
+      return place;
+    });
+  });
+  return { distinct, appearances, places };
 }
 
 async function loadTrees(

@@ -9,11 +9,12 @@ import { type ParsedInput, parseInputs } from '../pipeline/input';
 import { identityOfKey, keyOfModel } from '../pipeline/keys';
 import type { Plan, RelationPlan } from '../plan/plan';
 import { DEEPEST_NESTING, deepEqual } from '../values/deep';
+import type { Eventual } from '../values/eventual';
 import { isAbsent, isList, isPlainObject, isRecord, type Values } from '../values/kinds';
 import { setRelated } from './load-rows';
 import { type Reference, type Route, routesOf } from './routes';
 
-type Create = (call: Call, inputs: readonly ParsedInput[], nesting: Nesting) => Promise<Values[]>;
+type Create = (call: Call, inputs: readonly ParsedInput[], nesting: Nesting) => Eventual<Values[]>;
 
 /** One object under a relation of one input. */
 interface Entry {

@@ -4,7 +4,8 @@ import { checkOptions } from '../errors/options';
 import type { Operation } from '../metadata/draft';
 import { Call } from '../pipeline/call';
 import { hostOf } from '../pipeline/host';
-import { isPlainObject, type Values } from '../values/kinds';
+import { type Eventual, promised } from '../values/eventual';
+import { isPlainObject } from '../values/kinds';
 
 export function callOf(repository: object, operation: Operation, args: readonly unknown[], bulk = false): Call {
   return new Call(hostOf(repository), operation, bulk, args);
@@ -35,12 +36,13 @@ export function runQuery<T>(
   method: string,
   query: unknown,
   args: readonly unknown[],
-  read: (call: Call, query: unknown) => Promise<unknown>,
+  read: (call: Call, query: unknown) => Eventual<unknown>,
 ): Promise<T> {
-  const [chosen, rest] = optional(query, args);
-  return queryCallOf(repository, method, rest)
-    .under(chosen)
-    .start((call) => read(call, chosen)) as Promise<T>;
+  return promised(() => {
+    const [chosen, rest] = optional(query, args);
+    const call = queryCallOf(repository, method, rest).under(chosen);
+    return call.start(() => read(call, chosen)) as Promise<T>;
+  });
 }
 
 /** A call by filter, which has no options but may have `{ signal }` at the front of its extra arguments. */
@@ -56,6 +58,6 @@ export function filterCallOf(
   return queryCallOf(repository, method, rest, operation).under(first);
 }
 
-export function only<M>(models: readonly Values[]): M {
+export function only<M>(models: readonly unknown[]): M {
   return models[0] as M;
 }

@@ -7,10 +7,12 @@ import { type AnyMethod, type Host, hostOf, type StorageMethod } from '../pipeli
 import { storePlainly, storingCallOf } from '../pipeline/plain-calls';
 import { read } from '../pipeline/read';
 import { update } from '../pipeline/update';
-import { type Shape, WHOLE_ROW } from '../query/compile-query';
+import type { Shape } from '../query/compile-query';
 import { removeInShape, takeShape, writeInShape } from '../reads/written-shape';
 import { builtInMethods } from '../transactions/view';
+import { promised } from '../values/eventual';
 import type { Values } from '../values/kinds';
+import { only } from './calls';
 
 const LIFECYCLES: Record<Operation, (call: Call, inputs: readonly unknown[], shape: Shape) => Promise<Values[]>> = {
   create: (outer, inputs, shape) => writeInShape(outer, shape, (call) => create(call, inputs)),
@@ -21,23 +23,29 @@ const LIFECYCLES: Record<Operation, (call: Call, inputs: readonly unknown[], sha
 
 const originals = new WeakMap<object, AnyMethod>();
 
+const OPERATION_OF = new Map<string, Operation>(
+  OPERATIONS.flatMap((operation) => [operation, `${operation}All`].map((method) => [method, operation] as const)),
+);
+
 /** What the eight operations do: the whole lifecycle when called from outside, and just the storing from inside. */
-export async function dispatch<T>(
+export function dispatch<T>(
   repository: object,
   method: StorageMethod,
   input: unknown,
   args: readonly unknown[],
 ): Promise<T> {
-  const host = hostOf(repository);
-  const bulk = method.endsWith('All');
-  const operation = (bulk ? method.slice(0, -'All'.length) : method) as Operation;
-  const inputs = bulk ? listOf(method, input) : [input];
-  const storing = storingCallOf(host);
-  const [shape, rest, options] = storing ? [WHOLE_ROW, args] : takeShape(host, method, args);
-  const results = await (storing
-    ? storePlainly(storing, operation, bulk, inputs, args)
-    : LIFECYCLES[operation](new Call(host, operation, bulk, rest).under(options), inputs, shape));
-  return (bulk ? results : results[0]) as T;
+  return promised(() => {
+    const host = hostOf(repository);
+    const operation = OPERATION_OF.get(method) as Operation;
+    const bulk = method !== operation;
+    const inputs = bulk ? listOf(method, input) : [input];
+    const finish = bulk ? undefined : only<T>;
+    const storing = storingCallOf(host);
+    if (storing) return storePlainly(storing, operation, bulk, inputs, args).then(finish);
+    const { shape, rest, options } = takeShape(host, method, args);
+    const call = new Call(host, operation, bulk, rest).under(options);
+    return call.tracked(() => LIFECYCLES[operation](call, inputs, shape), finish);
+  });
 }
 
 /**

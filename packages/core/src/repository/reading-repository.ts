@@ -29,6 +29,7 @@ import { aggregate, find, findOneOrFail, pluck } from '../reads/find';
 import { paginate, scroll } from '../reads/paging';
 import { stream } from '../reads/stream';
 import { loadInto } from '../relations/load-rows';
+import { promised } from '../values/eventual';
 import { isList, isRecord, kindOf, type Values } from '../values/kinds';
 import { BaseRepository } from './base-repository';
 import { callOf, filterCallOf, only, optional, queryCallOf, runQuery } from './calls';
@@ -43,7 +44,7 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
    * @example
    * await tracks.find({ where: { milliseconds: Op.gt(300_000) }, include: { album: true }, limit: 20 });
    */
-  async find<const Q extends Query<M> | Context = Unspecified>(
+  find<const Q extends Query<M> | Context = Unspecified>(
     query?: Recording<Q, Query<M>>,
     ...args: unknown[]
   ): Promise<Found<M, Q>[]> {
@@ -51,15 +52,15 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
   }
 
   /** The first matching row, or undefined. */
-  async findOne<const Q extends Query<M> | Context = Unspecified>(
+  findOne<const Q extends Query<M> | Context = Unspecified>(
     query?: Recording<Q, Query<M>>,
     ...args: unknown[]
   ): Promise<Found<M, Q> | undefined> {
-    return only(await runQuery(this, 'findOne', query, args, (call, chosen) => find(call, 'findOne', chosen, 1)));
+    return runQuery(this, 'findOne', query, args, (call, chosen) => find(call, 'findOne', chosen, 1).then(only));
   }
 
   /** The first matching row. Where there is none, a NotFoundError. */
-  async findOneOrFail<const Q extends Query<M> | Context = Unspecified>(
+  findOneOrFail<const Q extends Query<M> | Context = Unspecified>(
     query?: Recording<Q, Query<M>>,
     ...args: unknown[]
   ): Promise<Found<M, Q>> {
@@ -67,12 +68,12 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
   }
 
   /** The row with this key, or undefined. */
-  async findById<const Q extends KeyQuery<M> | Context = Unspecified>(
+  findById<const Q extends KeyQuery<M> | Context = Unspecified>(
     key: Key,
     shape?: Recording<Q, KeyQuery<M>>,
     ...args: unknown[]
   ): Promise<Found<M, Q> | undefined> {
-    return only(await findByKeys(this, 'findById', [key], shape, args));
+    return promised(() => findByKeys(this, 'findById', [key], shape, args, only<Found<M, Q>>));
   }
 
   /** The rows with these keys, in their order, leaving out those that do not exist. */
@@ -81,7 +82,7 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
     shape?: Recording<Q, KeyQuery<M>>,
     ...args: unknown[]
   ): Promise<Found<M, Q>[]> {
-    return (await findByKeys(this, 'findByIds', listOf('findByIds', keys), shape, args)) as Found<M, Q>[];
+    return findByKeys(this, 'findByIds', listOf('findByIds', keys), shape, args);
   }
 
   /** The number of matching rows. */
@@ -111,11 +112,7 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
    * @example
    * await customers.pluck('country', { distinct: true });
    */
-  async pluck<P extends Path<M>>(
-    field: P,
-    query?: PluckQuery<M> | Context,
-    ...args: unknown[]
-  ): Promise<Stored<At<M, P>>[]> {
+  pluck<P extends Path<M>>(field: P, query?: PluckQuery<M> | Context, ...args: unknown[]): Promise<Stored<At<M, P>>[]> {
     return runQuery(this, 'pluck', query, args, (call, chosen) => pluck(call, field, chosen));
   }
 
@@ -125,7 +122,7 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
    * @example
    * await invoices.aggregate({ groupBy: ['country'], compute: { revenue: Agg.sum('total') }, order: { revenue: 'desc' } });
    */
-  async aggregate<const Group extends Path<M> = never, const Compute extends Figures<M> = Unspecified>(
+  aggregate<const Group extends Path<M> = never, const Compute extends Figures<M> = Unspecified>(
     query: AggregateQuery<M, Group, Compute, AggregateRow<M, Group, Compute>>,
     ...args: unknown[]
   ): Promise<AggregateRow<M, Group, Compute>[]> {
@@ -138,7 +135,7 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
    * @example
    * const { items, total, pages } = await tracks.paginate({ order: { name: 'asc' }, page: 2, size: 50 });
    */
-  async paginate<const Q extends PageQuery<M> | Context = Unspecified>(
+  paginate<const Q extends PageQuery<M> | Context = Unspecified>(
     query?: Recording<Q, PageQuery<M>>,
     ...args: unknown[]
   ): Promise<Page<Found<M, Q>>> {
@@ -151,7 +148,7 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
    * @example
    * const { items, next } = await posts.scroll({ order: { createdAt: 'desc' }, size: 50, after: cursor });
    */
-  async scroll<const Q extends ScrollQuery<M> | Context = Unspecified>(
+  scroll<const Q extends ScrollQuery<M> | Context = Unspecified>(
     query?: Recording<Q, ScrollQuery<M>>,
     ...args: unknown[]
   ): Promise<ScrollPage<Found<M, Q>>> {
@@ -209,18 +206,20 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
 markBuiltIn(ReadingRepository.prototype);
 markBuiltIn(QueryChain.prototype);
 
-function findByKeys(
+function findByKeys<T>(
   repository: object,
   method: string,
   keys: readonly unknown[],
   given: unknown,
   args: readonly unknown[],
-): Promise<Values[]> {
+  finish?: (models: Values[]) => T,
+): Promise<T> {
   const [options, rest] = optional(given, args);
   const call = callOf(repository, 'read', rest, method === 'findByIds');
   const shape =
     options === undefined
       ? WHOLE_ROW
       : compileShape(call.host, optionsOf(call.plan, method, options, [...SHAPE_OPTIONS, ...LOCK_OPTIONS]));
-  return read(call.under(options), keys, shape, true);
+  const limited = call.under(options);
+  return limited.tracked(() => read(limited, keys, shape, true), finish);
 }

@@ -27,6 +27,7 @@ import type {
 } from '../query/types';
 import { takeShape, writeInShape } from '../reads/written-shape';
 import { link, unlink } from '../relations/links';
+import { promised } from '../values/eventual';
 import type { Values } from '../values/kinds';
 import { callOf, only, optional, filterCallOf } from './calls';
 import { dispatch, markBuiltIn } from './dispatch';
@@ -159,7 +160,7 @@ export class Repository<M extends object, C = Context> extends ReadingRepository
     ...args: unknown[]
   ): Promise<Found<M, S>>;
   patch<Args extends unknown[]>(key: Key, changes: Changes<M>, ...args: Recording<Args, Extra<Args>>): Promise<M>;
-  async patch(key: unknown, changes: unknown, ...args: unknown[]): Promise<unknown> {
+  patch(key: unknown, changes: unknown, ...args: unknown[]): Promise<unknown> {
     return updateOne(this, 'patch', args, (call) => patch(call, key, changes));
   }
 
@@ -170,7 +171,7 @@ export class Repository<M extends object, C = Context> extends ReadingRepository
     ...args: unknown[]
   ): Promise<Found<M, S>>;
   replace<Args extends unknown[]>(model: Input<M>, ...args: Recording<Args, Extra<Args>>): Promise<M>;
-  async replace(model: unknown, ...args: unknown[]): Promise<unknown> {
+  replace(model: unknown, ...args: unknown[]): Promise<unknown> {
     return updateOne(this, 'replace', args, (call) => update(call, [model], true));
   }
 
@@ -192,7 +193,7 @@ export class Repository<M extends object, C = Context> extends ReadingRepository
     change: (model: M) => unknown,
     ...args: Recording<Args, Extra<Args>>
   ): Promise<M>;
-  async modify(key: unknown, change: unknown, ...args: unknown[]): Promise<unknown> {
+  modify(key: unknown, change: unknown, ...args: unknown[]): Promise<unknown> {
     return updateOne(this, 'modify', args, (call) => modify(call, key, change as (model: Values) => unknown));
   }
 
@@ -259,14 +260,17 @@ export class Repository<M extends object, C = Context> extends ReadingRepository
 
 markBuiltIn(Repository.prototype);
 
-async function updateOne(
+function updateOne(
   repository: object,
   method: string,
   args: readonly unknown[],
   write: (call: Call) => Promise<Values[]>,
 ): Promise<unknown> {
-  const [shape, rest, options] = takeShape(hostOf(repository), method, args);
-  return only(await writeInShape(callOf(repository, 'update', rest).under(options), shape, write));
+  return promised(() => {
+    const { shape, rest, options } = takeShape(hostOf(repository), method, args);
+    const call = callOf(repository, 'update', rest).under(options);
+    return call.tracked(() => writeInShape(call, shape, write), only);
+  });
 }
 
 function upsertInShape(

@@ -11,6 +11,8 @@ export class Connection {
   /** One request at a time. */
   readonly wire = new Mutex();
   requestCount = 0;
+  /** Sends the reads that are waiting for others to join them. Each takes itself out. */
+  readonly heldBack = new Set<() => void>();
   readonly #storeCalls = new Set<Promise<unknown>>();
   #isBesideWriter: boolean | undefined;
 
@@ -27,6 +29,10 @@ export class Connection {
     }
     if (access === 'lock') throw waitsForCaller();
     return true;
+  }
+
+  sendHeldBack(): void {
+    if (this.heldBack.size > 0) for (const send of this.heldBack) send();
   }
 
   /** Notes a running method of a user's store, under which the transaction must not end. */

@@ -41,14 +41,21 @@ export class Gate {
     this.#running++;
   }
 
-  readonly leave = (): void => {
+  leave(): void {
     if (--this.#running === 0) this.#onIdle?.();
-  };
+  }
 
   track<T>(work: Promise<T>): Promise<T> {
     this.enter();
-    return work.finally(this.leave);
+    return work.then(this.#leaveWith, this.#leaveFailing) as Promise<T>;
   }
+
+  readonly #leaveWith = (result: unknown): unknown => (this.leave(), result);
+
+  readonly #leaveFailing = (error: unknown): never => {
+    this.leave();
+    throw error;
+  };
 
   async close(timeout: number): Promise<void> {
     this.#closedAt = tick();

@@ -1,5 +1,6 @@
 import type { RequestScope, TransactionSupport } from '../adapter/adapter';
 import { currentFrame, type Frame, withSignal } from '../context/frame';
+import { promised } from '../values/eventual';
 import { type Access, type Resource, resourceOf } from './resource';
 import { pause, withAny } from './signals';
 import { UnitOfWork } from './unit-of-work';
@@ -9,29 +10,33 @@ const TIMER_INTERVAL_MILLISECONDS = 20;
 
 let timersRanAt = 0;
 
-/** Sends one request, in the frame's transaction if there is one, and under its signals. */
-export async function send<T>(
+/** Sends one request, in the frame's transaction if there is one, and under its signals. Its sender holds the gate. */
+export function send<T>(
   resource: Resource,
   frame: Frame,
   access: Access,
   request: (scope: RequestScope) => Promise<T>,
 ): Promise<T> {
-  const { gate } = resource;
-  const { signals, noWait, suspended } = frame;
-  gate?.admit(frame.since);
-  gate?.enter();
-  try {
-    if (!signals && !noWait && !suspended) return await sendIn(frame.unit, resource, access, PLAIN, request);
-    if (signals && resource.transactions.isOnlyWriter) await letTimersRun();
-    // That its transaction has ended says more than the signal that ended it.
-    frame.unit?.assertOpen();
-    const besideWriter = suspended?.some((unit) => unit.holdsOnlyWriter(resource));
-    return await withAny(signals ?? [], (signal) =>
-      sendIn(frame.unit, resource, access, { signal, noWait, besideWriter }, request),
-    );
-  } finally {
-    gate?.leave();
-  }
+  return promised(() => {
+    resource.gate?.admit(frame.since);
+    const isPlain = !frame.signals && !frame.noWait && !frame.suspended;
+    return isPlain
+      ? sendIn(frame.unit, resource, access, PLAIN, request)
+      : sendWatched(resource, frame, access, request);
+  });
+}
+
+async function sendWatched<T>(
+  resource: Resource,
+  { unit, signals, noWait, suspended }: Frame,
+  access: Access,
+  request: (scope: RequestScope) => Promise<T>,
+): Promise<T> {
+  if (signals && resource.transactions.isOnlyWriter) await letTimersRun();
+  // That its transaction has ended says more than the signal that ended it.
+  unit?.assertOpen();
+  const besideWriter = suspended?.some((one) => one.holdsOnlyWriter(resource));
+  return withAny(signals ?? [], (signal) => sendIn(unit, resource, access, { signal, noWait, besideWriter }, request));
 }
 
 /** A backend in this process answers without a turn of the event loop, so a run of calls would keep every timeout from firing. */
@@ -61,5 +66,7 @@ export function sendRaw<T>(
   signal: unknown,
   request: (scope: RequestScope) => Promise<T>,
 ): Promise<T> {
-  return send(resourceOf(transactions), withSignal(currentFrame(), signal), 'raw', request);
+  const resource = resourceOf(transactions);
+  const sent = send(resource, withSignal(currentFrame(), signal), 'raw', request);
+  return resource.gate?.track(sent) ?? sent;
 }

@@ -49,6 +49,7 @@ export class UnitOfWork {
 
   constructor(parent: UnitOfWork | undefined, options: UnitOptions) {
     parent?.assertOpen();
+    if (parent) parent.#connection.sendHeldBack();
     this.parent = parent;
     this.root = parent?.root ?? this;
     this.#options = options;
@@ -102,6 +103,7 @@ export class UnitOfWork {
     scope: RequestScope,
     send: (scope: RequestScope) => Promise<T>,
   ): Promise<T> {
+    if (access !== 'read') this.#connection.sendHeldBack();
     if (!this.claim(resource, access)) return send(scope);
     if (this.#connection.readsBesideWriter(access, scope)) return send(scope);
     const transaction = await this.#beginOrDoom(scope);
@@ -177,6 +179,18 @@ export class UnitOfWork {
   noteWrite(): void {
     this.#wrote = true;
     this.parent?.noteWrite();
+  }
+
+  /** Reads that are sent before the next write, savepoint or commit, which they were asked for ahead of. */
+  get heldBack(): Set<() => void> {
+    return this.#connection.heldBack;
+  }
+
+  /** Ends an outermost unit that nothing has used. Its one statement is then atomic by itself, without BEGIN and COMMIT. */
+  closeIfUnused(): boolean {
+    this.#connection.sendHeldBack();
+    this.assertOpen();
+    return (this.#closed = !this.parent && !this.resource && !this.#afterEnd.length);
   }
 
   afterCommit(callback: () => Promise<void>): void {
@@ -257,6 +271,7 @@ export class UnitOfWork {
   }
 
   async #commit(): Promise<void> {
+    this.#connection.sendHeldBack();
     await this.#begun?.catch(() => undefined);
     await this.#turn.run(() => void (this.#closed = true));
     if (!this.#begun) {

@@ -1,9 +1,10 @@
-import * as classValidator from 'class-validator';
+import type * as classValidator from 'class-validator';
 import type { FieldErrors } from '../errors/field-errors';
 import { lineage } from '../metadata/declarations';
 import type { ModelDraft } from '../metadata/draft';
 import type { ColumnType } from '../values/column-types';
 import { isAbsent } from '../values/kinds';
+import { getMetadataStorage, wholeLibrary } from './rule-functions';
 
 export interface ClassValidatorPlan {
   /** A custom or conditional decorator may look at other fields. */
@@ -11,9 +12,6 @@ export interface ClassValidatorPlan {
 }
 
 type Metadata = ReturnType<classValidator.MetadataStorage['getTargetValidationMetadatas']>[number];
-
-/** The library exports each of its rules' names as a constant. */
-const BUILT_IN_RULES = new Set(Object.values(classValidator).filter((value) => typeof value === 'string'));
 
 const IMPLIED_TYPES: ReadonlyMap<string, ColumnType> = new Map([
   ['isInt', 'integer'],
@@ -24,7 +22,7 @@ const TEXT_RULES = new Set(['isString', 'isEmail', 'isUrl', 'isUuid', 'isLength'
 
 /** Makes a field of each property that has a class-validator decorator, and takes the types that they imply. */
 export function adoptClassValidator(model: ModelDraft): ClassValidatorPlan | undefined {
-  const storage = classValidator.getMetadataStorage();
+  const storage = getMetadataStorage();
   const all = new Set(
     lineage(model.modelClass).flatMap((owner) =>
       storage.getTargetValidationMetadatas(owner as () => unknown, '', false, false),
@@ -49,9 +47,10 @@ export function adoptClassValidator(model: ModelDraft): ClassValidatorPlan | und
 
 function readsOtherFields(metadata: Metadata): boolean {
   if ((metadata as { validateIf?: unknown }).validateIf !== undefined) return true;
-  const { CUSTOM_VALIDATION, CONDITIONAL_VALIDATION } = classValidator.ValidationTypes;
+  const { CUSTOM_VALIDATION, CONDITIONAL_VALIDATION } = wholeLibrary().ValidationTypes;
   const isOpenEnded = metadata.type === CUSTOM_VALIDATION || metadata.type === CONDITIONAL_VALIDATION;
-  return isOpenEnded && !BUILT_IN_RULES.has(metadata.name ?? '');
+  // The library exports each of its rules' names as a constant.
+  return isOpenEnded && !Object.values<unknown>(wholeLibrary()).includes(metadata.name ?? '');
 }
 
 export interface ClassValidatorRun {
@@ -64,11 +63,11 @@ export interface ClassValidatorRun {
 const OPTIONS = { forbidUnknownValues: false, validationError: { target: false } };
 
 export function runClassValidatorSync(model: object, run: ClassValidatorRun): void {
-  report(classValidator.validateSync(model, OPTIONS), run);
+  report(wholeLibrary().validateSync(model, OPTIONS), run);
 }
 
 export async function runClassValidator(model: object, run: ClassValidatorRun): Promise<void> {
-  report(await classValidator.validate(model, OPTIONS), run);
+  report(await wholeLibrary().validate(model, OPTIONS), run);
 }
 
 function report(found: readonly classValidator.ValidationError[], run: ClassValidatorRun, parent = ''): void {

@@ -1,12 +1,15 @@
 import type { FieldErrors } from '../errors/field-errors';
 import { AlreadySealed } from '../model/already-hashed';
 import { embeddedItems } from '../model/embedding';
-import { valueProblem } from '../model/field-values';
+import { hasPlainType, valueProblem } from '../model/field-values';
 import { holdsSealedValue, stateOf } from '../model/instance-state';
 import { embeddedPlanOf } from '../plan/compile-plan';
 import { type FieldPlan, fillsItself, type Plan } from '../plan/plan';
+import { VALUE_TYPES } from '../values/column-types';
+import { compileCopier, type CopyStep } from '../values/copier';
 import { DEEPEST_NESTING } from '../values/deep';
 import { isAbsent, isList, isPromiseLike, type Values } from '../values/kinds';
+import { oncePer } from '../values/once';
 import { runClassValidator, runClassValidatorSync } from './class-validator';
 
 export interface ValidationRun {
@@ -28,7 +31,7 @@ interface Walk extends ValidationRun {
 export function validate(plan: Plan, model: Values, run: ValidationRun): Promise<unknown> | undefined {
   const pending: PromiseLike<unknown>[] = [];
   try {
-    checkModel(plan, model, { ...run, pending, path: '', ancestors: [] });
+    checkModel(plan, model, walkOf(run, pending));
   } catch (error) {
     void Promise.allSettled(pending);
     throw error;
@@ -37,7 +40,13 @@ export function validate(plan: Plan, model: Values, run: ValidationRun): Promise
 }
 
 export function validateSync(plan: Plan, model: Values, run: ValidationRun): void {
-  checkModel(plan, model, { ...run, path: '', ancestors: [] });
+  checkModel(plan, model, walkOf(run, undefined));
+}
+
+const NO_ANCESTORS: readonly object[] = Object.freeze([]);
+
+function walkOf({ errors, skip, changed }: ValidationRun, pending: Walk['pending']): Walk {
+  return { errors, skip, changed, pending, path: '', ancestors: NO_ANCESTORS };
 }
 
 function isSkipped({ skip }: Walk, path: string): boolean {
@@ -45,16 +54,13 @@ function isSkipped({ skip }: Walk, path: string): boolean {
 }
 
 function checkModel(plan: Plan, model: Values, walk: Walk): void {
-  const settled = new Set<string>();
-  for (const field of plan.fields) {
-    if (isSkipped(walk, walk.path + field.name) || !checkField(field, model, walk)) settled.add(field.name);
-  }
+  const settled = checkerOf(plan)(model, {}, { model, walk });
   if (!plan.classValidator) return;
   const { changed } = walk;
   const { wholeModel } = plan.classValidator;
   const counts = (path: string): boolean => {
     const [name = ''] = path.split('.');
-    if (settled.has(name) || plan.relations.has(name) || isSkipped(walk, walk.path + path)) return false;
+    if (Object.hasOwn(settled, name) || plan.relations.has(name) || isSkipped(walk, walk.path + path)) return false;
     return !changed || changed.has(name) || (wholeModel && plan.fieldsByName.get(name)?.transient !== true);
   };
   const run = { errors: walk.errors, path: walk.path, counts };
@@ -62,51 +68,75 @@ function checkModel(plan: Plan, model: Values, walk: Walk): void {
   else runClassValidatorSync(model, run);
 }
 
-/** Gives false when the field holds nothing that further rules should judge. */
-function checkField(field: FieldPlan, model: Values, walk: Walk): boolean {
-  const value = model[field.name];
-  const path = walk.path + field.name;
-  const isChanged = walk.changed?.has(field.name) ?? true;
-  const refuse = (rule: string, problem: string): void => void walk.errors.add(path, rule, `${field.name} ${problem}`);
+/** Checks each field, and lists those that class-validator should leave alone. */
+const checkerOf = oncePer((plan: Plan) =>
+  compileCopier(
+    plan.fields.map((field): CopyStep<{ model: Values; walk: Walk }> => {
+      const { name } = field;
+      const check = compileCheck(field);
+      return {
+        from: name,
+        to: name,
+        convert(value: unknown, _settled, { model, walk }) {
+          const isSettled = (walk.skip && isSkipped(walk, walk.path + name)) || !check(value, model, walk);
+          return isSettled && plan.classValidator ? true : undefined;
+        },
+      };
+    }),
+  ),
+);
 
-  if (field.seal && value instanceof AlreadySealed) {
-    const problem = typeof value.text === 'string' ? field.seal.sealedProblem(value.text) : 'must be a string';
-    if (problem) refuse('hash', problem);
-    return false;
-  }
-  if (holdsSealedValue(model, field)) return false;
-  if (value === undefined && (fillsItself(field) || wasNotSelected(field, model))) return false;
-  if (isAbsent(value) || (value === '' && field.required)) {
-    if (isChanged && !field.nullable)
-      walk.errors.add(path, 'required', field.requiredMessage ?? `${field.name} is required`);
-    return true;
-  }
+/** The check gives false when the field holds nothing that further rules should judge. */
+function compileCheck(field: FieldPlan): (value: unknown, model: Values, walk: Walk) => boolean {
+  const { name, seal, required, nullable, allowedValues, embedding, rules, limits } = field;
+  const isFilled = fillsItself(field);
+  const type = hasPlainType(field) ? VALUE_TYPES[field.type] : undefined;
+  const report = (walk: Walk, rule: string, message: string | undefined): void =>
+    void (message === undefined || walk.errors.add(walk.path + name, rule, message));
+  const refuse = (walk: Walk, rule: string, problem: string | undefined): void =>
+    report(walk, rule, problem && `${name} ${problem}`);
 
-  if (isChanged) {
-    const problem = valueProblem(field, value);
-    if (problem) {
-      refuse('type', problem);
+  return (value, model, walk) => {
+    if (seal && value instanceof AlreadySealed) {
+      refuse(walk, 'hash', typeof value.text === 'string' ? seal.sealedProblem(value.text) : 'must be a string');
+      return false;
+    }
+    if (seal && holdsSealedValue(model, field)) return false;
+    if (value === undefined && (isFilled || wasNotSelected(field, model))) return false;
+    const isChanged = walk.changed?.has(name) ?? true;
+    if (isAbsent(value) || (value === '' && required)) {
+      if (isChanged && !nullable) report(walk, 'required', field.requiredMessage ?? `${name} is required`);
       return true;
     }
-    const sealProblem = field.seal?.problem(value as string);
-    if (sealProblem) refuse('hash', sealProblem);
-    const { allowedValues } = field;
-    const items = field.array && isList(value) ? value : [value];
-    if (allowedValues && !items.every((item) => allowedValues.includes(item as string))) {
-      refuse('values', `must be one of: ${allowedValues.join(', ')}`);
+
+    if (isChanged) {
+      const problem = type ? type.problem(value, limits) : valueProblem(field, value);
+      if (problem) {
+        refuse(walk, 'type', problem);
+        return true;
+      }
+      if (seal) refuse(walk, 'hash', seal.problem(value as string));
+      if (allowedValues && !isAllowed(field, value))
+        refuse(walk, 'values', `must be one of: ${allowedValues.join(', ')}`);
+      if (embedding) checkEmbedded(field, value, walk);
     }
-    if (field.embedding) checkEmbedded(field, value, walk);
-  }
-  for (const rule of field.rules) {
-    if (!isChanged && !rule.wholeModel) continue;
-    const report = (message: string | undefined): void =>
-      void (message === undefined || walk.errors.add(path, rule.name, message));
-    const outcome = rule.check(value, model, field);
-    if (!isPromiseLike(outcome)) report(outcome);
-    else if (walk.pending) walk.pending.push(outcome.then(report));
-    else outcome.then(undefined, () => undefined);
-  }
-  return true;
+    for (const rule of rules) {
+      if (!isChanged && !rule.wholeModel) continue;
+      const outcome = rule.check(value, model, field);
+      if (isPromiseLike(outcome)) awaitRule(walk, outcome, report.bind(undefined, walk, rule.name));
+      else report(walk, rule.name, outcome);
+    }
+    return true;
+  };
+}
+
+function isAllowed({ array, allowedValues = [] }: FieldPlan, value: unknown): boolean {
+  return (array && isList(value) ? value : [value]).every((item) => allowedValues.includes(item as string));
+}
+
+function awaitRule<T>({ pending }: Walk, outcome: PromiseLike<T>, report: (message: T) => void): void {
+  if (pending) pending.push(outcome.then(report));
+  else outcome.then(undefined, () => undefined);
 }
 
 function wasNotSelected(field: FieldPlan, model: Values): boolean {

@@ -32,7 +32,7 @@ const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const EARLIEST = Date.parse('0001-01-01T00:00:00.000Z');
 const LATEST = Date.parse('9999-12-31T23:59:59.999Z');
 
-const same = (value: unknown): JsonValue => value as JsonValue;
+export const same = (value: unknown): JsonValue => value as JsonValue;
 const withoutNegativeZero = (value: unknown): JsonValue => (value as number) + 0;
 const byNumber = (left: JsonValue, right: JsonValue): number => Number(left) - Number(right);
 const byText = (left: JsonValue, right: JsonValue): number => compareText(left as string, right as string);

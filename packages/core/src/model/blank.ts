@@ -1,0 +1,49 @@
+import { lineage } from '../metadata/declarations';
+import type { Plan } from '../plan/plan';
+import { blankMaker } from '../values/copier';
+import type { Values } from '../values/kinds';
+import { constructBare } from './instance-state';
+
+/** Decorm's own classes, whose constructors do nothing for a bare instance. */
+export const inertClasses = new WeakSet<object>();
+
+/**
+ * Makes the instances that rows are loaded into: as the constructor leaves them, but without relations. Deleting a property
+ * makes an object slow for good, so a constructor that only declares fields is imitated instead of run.
+ */
+export function blankMakerOf(plan: Plan): () => Values {
+  const { modelClass } = plan;
+  const related = [...plan.relations.keys(), ...plan.counts.keys()];
+  const construct = (): Values => {
+    const instance = constructBare(modelClass);
+    for (const name of related) delete instance[name];
+    return instance;
+  };
+  if (!lineage(modelClass).every(hasNoCodeOfItsOwn)) return construct;
+  const declared = Object.getOwnPropertyDescriptors(constructBare(modelClass));
+  const prototype = modelClass.prototype as object;
+  const isOnlyDeclared = (name: string | symbol): boolean =>
+    typeof name === 'string' &&
+    !(name in prototype) &&
+    declared[name]?.enumerable === true &&
+    'value' in declared[name] &&
+    declared[name].value === undefined;
+  if (!Reflect.ownKeys(declared).every(isOnlyDeclared)) return construct;
+
+  const blank = blankMaker(prototype);
+  const names = Object.keys(declared).filter((name) => !related.includes(name));
+  // Loading the row then creates the same properties, in the same order.
+  if (names.every((name, position) => name === plan.stored[position]?.name)) return blank;
+  return () => {
+    const instance = blank();
+    for (const name of names) instance[name] = undefined;
+    return instance;
+  };
+}
+
+/** Neither a constructor nor a private member, which no look at an instance would show. In doubt it says no. */
+function hasNoCodeOfItsOwn(owner: object): boolean {
+  if (inertClasses.has(owner)) return true;
+  const source = Function.prototype.toString.call(owner);
+  return source.startsWith('class') && !/constructor|#/.test(source);
+}

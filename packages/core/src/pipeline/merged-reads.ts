@@ -1,0 +1,98 @@
+import { platform } from '#platform';
+import type { Row } from '../adapter/adapter';
+import { ModelDefinitionError, QueryError } from '../errors/errors';
+import type { Call } from './call';
+import { identityOfKey, identityOfRow, type StoredKey } from './keys';
+
+/** Finds the rows that have any of these keys. */
+export type Fetch = (call: Call, keys: readonly StoredKey[]) => Promise<readonly Row[]>;
+
+interface Waiter {
+  readonly key: StoredKey;
+  resolve(rows: readonly Row[] | Promise<readonly Row[]>): void;
+  reject(error: unknown): void;
+}
+
+interface Merge {
+  /** The first caller, whose request serves the others. */
+  readonly call: Call;
+  readonly waiters: Waiter[];
+}
+
+/** Other keys may be equal to the database and not to JavaScript, as in a column that ignores case. */
+const EXACT_TYPES: readonly unknown[] = ['integer', 'bigint', 'uuid'];
+
+/** The merges that have not been sent, by the thing most likely to tell them apart. */
+const unsent = new Map<object, Merge[]>();
+
+/** Reads one row, in one request with the others that this tick asks of its table under the same context and transaction. */
+export function readMerged(call: Call, key: StoredKey, fetch: Fetch): Promise<readonly Row[]> {
+  const { host, outer } = call;
+  host.link.gate.admit(outer.since);
+  outer.unit?.assertOpen();
+  const scope = call.givenContext ?? outer.link ?? outer.unit ?? host.link;
+  const merge = unsent.get(scope)?.find((one) => isAlike(one.call, call)) ?? open(call, scope, fetch);
+  return new Promise((resolve, reject) => void merge.waiters.push({ key, resolve, reject }));
+}
+
+function isAlike(first: Call, second: Call): boolean {
+  const [a, b] = [first.outer, second.outer];
+  return (
+    first.host === second.host &&
+    first.givenContext === second.givenContext &&
+    a.link === b.link &&
+    a.unit === b.unit &&
+    a.signals === b.signals &&
+    a.suspended === b.suspended &&
+    a.seeding === b.seeding
+  );
+}
+
+function open(call: Call, scope: object, fetch: Fetch): Merge {
+  const merge: Merge = { call, waiters: [] };
+  const siblings = unsent.get(scope) ?? [];
+  unsent.set(scope, siblings);
+  siblings.push(merge);
+  const send = (): void => {
+    const position = siblings.indexOf(merge);
+    if (position < 0) return;
+    siblings.splice(position, 1);
+    call.outer.unit?.heldBack.delete(send);
+    if (siblings.length === 0) unsent.delete(scope);
+    serve(call, merge.waiters, fetch);
+  };
+  platform.afterThisTick(send);
+  call.outer.unit?.heldBack.add(send);
+  return merge;
+}
+
+function serve(call: Call, waiters: readonly Waiter[], fetch: Fetch): void {
+  const { plan, outer } = call;
+  const serveAlone = (waiter: Waiter): void => serve(call, [waiter], fetch);
+  const onRows = (rows: readonly Row[]): void => {
+    if (waiters.length === 1) return waiters[0]?.resolve(rows);
+    const byKey = new Map<unknown, Row>();
+    for (const row of rows) byKey.set(identityOfRow(plan, row), row);
+    for (const waiter of waiters) {
+      const row = byKey.get(identityOfKey(waiter.key));
+      if (row) waiter.resolve([row]);
+      else if (rows.length === 0 || plan.keys.every(({ type }) => EXACT_TYPES.includes(type))) waiter.resolve([]);
+      else serveAlone(waiter);
+    }
+  };
+  const onError = (error: unknown): void => {
+    // One key or one row may be to blame. In a transaction that fails them all, as it would have by itself.
+    const mayBeOfOne = error instanceof QueryError || error instanceof ModelDefinitionError;
+    const isWorthSplitting = mayBeOfOne && waiters.length > 1 && outer.unit?.isSandbox !== false;
+    for (const waiter of waiters) {
+      if (isWorthSplitting) serveAlone(waiter);
+      else waiter.reject(error);
+    }
+  };
+  try {
+    const keys = waiters.map(({ key }) => key);
+    fetch(call, keys).then(onRows).catch(onError);
+  } catch (error) {
+    onError(error);
+  }
+}
