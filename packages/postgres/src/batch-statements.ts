@@ -6,12 +6,32 @@ import { encodeList } from './values';
 
 const MOST_ROWS_PER_STATEMENT = 2000;
 
-export function rowsPerStatement(table: TableSchema): number {
+/** A statement is written as one string, and the engine's longest has about 500 million characters. */
+const MOST_CHARACTERS_PER_STATEMENT = 16_000_000;
+
+/** Cuts a batch into what one statement each can take. */
+export function partsOf<T>(table: TableSchema, items: readonly T[], rowOf: (item: T) => Row): T[][] {
   // An update binds a row's key and version besides its columns.
-  return Math.min(
-    MOST_ROWS_PER_STATEMENT,
-    Math.floor(dialect.mostParameters / (table.columns.length + table.key.length + 2)),
-  );
+  const mostByParameters = dialect.mostParameters / (table.columns.length + table.key.length + 2);
+  const most = Math.min(MOST_ROWS_PER_STATEMENT, Math.floor(mostByParameters));
+  const mayBeLong = table.columns.filter(({ type, array }) => array || ['string', 'json', 'bytes'].includes(type));
+  const parts: T[][] = [];
+  let [part, characters]: [T[], number] = [[], 0];
+  for (const item of items) {
+    const row = rowOf(item);
+    const length = mayBeLong.reduce((sum, { name }) => sum + lengthOf(row[name]), 0);
+    if (part.length === 0 || part.length === most || characters + length > MOST_CHARACTERS_PER_STATEMENT) {
+      parts.push((part = []));
+      characters = 0;
+    }
+    part.push(item);
+    characters += length;
+  }
+  return parts;
+}
+
+function lengthOf(value: JsonValue | undefined): number {
+  return typeof value === 'string' ? value.length : value ? JSON.stringify(value).length : 0;
 }
 
 /** A key that the caller gives moves the sequence past it, as on the other backends; a later row would else get it again. */
@@ -91,10 +111,10 @@ export function updateStatement(table: TableSchema, rows: UpdateRequest['rows'])
     `UPDATE ${dialect.tableName(table)} AS stored SET ${assignments.join(', ')} ` +
     `FROM ${given} AS given (${lists.map((_list, i) => `c${i}`).join(', ')}, place) ` +
     `WHERE ${conditions.join(' AND ')} RETURNING ${columnList(table.columns, 'stored.')}, given.place`;
-  return oneOff(parameters.statement(text, 'write'));
+  return oneOff(parameters.statement(text, 'write', table.columns));
 }
 
 /** Its text or its best plan depends on the number of rows. */
-function oneOff({ text, values, kind }: Statement): Statement {
-  return { text, values, kind, isOneOff: true };
+function oneOff({ text, values, kind, columns }: Statement): Statement {
+  return { text, values, kind, columns, isOneOff: true };
 }

@@ -113,7 +113,7 @@ export const postgresDialect: Dialect = {
   inside,
   amongItems: (_column, array, value, listed) => (listed ? `${array} && ARRAY(${value})` : `${value} = ANY(${array})`),
   compute,
-  sum: (_column, expression, amount) => `COALESCE(${expression}, 0) + ${amount}`,
+  sum: (_column, expression, amount) => `COALESCE(${expression}, 0) + ${amount()}`,
 
   columnType({ type, array, dbType, length, precision, scale, collation }) {
     const sized = type === 'string' && length !== undefined ? `varchar(${length})` : TYPES[type];

@@ -4,6 +4,7 @@ import { onAbort } from 'decorm/internal';
 import type { Statement, Subject } from 'decorm/internal/sql';
 import type { PoolClient, QueryConfig, QueryResult } from 'pg';
 import { requestCancel } from './cancel';
+import { callBack, type Done, promiseOf } from './done';
 import { endsConnection, isCancellation, translate } from './errors';
 import { Session } from './session';
 import type { Answer } from './wire';
@@ -22,13 +23,14 @@ export interface QueryOptions {
 }
 
 interface Running {
-  readonly answer: Promise<unknown>;
-  /** Set once it has been asked to stop, for `reason`. */
-  stopping: Promise<void> | undefined;
-  reason: unknown;
+  /** Set once it has been asked to stop. */
+  stop: { readonly reason: unknown; readonly answered: AbortController; readonly ended: Promise<void> } | undefined;
 }
 
-/** A connection that has been taken from the pool, until it is given back. It stops statements, and explains failures. */
+/**
+ * A connection that has been taken from the pool, until it is given back. It stops statements, and explains failures.
+ * It calls back, since promises here would be a good part of what a read by key costs.
+ */
 export class Lease {
   savepointCount = 0;
   readonly session: Session;
@@ -49,77 +51,92 @@ export class Lease {
     this.#onRelease = onRelease;
   }
 
+  /** Whether another caller could use it. */
+  get isSound(): boolean {
+    return this.#client !== undefined && !this.#isBroken && !this.#mayBeCancelled;
+  }
+
   /** Runs any text, in pg's own way. */
   async query(config: QueryConfig, options: QueryOptions = {}): Promise<QueryResult> {
-    if (this.session.isAboutToBegin) await this.#watch(() => this.session.sendBegin(), { signal: options.signal });
-    return this.#watch(() => this.session.query(config), options);
+    if (this.session.isAboutToBegin) await this.#await(() => this.session.sendBegin(), { signal: options.signal });
+    return this.#await(() => this.session.query(config), options);
+  }
+
+  control(commands: string, commits = false): Promise<Answer> {
+    return promiseOf((done) => this.#watch((answered) => this.session.control(commands, answered), { commits }, done));
   }
 
   /** Runs a statement that Decorm compiled. With `keeps`, it stays prepared if the connection allows. */
-  run(statement: Statement, keeps: boolean, options: QueryOptions): Promise<Answer> {
+  run(statement: Statement, keeps: boolean, options: QueryOptions, done: Done<Answer>): void {
     const { session } = this;
-    const send = (): Promise<Answer> => this.#watch(() => session.run(statement, keeps), options);
+    const send = (): void => this.#watch((answered) => session.run(statement, keeps, answered), options, done);
     if (!keeps || !session.shouldLookForPooler) return send();
-    return this.#watch(() => session.lookForPooler(), { signal: options.signal }).then(send);
-  }
-
-  async #watch<T>(send: () => Promise<T>, { subject, signal, commits }: QueryOptions): Promise<T> {
-    if (!this.#client)
-      throw new TransactionError('The connection of this transaction has been closed, so it was rolled back.');
-    signal?.throwIfAborted();
-    const isSent = !this.#isBroken;
-    const answer = send();
-    const statement: Running = (this.#running = { answer, stopping: undefined, reason: undefined });
-    const timeout = this.#statementTimeout;
-    const timer =
-      timeout === undefined ? undefined : setTimeout(() => this.#stop(statement, tookTooLong(timeout)), timeout);
-    const unlisten = signal && onAbort(signal, () => this.#stop(statement, signal.reason));
-    try {
-      // Even after asking to stop it, since only its answer says whether it happened.
-      return await answer;
-    } catch (error) {
-      this.#isBroken ||= endsConnection(error);
-      if (commits && isSent && this.#isBroken) throw outcomeUnknown(translate(error, subject));
-      throw statement.stopping && (isCancellation(error) || this.#isBroken)
-        ? statement.reason
-        : translate(error, subject);
-    } finally {
-      clearTimeout(timer);
-      unlisten?.();
-      this.#running = undefined;
-      if (statement.stopping) await statement.stopping;
-    }
+    this.#await(() => session.lookForPooler(), { signal: options.signal }).then(send, done);
   }
 
   /** Stops what is running, since the server would not notice a closed connection until that is done, then closes it. */
   async end(reason: Error): Promise<void> {
     const statement = this.#running;
     if (statement) this.#stop(statement, reason);
-    await statement?.stopping;
+    await statement?.stop?.ended;
     this.release(true);
   }
 
   /** A connection whose state is in doubt is closed rather than reused. */
   release(inDoubt = false): void {
-    const client = this.#client;
+    const [client, isSound] = [this.#client, this.isSound];
     this.#client = undefined;
     this.#onRelease(this);
-    if (inDoubt || this.#isBroken || this.#mayBeCancelled) client?.release(true);
+    if (inDoubt || !isSound) client?.release(true);
     else client?.off('error', this.#onError).release();
+  }
+
+  #await<T extends object>(send: () => Promise<T>, options: QueryOptions): Promise<T> {
+    return promiseOf((done) => this.#watch((answered) => callBack(send(), answered), options, done));
+  }
+
+  /** It waits for the answer even after asking to stop, since only that says whether the statement happened. */
+  #watch<T extends object>(send: (answered: Done<T>) => void, options: QueryOptions, done: Done<T>): void {
+    const { signal } = options;
+    if (!this.#client) return done(connectionGone());
+    if (signal?.aborted) return done(signal.reason);
+    const isSent = !this.#isBroken;
+    const statement: Running = (this.#running = { stop: undefined });
+    const timeout = this.#statementTimeout;
+    const timer =
+      timeout === undefined ? undefined : setTimeout(() => this.#stop(statement, tookTooLong(timeout)), timeout);
+    const unlisten = signal && onAbort(signal, () => this.#stop(statement, signal.reason));
+    const answered: Done<T> = (error, result) => {
+      if (timer) clearTimeout(timer);
+      unlisten?.();
+      this.#running = undefined;
+      const failure = result ? undefined : this.#explain(error, statement, options, isSent);
+      if (!statement.stop) return done(failure, result);
+      statement.stop.answered.abort();
+      void statement.stop.ended.then(() => done(failure, result));
+    };
+    try {
+      send(answered);
+    } catch (error) {
+      answered(error);
+    }
+  }
+
+  #explain(error: unknown, { stop }: Running, { subject, commits }: QueryOptions, isSent: boolean): unknown {
+    this.#isBroken ||= endsConnection(error);
+    if (commits && isSent && this.#isBroken) return outcomeUnknown(translate(error, subject));
+    return stop && (isCancellation(error) || this.#isBroken) ? stop.reason : translate(error, subject);
   }
 
   #stop(statement: Running, reason: unknown): void {
     const client = this.#client;
-    if (statement.stopping || !client) return;
-    statement.reason = reason;
-    statement.stopping = this.#keepCancelling(client, statement.answer);
+    if (statement.stop || !client) return;
+    const answered = new AbortController();
+    statement.stop = { reason, answered, ended: this.#keepCancelling(client, answered.signal) };
   }
 
-  async #keepCancelling(client: PoolClient, answer: Promise<unknown>): Promise<void> {
+  async #keepCancelling(client: PoolClient, signal: AbortSignal): Promise<void> {
     const deadline = performance.now() + CANCEL_GRACE_MILLISECONDS;
-    const answered = new AbortController();
-    void Promise.allSettled([answer]).then(() => answered.abort());
-    const { signal } = answered;
     this.#mayBeCancelled = true;
     while (!signal.aborted && performance.now() < deadline) {
       await requestCancel(client);
@@ -127,6 +144,10 @@ export class Lease {
     }
     if (!signal.aborted) this.release(true);
   }
+}
+
+export function connectionGone(): TransactionError {
+  return new TransactionError('The connection of this transaction has been closed, so it was rolled back.');
 }
 
 function tookTooLong(timeout: number): TimeoutError {

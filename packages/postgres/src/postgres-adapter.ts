@@ -14,6 +14,8 @@ import {
 import { isList, promised } from 'decorm/internal';
 import {
   AbstractSqlAdapter,
+  asItIs,
+  decodeWritten,
   type Outcome,
   quote,
   rowDecoder,
@@ -22,11 +24,14 @@ import {
   syncSchema,
   updateOfRow,
 } from 'decorm/internal/sql';
-import { insertStatement, rowsPerStatement, sequenceClause, updateStatement } from './batch-statements';
+import type { QueryConfig, QueryResult } from 'pg';
+import { insertStatement, partsOf, sequenceClause, updateStatement } from './batch-statements';
 import { describeTable } from './catalog';
 import type { Connections } from './connections';
 import { postgresDialect as dialect } from './dialect';
+import { callBack, through } from './done';
 import { isWorthKeeping } from './keeping';
+import type { QueryOptions } from './lease';
 import { PostgresRepository } from './postgres-repository';
 import { inText } from './session';
 
@@ -85,7 +90,12 @@ export class PostgresDatabase extends AbstractSqlAdapter {
   insert(request: InsertRequest, outer: RequestScope): Promise<readonly Row[]> {
     const { table, rows: all, onConflict } = request;
     if (all.length === 1) return promised(() => this.#insert(request, outer));
-    return this.#batch(table, all, outer, true, (rows, scope) => this.#insert({ table, rows, onConflict }, scope));
+    return this.#batch(
+      partsOf(table, all, (row) => row),
+      outer,
+      true,
+      (rows, scope) => this.#insert({ table, rows, onConflict }, scope),
+    );
   }
 
   #insert(request: InsertRequest, scope: RequestScope): Promise<Row[]> {
@@ -94,8 +104,9 @@ export class PostgresDatabase extends AbstractSqlAdapter {
       rows.length === 1
         ? this.statements.insert(request, rows[0] as Row, sequenceClause(request))
         : insertStatement(request);
-    return this.run(statement, scope, { table, set: {} }).then((stored) => {
-      if (stored.rows.length === rows.length) return stored.rows.map(rowDecoder(dialect, table));
+    return this.run(statement, scope, { table, set: {} }, (stored) => {
+      if (stored.rows.length === rows.length)
+        return decodeWritten(stored.rows, rowDecoder(dialect, table), scope.transaction === undefined);
       throw new QueryError(
         `A trigger or rule on the table of ${table.model} kept PostgreSQL from returning the new rows.`,
       );
@@ -104,74 +115,91 @@ export class PostgresDatabase extends AbstractSqlAdapter {
 
   update({ table, rows: all }: UpdateRequest, outer: RequestScope): Promise<readonly (Row | undefined)[]> {
     const decode = rowDecoder(dialect, table);
-    return this.#batch(table, all, outer, false, async (rows, scope) => {
-      if (rows.length === 1) return [(await this.updateWhere(updateOfRow(table, rows[0] as RowUpdate), scope)).rows[0]];
-      const byColumns = new Map<string, number[]>();
-      rows.forEach((row, position) => {
-        const shape = JSON.stringify([Object.keys(row.set), Object.keys(row.match)]);
-        if (!byColumns.get(shape)?.push(position)) byColumns.set(shape, [position]);
-      });
-      const results = rows.map((): Row | undefined => undefined);
-      for (const positions of byColumns.values()) {
-        const group = positions.map((position) => rows[position] as RowUpdate);
-        for (const raw of await this.#rowsOf(updateStatement(table, group), scope, { table, set: {} })) {
-          results[positions[Number(raw.at(-1)) - 1] as number] = decode(raw);
+    return this.#batch(
+      partsOf(table, all, (row) => row.set),
+      outer,
+      false,
+      async (rows, scope) => {
+        if (rows.length === 1)
+          return [(await this.updateWhere(updateOfRow(table, rows[0] as RowUpdate), scope)).rows[0]];
+        const byColumns = new Map<string, number[]>();
+        rows.forEach((row, position) => {
+          const shape = JSON.stringify([Object.keys(row.set), Object.keys(row.match)]);
+          if (!byColumns.get(shape)?.push(position)) byColumns.set(shape, [position]);
+        });
+        const results = rows.map((): Row | undefined => undefined);
+        for (const positions of byColumns.values()) {
+          const group = positions.map((position) => rows[position] as RowUpdate);
+          for (const raw of await this.#rowsOf(updateStatement(table, group), scope, { table, set: {} })) {
+            results[positions[Number(raw.at(-1)) - 1] as number] = decode(raw);
+          }
         }
-      }
-      return results;
-    });
+        return results;
+      },
+    );
   }
 
   async ping(scope: RequestScope): Promise<void> {
-    await this.run({ text: 'SELECT 1', values: [] }, scope);
+    await this.#rowsOf({ text: 'SELECT 1', values: [] }, scope);
   }
 
   close(): Promise<void> {
     return this.transactions.close();
   }
 
-  protected run(statement: Statement, scope: RequestScope, subject?: Subject): Promise<Outcome> {
+  protected run<T extends object>(
+    statement: Statement,
+    scope: RequestScope,
+    subject: Subject | undefined,
+    finish: (outcome: Outcome) => T,
+  ): Promise<T> {
     const { text, kind, isOneOff } = statement;
     const commits = scope.transaction === undefined && (kind ? kind === 'write' : !/^\s*select\b/i.test(text));
     const options = { subject, signal: scope.signal, commits };
     if (kind) {
       const keeps = this.#prepares && !isOneOff && subject !== undefined && isWorthKeeping(statement, subject);
-      return this.transactions.use(scope, (lease) => lease.run(statement, keeps, options));
+      return this.transactions.use(scope, (lease, done) => lease.run(statement, keeps, options, through(finish, done)));
     }
-    return this.transactions.use(scope, async (lease) => {
-      const { rows = [], rowCount, fields = [] } = await lease.query(inText(statement), options);
-      return { rows, count: rowCount ?? 0, columnNames: fields.map((field) => field.name) };
-    });
+    return this.#query(inText(statement), scope, options).then(({ rows = [], rowCount, fields = [] }) =>
+      finish({
+        rows,
+        count: rowCount ?? 0,
+        columnNames: fields.map((field) => field.name),
+      }),
+    );
   }
 
   protected async runRaw({ text, values }: Statement, scope: RequestScope): Promise<unknown[]> {
     // Even a SELECT may call a function that writes.
     const options = { signal: scope.signal, commits: scope.transaction === undefined };
-    const result = await this.transactions.use(scope, (lease) =>
-      lease.query({ text, values: values as unknown[] }, options),
-    );
+    const result = await this.#query({ text, values: values as unknown[] }, scope, options);
     // A script of several statements gives a list of results.
     return isList(result) ? [] : (result.rows as unknown[]);
   }
 
+  #query(config: QueryConfig, scope: RequestScope, options: QueryOptions): Promise<QueryResult> {
+    return this.transactions.use(scope, (lease, done) => callBack(lease.query(config, options), done));
+  }
+
   async #rowsOf(statement: Statement, scope: RequestScope, subject?: Subject): Promise<Outcome['rows']> {
-    return (await this.run(statement, scope, subject)).rows;
+    return (await this.run(statement, scope, subject, asItIs)).rows;
   }
 
   /** PostgreSQL does not say which row of a statement it refused, so a refused batch is undone and redone in halves. */
   async #batch<T, R>(
-    table: TableSchema,
-    all: readonly T[],
+    all: readonly (readonly T[])[],
     outer: RequestScope,
     isOneStatement: boolean,
     write: WriteRows<T, R>,
   ): Promise<R[]> {
-    const size = rowsPerStatement(table);
-    const inParts = async (items: readonly T[], start: number, step: number, scope: RequestScope): Promise<R[]> => {
-      const parts: R[][] = [];
-      for (let i = 0; i < items.length; i += step)
-        parts.push(await attempt(items.slice(i, i + step), start + i, scope));
-      return parts.flat();
+    const inParts = async (parts: readonly (readonly T[])[], first: number, scope: RequestScope): Promise<R[]> => {
+      const results: R[][] = [];
+      let start = first;
+      for (const part of parts) {
+        results.push(await attempt(part, start, scope));
+        start += part.length;
+      }
+      return results.flat();
     };
     const attempt = async (items: readonly T[], start: number, scope: RequestScope): Promise<R[]> => {
       try {
@@ -182,14 +210,14 @@ export class PostgresDatabase extends AbstractSqlAdapter {
       } catch (error) {
         if (!(error instanceof ConflictError || error instanceof ValidationError)) throw error;
         if (items.length === 1) throw Object.assign(error, { index: start });
-        return this.transactions.atomically(scope, (inner) =>
-          inParts(items, start, Math.ceil(items.length / 2), inner),
-        );
+        const half = Math.ceil(items.length / 2);
+        const halves = [items.slice(0, half), items.slice(half)];
+        return this.transactions.atomically(scope, (inner) => inParts(halves, start, inner));
       }
     };
-    return all.length <= size
-      ? attempt(all, 0, outer)
-      : this.transactions.atomically(outer, (scope) => inParts(all, 0, size, scope));
+    return all.length === 1
+      ? attempt(all[0] as readonly T[], 0, outer)
+      : this.transactions.atomically(outer, (scope) => inParts(all, 0, scope));
   }
 
   async #sync(tables: readonly TableSchema[], scope: RequestScope): Promise<void> {

@@ -1,7 +1,9 @@
 import type { Statement } from 'decorm/internal/sql';
 import type { CustomTypesConfig, PoolClient, QueryArrayConfig, QueryConfig, QueryResult } from 'pg';
+import type { Done } from './done';
 import { endsConnection, isCancellation, mayBeStale } from './errors';
 import { type PreparedStatements, preparedStatementsOf, UNNAMED } from './prepared-statements';
+import { encodeCommands, encodeMessage } from './protocol';
 import { type Answer, canExchange, exchange, greetingOf } from './wire';
 
 const asText = (text: string): string => text;
@@ -31,13 +33,17 @@ export class Session {
     this.#statements.newStretch();
   }
 
+  end(): void {
+    this.#isInTransaction = false;
+    this.#unsentBegin = undefined;
+  }
+
   get isAboutToBegin(): boolean {
     return this.#unsentBegin !== undefined;
   }
 
-  async sendBegin(): Promise<void> {
-    const command = this.#takeBegin();
-    if (command !== undefined) await this.#client.query(command);
+  sendBegin(): Promise<QueryResult> {
+    return this.#client.query(this.#takeBegin() as string);
   }
 
   /** A failure of the question must not be a transaction's. */
@@ -46,7 +52,7 @@ export class Session {
   }
 
   /** A pooler greets with a process number of its own making, and may give each transaction another session. */
-  async lookForPooler(): Promise<void> {
+  async lookForPooler(): Promise<this> {
     try {
       const { rows } = await this.#client.query(inText({ text: 'SELECT pg_backend_pid()', values: [] }));
       this.#statements.isDirect = Number(rows[0]?.[0]) === greetingOf(this.#client).processID;
@@ -54,6 +60,7 @@ export class Session {
       if (endsConnection(error) || isCancellation(error)) throw error;
       this.#statements.isDirect = false;
     }
+    return this;
   }
 
   query(config: QueryConfig): Promise<QueryResult> {
@@ -61,9 +68,18 @@ export class Session {
     return this.#client.query(config);
   }
 
-  run(statement: Statement, keeps: boolean): Promise<Answer> {
-    if (!canExchange(this.#client)) return this.#runThroughPg(statement);
-    return new Promise((resolve, reject) => this.#exchange(statement, keeps, resolve, reject));
+  /** Runs commands of transaction control. */
+  control(commands: string, done: Done<Answer>): void {
+    if (commands.startsWith('ROLLBACK')) this.#statements.newStretch();
+    if (!canExchange(this.#client)) return this.#runThroughPg({ text: commands, values: [] }, done);
+    const before = this.#takeBegin();
+    const text = before === undefined ? commands : `${before}; ${commands}`;
+    exchange(this.#client, { text, bytes: encodeCommands(text), columns: [], decode: undefined }, done);
+  }
+
+  run(statement: Statement, keeps: boolean, done: Done<Answer>): void {
+    if (canExchange(this.#client)) this.#exchange(statement, keeps, done);
+    else this.#runThroughPg(statement, done);
   }
 
   get #canRunAgain(): boolean {
@@ -76,34 +92,33 @@ export class Session {
     return command;
   }
 
-  #exchange(
-    statement: Statement,
-    keeps: boolean,
-    resolve: (answer: Answer) => void,
-    reject: (error: unknown) => void,
-  ): void {
-    const { text, values } = statement;
+  #exchange(statement: Statement, keeps: boolean, done: Done<Answer>): void {
+    const { text, values, columns = [], decode } = statement;
     const statements = this.#statements;
     const canRunAgain = this.#canRunAgain;
     const { name, parses } = keeps && statements.isDirect ? statements.choose(text, canRunAgain) : UNNAMED;
     const before = this.#takeBegin();
-    const message = { text, values, name, parses, closes: statements.takeUnwanted(), before };
-    exchange(this.#client, message, (error, answer) => {
-      if (answer) return resolve(answer);
-      const isStale = !parses && mayBeStale(error);
-      // Whether the server got as far as keeping a new one, it does not say.
-      if (isStale || (parses && name !== '')) statements.forget(text);
-      if (!isStale || !canRunAgain) return reject(error);
-      const again = (): void => this.#exchange(statement, keeps, resolve, reject);
-      if (before === undefined) return again();
-      this.#unsentBegin = before;
-      this.#client.query('ROLLBACK').then(again, reject);
-    });
+    const bytes = encodeMessage({ text, values, name, parses, closes: statements.takeUnwanted(), before });
+    exchange(
+      this.#client,
+      { text, bytes, columns, decode: statement.kind === 'read' ? decode : undefined },
+      (error, answer) => {
+        if (answer) return done(undefined, answer);
+        const isStale = !parses && mayBeStale(error);
+        // Whether the server got as far as keeping a new one, it does not say.
+        if (isStale || (parses && name !== '')) statements.forget(text);
+        if (!isStale || !canRunAgain) return done(error);
+        const again = (): void => this.#exchange(statement, keeps, done);
+        if (before === undefined) return again();
+        this.#unsentBegin = before;
+        this.#client.query('ROLLBACK').then(again, done);
+      },
+    );
   }
 
-  async #runThroughPg(statement: Statement): Promise<Answer> {
-    await this.sendBegin();
-    const { rows, rowCount } = await this.#client.query(inText(statement));
-    return { rows, count: rowCount ?? 0 };
+  #runThroughPg(statement: Statement, done: Done<Answer>): void {
+    (this.isAboutToBegin ? this.sendBegin() : Promise.resolve())
+      .then(() => this.#client.query(inText(statement)))
+      .then(({ rows = [], rowCount, command }) => done(undefined, { rows, count: rowCount ?? 0, tag: command }), done);
   }
 }

@@ -22,7 +22,7 @@ export function encodeList(column: ColumnSchema, values: readonly JsonValue[]): 
 function encodeItem({ type }: ColumnSchema, value: JsonValue): string {
   if (type === 'json') return JSON.stringify(value);
   if (type === 'bytes') return `\\x${Buffer.from(value as string, 'base64').toString('hex')}`;
-  return typeof value === 'string' ? value : String(value);
+  return typeof value === 'string' ? value : `${value as number | boolean}`;
 }
 
 type TextDecoder = (text: string) => JsonValue | undefined;
@@ -33,7 +33,7 @@ function itemDecoder(column: ColumnSchema): TextDecoder {
     case 'uuid':
       return (text) => text;
     case 'integer':
-      return (text) => numberIf(text, Number.isSafeInteger);
+      return (text: string | number) => (typeof text === 'number' ? text : numberIf(text, Number.isSafeInteger));
     case 'float':
       return (text) => numberIf(text, Number.isFinite);
     case 'bigint':
@@ -62,7 +62,7 @@ export function decoder(column: ColumnSchema): Decoder {
   const decodeItem = itemDecoder(column);
   if (!column.array) return decodeItem as Decoder;
   return (raw) => {
-    const items = splitArray(raw as string)?.map(decodeItem);
+    const items = splitArray(String(raw))?.map(decodeItem);
     return items?.every((item) => item !== undefined) ? items : undefined;
   };
 }

@@ -1,6 +1,10 @@
 // All that Decorm assumes of pg beyond its documented API. wire.test.ts holds it to the oldest and newest pg allowed.
 import type { Socket } from 'node:net';
+import type { ColumnSchema, Row } from 'decorm';
+import type { Outcome, Statement } from 'decorm/internal/sql';
 import type { PoolClient, Submittable } from 'pg';
+import type { Done } from './done';
+import { RowSieve, type RowSink } from './protocol';
 
 /** What a client keeps of its connection and of the server's greeting. */
 interface Insides {
@@ -10,20 +14,8 @@ interface Insides {
   readonly port: number;
   readonly pipeline?: boolean;
   /** pg-native has none. */
-  readonly connection?: Wire;
+  readonly connection?: { readonly stream: Socket };
 }
-
-/** Each method writes the protocol's message of that name. */
-interface Wire {
-  readonly stream: Partial<Socket>;
-  close(message: { type: 'S'; name: string }): void;
-  parse(message: { name: string; text: string }): void;
-  bind(message: { statement: string; values?: readonly unknown[]; valueMapper?: typeof asText }): void;
-  execute(): void;
-  sync(): void;
-}
-
-const asText = (value: unknown): unknown => (typeof value === 'number' ? String(value) : value);
 
 export interface Greeting extends Pick<Insides, 'processID' | 'secretKey' | 'host' | 'port'> {
   readonly address: string | undefined;
@@ -40,82 +32,101 @@ export function canExchange(client: PoolClient): boolean {
   return connection !== undefined && pipeline !== true;
 }
 
-/** A statement whose values are all text, numbers or null, and what goes with it in one write. */
-export interface Message {
+const sieves = new WeakMap<PoolClient, RowSieve>();
+
+/**
+ * Has rows read before pg sees them, since it would make a string of every number, which is half the cost of a row. It is
+ * for a client of Decorm's own that has just connected, so that no message is half read.
+ */
+export function readRowsDirectly(client: PoolClient): void {
+  const stream = (client as unknown as Insides).connection?.stream;
+  const [listener, ...others] = (stream?.listeners('data') ?? []) as ((chunk: Buffer) => void)[];
+  if (!stream || !listener || others.length > 0) return;
+  const sieve = new RowSieve(listener);
+  sieves.set(client, sieve);
+  stream.on('data', (chunk: Buffer) => sieve.push(chunk)).off('data', listener);
+}
+
+/** Its fields are text, or for an integer perhaps a number. */
+export interface Answer extends Outcome {
+  /** What the server says that it did, such as `UPDATE 3`, at least where it gave no rows. */
+  readonly tag: string;
+}
+
+export interface Request {
   readonly text: string;
-  readonly values: readonly unknown[];
-  /** Empty for a statement that the server should not keep. */
-  readonly name: string;
-  /** False where the server has it under that name. */
-  readonly parses: boolean;
-  /** Statements that the server can forget. */
-  readonly closes: readonly string[];
-  /** A command to run first, which has no values and no rows. */
-  readonly before: string | undefined;
+  /** The protocol's messages for it. */
+  readonly bytes: string;
+  readonly columns: readonly ColumnSchema[];
+  /** Is run on each row as it comes, while the server is busy with the next. */
+  readonly decode: Statement['decode'];
 }
 
-export interface Answer {
-  /** Fields as text, by position. */
-  readonly rows: readonly (readonly unknown[])[];
-  /** How many rows it gave or wrote. */
-  readonly count: number;
+/** It is done when the server has finished the statement and any commit of it. */
+export function exchange(client: PoolClient, request: Request, done: Done<Answer>): void {
+  client.query(new Exchange(request, sieves.get(client), done) as Submittable);
 }
 
-type Callback = (error: unknown, answer?: Answer) => void;
-
-/** Calls back once: with an error, or when the server has finished the statement and any commit of it. */
-export function exchange(client: PoolClient, message: Message, callback: Callback): void {
-  client.query(new Exchange(message, callback) as Submittable);
-}
-
-/** Unlike pg's own query, it does not ask the server to describe the columns, which the statement's compiler knows. */
-class Exchange {
+/** pg calls `submit` when the connection is free, and then a handler for each message that it reads. */
+class Exchange implements RowSink {
   /** For tools that trace pg's queries. */
   readonly text: string;
-  /** pg puts its own around this, to end the timer of `query_timeout`. */
-  callback: Callback;
-  readonly #message: Message;
-  readonly #rows: unknown[][] = [];
+  readonly rows: unknown[][] = [];
+  readonly columns: readonly ColumnSchema[];
+  readonly #bytes: string;
+  readonly #sieve: RowSieve | undefined;
+  readonly #decoded: Row[] = [];
+  #decode: Request['decode'];
   #tag = '';
 
-  constructor(message: Message, callback: Callback) {
-    this.text = message.text;
-    this.callback = callback;
-    this.#message = message;
+  constructor(
+    { text, bytes, columns, decode }: Request,
+    sieve: RowSieve | undefined,
+    /** pg puts its own around this, to end the timer of `query_timeout`. */
+    public callback: Done<Answer>,
+  ) {
+    this.text = text;
+    this.columns = columns;
+    this.#bytes = bytes;
+    this.#decode = decode;
+    this.#sieve = sieve;
   }
 
-  submit(connection: unknown): void {
-    const wire = connection as Wire;
-    const { text, values, name, parses, closes, before } = this.#message;
-    wire.stream.cork?.();
-    for (const old of closes) wire.close({ type: 'S', name: old });
-    if (before !== undefined) {
-      wire.parse({ name: '', text: before });
-      wire.bind({ statement: '' });
-      wire.execute();
-    }
-    if (parses) wire.parse({ name, text });
-    wire.bind({ statement: name, values, valueMapper: asText });
-    wire.execute();
-    wire.sync();
-    wire.stream.uncork?.();
+  submit({ stream }: { stream: NodeJS.WritableStream }): void {
+    if (this.#sieve) this.#sieve.sink = this;
+    if (stream.writable) stream.write(this.#bytes, 'latin1');
   }
 
   handleDataRow({ fields }: { fields: unknown[] }): void {
-    this.#rows.push(fields);
+    this.add(fields);
   }
 
-  /** The tag ends in the number of rows, as in `UPDATE 3`. */
+  add(fields: unknown[]): void {
+    this.rows.push(fields);
+    try {
+      if (this.#decode) this.#decoded.push(this.#decode(fields));
+    } catch {
+      // Whoever decodes the answer will meet it again, and can report it.
+      this.#decode = undefined;
+    }
+  }
+
   handleCommandComplete({ text }: { text: string }): void {
     this.#tag = text;
   }
 
   handleError(error: unknown): void {
-    this.callback(error);
+    this.#end(error);
   }
 
   handleReadyForQuery(): void {
-    const rows = this.#rows;
-    this.callback(undefined, { rows, count: rows.length || Number(this.#tag.slice(this.#tag.lastIndexOf(' ') + 1)) });
+    const [rows, tag] = [this.rows, this.#tag];
+    const count = rows.length || Number(tag.slice(tag.lastIndexOf(' ') + 1));
+    this.#end(undefined, { rows, count, tag, decoded: this.#decode && this.#decoded });
+  }
+
+  #end(error: unknown, answer?: Answer): void {
+    if (this.#sieve?.sink === this) this.#sieve.sink = undefined;
+    this.callback(error, answer);
   }
 }

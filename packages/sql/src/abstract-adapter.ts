@@ -14,9 +14,9 @@ import {
   type UpdateWhereRequest,
   type WriteResult,
 } from 'decorm';
-import { after, checkOptions, type Eventual, findColumn, matching, promised, sendRaw } from 'decorm/internal';
+import { checkOptions, type Eventual, findColumn, matching, promised, sendRaw } from 'decorm/internal';
 import { compileAggregate } from './compile-read';
-import { rowDecoder } from './decode-rows';
+import { decodeWritten, rowDecoder } from './decode-rows';
 import type { Dialect } from './dialect';
 import type { Sql } from './sql';
 import type { SqlAdapter } from './sql-adapter';
@@ -28,11 +28,15 @@ export type Subject = { readonly table: TableSchema } & Partial<UpdateWhereReque
 
 export interface Outcome {
   readonly rows: readonly (readonly unknown[])[];
+  /** The rows, if the backend has already put them through the statement's `decode`. */
+  readonly decoded?: readonly Row[];
   /** How many rows a write matched. */
   readonly count: number;
   /** Only for a statement that was not compiled from a request. */
   readonly columnNames?: readonly string[];
 }
+
+export const asItIs = (outcome: Outcome): Outcome => outcome;
 
 /** The requests that are one statement on every SQL database. A backend adds its connection and its batches. */
 export abstract class AbstractSqlAdapter implements SqlAdapter {
@@ -51,26 +55,31 @@ export abstract class AbstractSqlAdapter implements SqlAdapter {
   abstract ping(scope: RequestScope): Promise<void>;
   abstract close(): Promise<void>;
 
-  /** Gives values as the dialect's decoders expect them. */
-  protected abstract run(statement: Statement, scope: RequestScope, subject: Subject): Eventual<Outcome>;
+  /** `finish` gets values as the dialect's decoders expect them. Passing it in saves a promise. */
+  protected abstract run<T extends object>(
+    statement: Statement,
+    scope: RequestScope,
+    subject: Subject,
+    finish: (outcome: Outcome) => T,
+  ): Eventual<T>;
   protected abstract runRaw(statement: Statement, scope: RequestScope): Promise<unknown[]>;
 
   select(request: SelectRequest, scope: RequestScope): Promise<readonly Row[]> {
     return promised(() => {
       const statement = this.statements.select(request);
-      return after(this.run(statement, scope, request), ({ rows }) => rows.map(statement.decode));
+      return this.run(statement, scope, request, ({ rows, decoded }) => decoded ?? rows.map(statement.decode));
     });
   }
 
   async count(request: FilterRequest, scope: RequestScope): Promise<number> {
     const { table, where } = request;
-    const { rows } = await this.run(this.statements.count(request), scope, { table, where, returning: false });
+    const { rows } = await this.run(this.statements.count(request), scope, { table, where, returning: false }, asItIs);
     return Number(rows[0]?.[0]);
   }
 
   async aggregate(request: AggregateRequest, scope: RequestScope): Promise<readonly Row[]> {
     const { text, values, kind } = compileAggregate(request, new Parameters(this.#dialect));
-    const { rows } = await this.run({ text, values, kind, isOneOff: true }, scope, request);
+    const { rows } = await this.run({ text, values, kind, isOneOff: true }, scope, request, asItIs);
     return rows.map(rowDecoder(this.#dialect, request.result));
   }
 
@@ -90,7 +99,9 @@ export abstract class AbstractSqlAdapter implements SqlAdapter {
 
   async selectRaw(table: TableSchema, raw: Sql): Promise<Row[]> {
     const statement = compileRaw(this.#dialect, raw);
-    const outcome = await sendRaw(this.transactions, undefined, async (scope) => this.run(statement, scope, { table }));
+    const outcome = await sendRaw(this.transactions, undefined, async (scope) =>
+      this.run(statement, scope, { table }, asItIs),
+    );
     const names = outcome.columnNames ?? [];
     const columns = names.map((name) => findColumn(table, name));
     const repeated = names.find((name, position) => columns[position] && names.indexOf(name) !== position);
@@ -105,9 +116,9 @@ export abstract class AbstractSqlAdapter implements SqlAdapter {
   }
 
   #write(statement: DecodingStatement, scope: RequestScope, subject: Subject): Eventual<WriteResult> {
-    return after(this.run(statement, scope, subject), ({ rows, count }) => ({
+    return this.run(statement, scope, subject, ({ rows, count }) => ({
       count,
-      rows: rows.map(statement.decode),
+      rows: decodeWritten(rows, statement.decode, scope.transaction === undefined),
     }));
   }
 }

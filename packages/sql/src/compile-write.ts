@@ -64,7 +64,7 @@ function compileAssignments(
     const current = prefix + quote(name);
     const when = condition?.();
     const next = Object.hasOwn(add, name)
-      ? parameters.dialect.sum(column, current, parameters.cell(add, column))
+      ? parameters.dialect.sum(column, current, () => parameters.cell(add, column))
       : parameters.cell(set, column);
     return `${quote(name)} = ${when === undefined ? next : `CASE WHEN ${when} THEN ${next} ELSE ${current} END`}`;
   });
@@ -109,5 +109,9 @@ export function insertOf(
       : dialect.indexKey(table, { ...onConflict, nullsEqual: false });
     text += ` ON CONFLICT ${target} DO UPDATE SET ${assignments.join(', ')}`;
   }
-  return parameters.statement(text + returningClause({ table, returning: true }) + alsoReturning, 'write');
+  return parameters.statement(
+    text + returningClause({ table, returning: true }) + alsoReturning,
+    'write',
+    table.columns,
+  );
 }

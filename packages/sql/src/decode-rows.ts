@@ -1,4 +1,11 @@
-import { BackendErrors, type ColumnSchema, type JsonValue, type Row, type TableSchema } from 'decorm';
+import {
+  BackendErrors,
+  type ColumnSchema,
+  type JsonValue,
+  ModelDefinitionError,
+  type Row,
+  type TableSchema,
+} from 'decorm';
 import { blankMaker, compileCopier, oncePer } from 'decorm/internal';
 import type { Dialect } from './dialect';
 
@@ -12,6 +19,16 @@ export function rowDecoder(
   columns: readonly (ColumnSchema | undefined)[] = table.columns,
 ): RowDecoder {
   return columns === table.columns ? wholeRowDecoders(dialect)(table) : compileDecoder(dialect, table, columns);
+}
+
+/** A statement outside a transaction has committed before its rows are read, and its caller must not think otherwise. */
+export function decodeWritten(raws: readonly (readonly unknown[])[], decode: RowDecoder, isCommitted: boolean): Row[] {
+  try {
+    return raws.map(decode);
+  } catch (error) {
+    if (!isCommitted) throw error;
+    throw new ModelDefinitionError(`The write was stored, but its row cannot be returned. ${(error as Error).message}`);
+  }
 }
 
 const wholeRowDecoders = oncePer((dialect: Dialect) =>

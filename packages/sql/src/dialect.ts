@@ -64,7 +64,8 @@ export interface Dialect {
     output: ColumnSchema,
     expression: string,
   ): string;
-  sum(column: ColumnSchema, expression: string, amount: string): string;
+  /** Each call of `amount` binds it anew. */
+  sum(column: ColumnSchema, expression: string, amount: () => string): string;
 
   columnType(column: ColumnSchema): string;
   /** What follows the type of an incremented key, which makes it the primary key too. */

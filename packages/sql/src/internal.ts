@@ -1,9 +1,9 @@
 // What the SQL backends share. It is no part of the public API, and changes without notice.
-export { AbstractSqlAdapter, type Outcome, type Subject, updateOfRow } from './abstract-adapter';
+export { AbstractSqlAdapter, asItIs, type Outcome, type Subject, updateOfRow } from './abstract-adapter';
 export { compileFilter } from './compile-filter';
 export { columnList } from './compile-read';
 export { compileInsert, insertOf } from './compile-write';
-export { type RowDecoder, rowDecoder } from './decode-rows';
+export { decodeWritten, rowDecoder } from './decode-rows';
 export { decodeDate, decodeDecimal, decodeJson, decodeTimestamp } from './decode-text';
 export type { Binder, Decoder, Dialect, Purpose } from './dialect';
 export { encodeRawValue } from './raw-value';

@@ -27,10 +27,7 @@ export interface DecodingStatement extends Statement {
   readonly decode: RowDecoder;
 }
 
-interface Template {
-  readonly text: string;
-  readonly kind: Statement['kind'];
-  readonly decode: RowDecoder;
+interface Template extends Omit<DecodingStatement, 'values'> {
   /** Each takes its values from the part of the request at `position` in the shape's sources. */
   readonly bindings: readonly { readonly position: number; readonly repeat: Binding['repeat'] }[];
 }
@@ -134,7 +131,7 @@ export class StatementCache {
   count(request: FilterRequest): Statement {
     const shape = new Shape(this.#roots.count, request.table);
     shape.filter(request.where);
-    return this.#bound(shape) ?? this.#compiled(shape, request, compileCount);
+    return this.#bound(shape) ?? this.#compiled(shape, request, compileCount, []);
   }
 
   /** The insert of one of the request's rows. */
@@ -179,7 +176,8 @@ export class StatementCache {
     for (const { position, repeat } of template.bindings) {
       if (!repeat(sources[position] as never, parameters)) return undefined;
     }
-    return { text: template.text, values: parameters.values, kind: template.kind, decode: template.decode };
+    const { text, kind, columns, decode } = template;
+    return { text, values: parameters.values, kind, columns, decode };
   }
 
   #compiled<R extends { readonly table: TableSchema }>(
@@ -197,8 +195,8 @@ export class StatementCache {
     const isTraced =
       recorded.reduce((sum, { count }) => sum + count, 0) === values.length &&
       recorded.every(({ source }) => sources.filter((one) => one === source).length === 1);
-    if (node && isTraced) node.template = { text, kind, decode, bindings };
-    return { text, values, kind, decode };
+    if (node && isTraced) node.template = { text, kind, columns, decode, bindings };
+    return { text, values, kind, columns, decode };
   }
 }
 

@@ -1,4 +1,5 @@
 import { type ColumnSchema, type JsonValue, QueryError, type Row } from 'decorm';
+import type { RowDecoder } from './decode-rows';
 import type { Binder, Dialect, Writer } from './dialect';
 import { Sql } from './sql';
 
@@ -7,6 +8,9 @@ export interface Statement {
   readonly values: readonly unknown[];
   /** What it does, where it was compiled from a request. */
   readonly kind?: 'read' | 'write';
+  /** What the first fields of its rows are. */
+  readonly columns?: readonly ColumnSchema[];
+  readonly decode?: RowDecoder;
   /** Preparing it for another time would not pay. */
   readonly isOneOff?: boolean;
 }
@@ -51,9 +55,9 @@ export class Parameters implements Binder {
     return text;
   }
 
-  statement(text: string, kind?: Statement['kind']): Statement {
+  statement(text: string, kind?: Statement['kind'], columns?: Statement['columns']): Statement {
     const { mostParameters } = this.dialect;
-    if (this.values.length <= mostParameters) return { text, values: this.values, kind };
+    if (this.values.length <= mostParameters) return { text, values: this.values, kind, columns };
     throw new QueryError(
       `A statement can bind at most ${mostParameters} values. Op.in takes a list of any length as one.`,
     );

@@ -174,7 +174,11 @@ export const sqliteDialect: Dialect = {
   compute,
   sum({ name, type, precision, scale, dbType }, expression, amount) {
     const column = sqliteDialect.literal(JSON.stringify({ name, type, precision, scale, dbType }));
-    return `decorm_add(${column}, ${expression}, ${amount})`;
+    const exact = (): string => `decorm_add(${column}, ${expression}, ${amount()})`;
+    if (type !== 'integer') return exact();
+    // The usual case, as of every version, needs no call into JavaScript.
+    const isSmall = `typeof(${expression}) = 'integer' AND ${expression} + ${amount()} BETWEEN -2147483648 AND 2147483647`;
+    return `CASE WHEN ${isSmall} THEN ${expression} + ${amount()} ELSE ${exact()} END`;
   },
 
   columnType({ type, array, increment, dbType, length, precision, scale }) {

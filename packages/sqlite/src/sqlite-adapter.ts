@@ -12,6 +12,7 @@ import {
 import { type Eventual, promised, qualifiedName, setOwn } from 'decorm/internal';
 import {
   AbstractSqlAdapter,
+  decodeWritten,
   type DecodingStatement,
   type Outcome,
   type Statement,
@@ -56,15 +57,15 @@ export class SqliteDatabase extends AbstractSqlAdapter {
 
   insert(request: InsertRequest, scope: RequestScope): Promise<readonly Row[]> {
     const { table, rows } = request;
-    return this.#eachRow(scope, rows, (connection, row) =>
-      writeRow(connection, this.statements.insert(request, row), { table, set: row }),
+    return this.#eachRow(scope, rows, (connection, row, isAlone) =>
+      writeRow(connection, this.statements.insert(request, row), { table, set: row }, isAlone),
     ) as Promise<Row[]>;
   }
 
   update({ table, rows }: UpdateRequest, scope: RequestScope): Promise<readonly (Row | undefined)[]> {
-    return this.#eachRow(scope, rows, (connection, row) => {
+    return this.#eachRow(scope, rows, (connection, row, isAlone) => {
       const request = updateOfRow(table, row);
-      return writeRow(connection, this.statements.update(request), request);
+      return writeRow(connection, this.statements.update(request), request, isAlone);
     });
   }
 
@@ -76,13 +77,14 @@ export class SqliteDatabase extends AbstractSqlAdapter {
     return this.transactions.close();
   }
 
-  protected run(statement: Statement, scope: RequestScope, subject: Subject): Eventual<Outcome> {
-    return this.#use(
-      scope,
-      !isSelect(statement),
-      (connection) => runOn(connection, statement, isReadOnly(scope)),
-      subject,
-    );
+  protected run<T>(
+    statement: Statement,
+    scope: RequestScope,
+    subject: Subject,
+    finish: (outcome: Outcome) => T,
+  ): Eventual<T> {
+    const work = (connection: Connection): T => finish(runOn(connection, statement, isReadOnly(scope)));
+    return this.#use(scope, !isSelect(statement), work, subject);
   }
 
   protected async runRaw(statement: Statement, scope: RequestScope): Promise<unknown[]> {
@@ -116,12 +118,12 @@ export class SqliteDatabase extends AbstractSqlAdapter {
   #eachRow<T>(
     scope: RequestScope,
     items: readonly T[],
-    write: (connection: Connection, item: T) => Row | undefined,
+    write: (connection: Connection, item: T, isAlone: boolean) => Row | undefined,
   ): Promise<(Row | undefined)[]> {
     const writeAll = (connection: Connection): (Row | undefined)[] =>
       items.map((item, index) => {
         try {
-          return write(connection, item);
+          return write(connection, item, items.length === 1 && scope.transaction === undefined);
         } catch (error) {
           if (error instanceof DecormError && error.status < 500) error.index = index;
           throw error;
@@ -135,10 +137,14 @@ export class SqliteDatabase extends AbstractSqlAdapter {
   }
 }
 
-function writeRow(connection: Connection, statement: DecodingStatement, subject: Subject): Row | undefined {
+function writeRow(
+  connection: Connection,
+  statement: DecodingStatement,
+  subject: Subject,
+  isAlone: boolean,
+): Row | undefined {
   try {
-    const raw = runOn(connection, statement).rows[0];
-    return raw && statement.decode(raw);
+    return decodeWritten(runOn(connection, statement).rows, statement.decode, isAlone)[0];
   } catch (error) {
     throw translate(error, connection, subject);
   }

@@ -4,6 +4,7 @@ import { type ColumnType, type Limits, same, VALUE_TYPES } from '../values/colum
 import { deepCopy } from '../values/deep';
 import type { JsonValue } from '../values/json';
 import { isAbsent, isList, isPlainObject, kindOf, type Values } from '../values/kinds';
+import { oncePer } from '../values/once';
 import { textProblem } from '../values/text';
 import { mapEmbedded, shapeProblem } from './embedding';
 import { constructBare } from './instance-state';
@@ -87,6 +88,17 @@ export function loadValue(field: FieldPlan, stored: JsonValue): unknown {
   const value = loadColumnValue(field, stored);
   return codec ? codec.decode(value) : value;
 }
+
+/** Whether loading a row runs a user's codec, which may throw. */
+export function runsCodec(plan: Plan): boolean {
+  return codecsOf(plan).length > 0;
+}
+
+const codecsOf = oncePer((plan: Plan): FieldPlan[] => {
+  const plans = new Set([plan]);
+  for (const { stored } of plans) for (const field of stored) if (field.embedding) plans.add(embeddedPlanOf(field));
+  return [...plans].flatMap(({ stored }) => stored.filter((field) => field.options.codec));
+});
 
 export function isLoadedAsStored(field: FieldPlan): boolean {
   return hasPlainType(field) && field.options.fallback === undefined && VALUE_TYPES[field.type].load === same;

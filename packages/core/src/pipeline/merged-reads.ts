@@ -9,7 +9,7 @@ export type Fetch = (call: Call, keys: readonly StoredKey[]) => Promise<readonly
 
 interface Waiter {
   readonly key: StoredKey;
-  resolve(rows: readonly Row[] | Promise<readonly Row[]>): void;
+  resolve(rows: readonly Row[]): void;
   reject(error: unknown): void;
 }
 
@@ -17,22 +17,34 @@ interface Merge {
   /** The first caller, whose request serves the others. */
   readonly call: Call;
   readonly waiters: Waiter[];
+  isSent: boolean;
 }
 
 /** Other keys may be equal to the database and not to JavaScript, as in a column that ignores case. */
 const EXACT_TYPES: readonly unknown[] = ['integer', 'bigint', 'uuid'];
 
-/** The merges that have not been sent, by the thing most likely to tell them apart. */
-const unsent = new Map<object, Merge[]>();
+/** How far back a read looks for one to join. Many contexts in one tick would else cost their number squared. */
+const MOST_LOOKED_AT = 64;
+
+/** Those of this tick. */
+let merges: Merge[] = [];
+let unsentCount = 0;
 
 /** Reads one row, in one request with the others that this tick asks of its table under the same context and transaction. */
 export function readMerged(call: Call, key: StoredKey, fetch: Fetch): Promise<readonly Row[]> {
   const { host, outer } = call;
   host.link.gate.admit(outer.since);
   outer.unit?.assertOpen();
-  const scope = call.givenContext ?? outer.link ?? outer.unit ?? host.link;
-  const merge = unsent.get(scope)?.find((one) => isAlike(one.call, call)) ?? open(call, scope, fetch);
+  const merge = mergeFor(call) ?? open(call, fetch);
   return new Promise((resolve, reject) => void merge.waiters.push({ key, resolve, reject }));
+}
+
+function mergeFor(call: Call): Merge | undefined {
+  for (let i = merges.length - 1; i >= 0 && i >= merges.length - MOST_LOOKED_AT; i--) {
+    const merge = merges[i] as Merge;
+    if (!merge.isSent && isAlike(merge.call, call)) return merge;
+  }
+  return undefined;
 }
 
 function isAlike(first: Call, second: Call): boolean {
@@ -48,17 +60,15 @@ function isAlike(first: Call, second: Call): boolean {
   );
 }
 
-function open(call: Call, scope: object, fetch: Fetch): Merge {
-  const merge: Merge = { call, waiters: [] };
-  const siblings = unsent.get(scope) ?? [];
-  unsent.set(scope, siblings);
-  siblings.push(merge);
+function open(call: Call, fetch: Fetch): Merge {
+  const merge: Merge = { call, waiters: [], isSent: false };
+  merges.push(merge);
+  unsentCount++;
   const send = (): void => {
-    const position = siblings.indexOf(merge);
-    if (position < 0) return;
-    siblings.splice(position, 1);
+    if (merge.isSent) return;
+    merge.isSent = true;
+    if (--unsentCount === 0) merges = [];
     call.outer.unit?.heldBack.delete(send);
-    if (siblings.length === 0) unsent.delete(scope);
     serve(call, merge.waiters, fetch);
   };
   platform.afterThisTick(send);
@@ -91,7 +101,7 @@ function serve(call: Call, waiters: readonly Waiter[], fetch: Fetch): void {
   };
   try {
     const keys = waiters.map(({ key }) => key);
-    fetch(call, keys).then(onRows).catch(onError);
+    fetch(call, keys).then(onRows, onError);
   } catch (error) {
     onError(error);
   }

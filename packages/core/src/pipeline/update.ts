@@ -120,17 +120,9 @@ async function modifyLocked(
 
 export function updateWhere(outer: Call, where: Filter, changes: unknown): Promise<number> {
   const { plan } = outer;
-  const parse = async (call: Call, count: number): Promise<ParsedInput[]> =>
-    parseInputs(
-      call,
-      Array.from({ length: count }, () => changes),
-      { unlisted: true },
-    );
-  return outer.start(async (call) => {
-    const [input] = (await parse(call, 1)) as [ParsedInput];
-    refuseFixedFields(plan, withoutRelations(plan, input));
-    if (!updatesNeedRow(call) && !changeNeedsRow(call, input))
-      return (await updateInPlace(call, where, input, false)).count;
+  const parse = (call: Call, count: number): Eventual<ParsedInput[]> =>
+    parseInputs(call, new Array<unknown>(count).fill(changes), { unlisted: true });
+  const rowByRow = async (call: Call, { errors }: ParsedInput): Promise<number> => {
     const count = await inLockedBatches(call, where, undefined, async (batch, rows) => {
       // A copy for each row, since a handler may change what it is given.
       const inputs = await parse(batch, rows.length);
@@ -141,9 +133,17 @@ export function updateWhere(outer: Call, where: Filter, changes: unknown): Promi
       );
     });
     // With no row to apply them to, the changes have not been looked at yet.
-    input.errors.throwIfAny(plan.name);
+    errors.throwIfAny(plan.name);
     return count;
-  });
+  };
+  return outer.start((call) =>
+    after(parse(call, 1), (inputs) => {
+      const input = inputs[0] as ParsedInput;
+      refuseFixedFields(plan, withoutRelations(plan, input));
+      if (updatesNeedRow(call) || changeNeedsRow(call, input)) return rowByRow(call, input);
+      return updateInPlace(call, where, input, false).then(({ count }) => count);
+    }),
+  );
 }
 
 /** Updates never touch relations. Those that came along with a whole row are passed over, but one named as a change would be lost. */

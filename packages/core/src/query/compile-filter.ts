@@ -41,9 +41,9 @@ export function compileConditions(
 
 /** A test that null fails needs the related row to exist. Said so, a database can start from that row's indexes. */
 function onPath(path: Path, condition: unknown): Filter {
-  const { through, ...own } = path.source;
+  const { through, column, inside } = path.source;
   if (through && path.relations.every(({ kind }) => kind === 'belongsTo')) {
-    const filter = compileCondition({ ...path, source: own }, condition);
+    const filter = compileCondition({ ...path, source: inside ? { column, inside } : { column } }, condition);
     if (!holdsForNull(filter))
       return through.reduceRight((where, join) => exists(Object.freeze({ ...join, where })), filter);
   }

@@ -7,6 +7,7 @@ import { type FieldPlan, isConcealed, type Plan, type RelationPlan } from '../pl
 import { joinDown, joinUp } from '../relations/joins';
 import { type Reference, routesOf } from '../relations/routes';
 import { deepFreeze } from '../values/deep';
+import { oncePer } from '../values/once';
 import { textProblem } from '../values/text';
 import { nameOf, storedFieldNamed } from './field-lookup';
 import type { Vantage } from './vantage';
@@ -27,6 +28,20 @@ export interface Path {
 
 export function resolvePath(start: Vantage, given: unknown): Path {
   const name = nameOf(start.plan, given);
+  return ownPathsOf(start.plan).get(name) ?? followPath(start, name);
+}
+
+const ownPathsOf = oncePer(
+  (plan: Plan) =>
+    new Map(
+      plan.stored.map((field): [string, Path] => {
+        const source = Object.freeze({ column: field.column });
+        return [field.name, { plan, field, source, relations: [], hidden: isConcealed(plan, field) }];
+      }),
+    ),
+);
+
+function followPath(start: Vantage, name: string): Path {
   const steps = start.plan.fieldsByName.has(name) ? [name] : name.split('.');
   if (steps.length > MOST_STEPS) throw new QueryError(`A path of ${start.plan.name} has over ${MOST_STEPS} steps.`);
   const relations: RelationPlan[] = [];

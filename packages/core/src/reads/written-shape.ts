@@ -1,6 +1,6 @@
 import { constructBare } from '../model/instance-state';
 import { hydrate, narrow } from '../model/hydrate';
-import { setLoaded } from '../model/field-values';
+import { runsCodec, setLoaded } from '../model/field-values';
 import type { Call } from '../pipeline/call';
 import { remove } from '../pipeline/delete';
 import type { Host } from '../pipeline/host';
@@ -28,14 +28,11 @@ export function takeShape(host: Host, method: string, args: readonly unknown[]):
   return { shape: compileShape(host, optionsOf(host.plan, method, first, known)), rest, options: first };
 }
 
-/** The relations are loaded in the write's transaction, so a call that fails there has still left nothing. */
+/** Relations are loaded and codecs run in the write's transaction, so a call that fails there has still left nothing. */
 export function writeInShape(outer: Call, shape: Shape, write: (call: Call) => Promise<Values[]>): Promise<Values[]> {
-  if (shape === WHOLE_ROW) return outer.tracked(() => write(outer));
-  if (!loadsRelations(shape))
-    return outer.tracked(
-      () => write(outer),
-      (models) => copiesIn(outer, shape, models),
-    );
+  if (!loadsRelations(shape) && !runsCodec(outer.plan)) {
+    return outer.tracked(() => write(outer), shape.select && ((models) => copiesIn(outer, shape, models)));
+  }
   return outer.atomically(async (call) => {
     const models = await write(call);
     await loadInto(call, models, shape);

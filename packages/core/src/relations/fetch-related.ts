@@ -89,25 +89,51 @@ async function fetchChildren(
   reference: Reference,
   parents: readonly Row[],
   allowance: Allowance,
-  { where, limit, skip, ...options }: { where: Filter } & Slice & Partial<Pick<SelectRequest, 'order' | 'columns'>>,
+  {
+    where,
+    limit,
+    skip,
+    order = [],
+    columns: wanted,
+  }: { where: Filter } & Slice & Partial<Pick<SelectRequest, 'order' | 'columns'>>,
 ): Promise<(readonly Row[])[]> {
   const columns = columnsOf(reference.fields);
   // A plain limit lets the database stop early, and does for one parent.
   const isGrouped = parents.length > 1 && (limit !== undefined || skip !== undefined);
   const most = Math.min(allowance.left + 1, (isGrouped ? undefined : limit) ?? Infinity);
   const rows = await selectRows(call, allOf([referringTo(reference, parents), where]), {
-    ...options,
-    ...(isGrouped ? { perGroup: Object.freeze({ columns, limit, skip }) } : { skip }),
-    ...(most < Infinity && { limit: most }),
+    order,
+    columns: wanted,
+    perGroup: isGrouped ? Object.freeze({ columns, limit, skip }) : undefined,
+    skip: isGrouped ? undefined : skip,
+    limit: most < Infinity ? most : undefined,
   });
   allowance.require(rows.length);
   const identify = keyIdentifier(reference);
-  const groups = new Map<unknown, Row[]>();
-  for (const row of rows) {
-    const identity = identify(valuesAt(row, columns));
-    if (!groups.get(identity)?.push(row)) groups.set(identity, [row]);
-  }
+  const groups = groupsOf(rows, columns, identify);
   return parents.map((parent) => groups.get(identify(parentKeyOf(reference, parent))) ?? []);
+}
+
+function groupsOf(
+  rows: readonly Row[],
+  columns: readonly string[],
+  identify: (key: StoredKey) => unknown,
+): Map<unknown, Row[]> {
+  const groups = new Map<unknown, Row[]>();
+  const first = columns[0] ?? '';
+  let group: Row[] = [];
+  let previous: unknown = NaN;
+  for (const row of rows) {
+    // The rows of one parent tend to lie together.
+    const value = row[first];
+    if (value !== previous || columns.length > 1) {
+      previous = value;
+      const identity = identify(valuesAt(row, columns));
+      groups.set(identity, (group = groups.get(identity) ?? []));
+    }
+    group.push(row);
+  }
+  return groups;
 }
 
 /** For each row, how many rows the relation leads to, in one statement. */

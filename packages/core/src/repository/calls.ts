@@ -52,10 +52,10 @@ export function filterCallOf(
   args: readonly unknown[],
   operation?: Operation,
 ): Call {
-  const [first, ...rest] = args;
+  const first = args[0];
   if (!isPlainObject(first) || !Object.hasOwn(first, 'signal')) return queryCallOf(repository, method, args, operation);
   checkOptions(method, first, ['signal'], QueryError);
-  return queryCallOf(repository, method, rest, operation).under(first);
+  return queryCallOf(repository, method, args.slice(1), operation).under(first);
 }
 
 export function only<M>(models: readonly unknown[]): M {

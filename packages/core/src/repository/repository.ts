@@ -226,9 +226,11 @@ export class Repository<M extends object, C = Context> extends ReadingRepository
    * @example
    * await tracks.updateWhere({ albumId: 3 }, { plays: Op.increment(1) });
    */
-  async updateWhere(where: Where<M>, changes: Changes<M>, ...args: unknown[]): Promise<number> {
-    const call = filterCallOf(this, 'updateWhere', args, 'update');
-    return updateWhere(call, compileRestrictingFilter(call.host, where, 'updateWhere'), changes);
+  updateWhere(where: Where<M>, changes: Changes<M>, ...args: unknown[]): Promise<number> {
+    return promised(() => {
+      const call = filterCallOf(this, 'updateWhere', args, 'update');
+      return updateWhere(call, compileRestrictingFilter(call.host, where, 'updateWhere'), changes);
+    });
   }
 
   /** Removes the matching rows, and gives their number. To match every row, pass `Op.all`. */

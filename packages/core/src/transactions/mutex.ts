@@ -1,3 +1,4 @@
+import { type Eventual, promised } from '../values/eventual';
 import { untilAborted } from './signals';
 
 /** How long a waiter puts up with a holder that makes no progress. */
@@ -64,14 +65,18 @@ export class Mutex {
     waiter.resolve();
   }
 
-  async run<T>(work: () => T | Promise<T>, signal?: AbortSignal): Promise<T> {
-    const wait = this.acquire(signal);
-    if (wait) await wait;
-    try {
-      return await work();
-    } finally {
-      this.release();
-    }
+  /** `onFailure` is told of a failure of `work` before the next in line starts. */
+  run<T>(work: () => Eventual<T>, signal?: AbortSignal, onFailure?: (error: unknown) => unknown): Promise<T> {
+    const held = (): Promise<T> =>
+      promised(work).then(
+        (result) => (this.release(), result),
+        (error: unknown) => {
+          onFailure?.(error);
+          this.release();
+          throw error;
+        },
+      );
+    return this.acquire(signal)?.then(held) ?? held();
   }
 
   #shift(): Waiter | undefined {

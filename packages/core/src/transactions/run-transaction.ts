@@ -1,5 +1,6 @@
 import { type Frame, inFrame, outsideTransaction } from '../context/frame';
 import { TimeoutError, TransactionError } from '../errors/errors';
+import { promised } from '../values/eventual';
 import { isObject } from '../values/kinds';
 import { type Gate, openTransactions, tick } from './gate';
 import type { TransactionOptions } from './options';
@@ -22,7 +23,11 @@ export interface Job<T> {
   queue?(frame: Frame): Promise<Frame>;
 }
 
-export async function runTransaction<T>(given: Frame, job: Job<T>): Promise<T> {
+export function runTransaction<T>(given: Frame, job: Job<T>): Promise<T> {
+  return promised(() => propagate(given, job));
+}
+
+function propagate<T>(given: Frame, job: Job<T>): Promise<T> {
   const { propagation } = job.options;
   job.resource?.gate?.admit(given.since);
   if (propagation === 'mandatory' && (!given.unit || given.unit.isSandbox)) {
@@ -35,7 +40,8 @@ export async function runTransaction<T>(given: Frame, job: Job<T>): Promise<T> {
 
 async function withinLimits<T>(frame: Frame, job: Job<T>): Promise<T> {
   const { timeout, signal } = job.options;
-  const signals = [...(frame.signals ?? []), ...(signal ? [signal] : [])];
+  const signals = frame.signals?.slice() ?? [];
+  if (signal) signals.push(signal);
   let timer: ReturnType<typeof setTimeout> | undefined;
   if (timeout !== undefined) {
     const clock = new AbortController();

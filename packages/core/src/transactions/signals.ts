@@ -1,3 +1,5 @@
+import { promised } from '../values/eventual';
+
 const listeners = new WeakMap<AbortSignal, Set<() => void>>();
 
 export function isSignal(value: unknown): value is AbortSignal {
@@ -18,12 +20,17 @@ export function onAbort(signal: AbortSignal, listener: () => void): () => void {
 }
 
 /** Runs `work` with a signal that any of these aborts. Unlike `AbortSignal.any`, it leaves nothing on a long-lived one. */
-export async function withAny<T>(
+export function withAny<T>(
   signals: readonly AbortSignal[],
   work: (signal: AbortSignal | undefined) => Promise<T>,
 ): Promise<T> {
-  for (const signal of signals) signal.throwIfAborted();
-  if (signals.length < 2) return work(signals[0]);
+  return promised(() => {
+    for (const signal of signals) signal.throwIfAborted();
+    return signals.length < 2 ? work(signals[0]) : withJoined(signals, work);
+  });
+}
+
+async function withJoined<T>(signals: readonly AbortSignal[], work: (signal: AbortSignal) => Promise<T>): Promise<T> {
   const controller = new AbortController();
   const stops = signals.map((signal) => onAbort(signal, () => controller.abort(signal.reason)));
   try {

@@ -2,6 +2,7 @@ import { currentFrame, type Frame, inFrame, outsideTransaction } from '../contex
 import { TransactionError } from '../errors/errors';
 import type { Loose } from '../metadata/loose';
 import { deepCopy } from '../values/deep';
+import { promised } from '../values/eventual';
 import { checkTransactionOptions, type TransactionOptions } from './options';
 import { transactionEnded } from './refusals';
 import { reportingTo, type Resource } from './resource';
@@ -111,16 +112,18 @@ export class Transaction<R = unknown> {
   }
 
   /** @internal */
-  static async run<T>(
+  static run<T>(
     names: readonly [source: string, method?: string],
     work: (transaction: Transaction) => T | PromiseLike<T>,
     options: TransactionOptions,
     resource?: Resource,
   ): Promise<T> {
-    if (typeof work !== 'function') throw new TransactionError('A transaction takes a function first, then options.');
-    checkTransactionOptions(options);
-    const transaction = new Transaction(...names);
-    return transaction.#start(() => work(transaction), options, chosenLock, resource);
+    return promised(() => {
+      if (typeof work !== 'function') throw new TransactionError('A transaction takes a function first, then options.');
+      checkTransactionOptions(options);
+      const transaction = new Transaction(...names);
+      return transaction.#start(() => work(transaction), options, chosenLock, resource);
+    });
   }
 
   /** Runs the action as a transaction, now, and gives its result. It runs once, however often it is fired. */

@@ -38,6 +38,10 @@ export class UnitOfWork {
   readonly #afterCommit: (() => Promise<void>)[] = [];
   readonly #afterEnd: (() => void)[] = [];
   #begun: Promise<unknown> | undefined;
+  /** What its requests run in, once `#begun` has resolved. */
+  #ready: { handle: unknown } | undefined;
+  /** The requests that are waiting for that or for their turn, which a later one must not pass. */
+  #queued = 0;
   #opened: { handle: unknown } | undefined;
   #holdsParentTurn = false;
   #wrote = false;
@@ -77,16 +81,10 @@ export class UnitOfWork {
 
   /** Commits when `work` resolves and rolls back when it rejects. */
   async run<T>(work: () => T | PromiseLike<T>): Promise<T> {
-    const result = await this.#settle(work);
-    for (const callback of this.isOutermost ? this.#afterCommit : []) await callback();
-    return result;
-  }
-
-  async #settle<T>(work: () => T | PromiseLike<T>): Promise<T> {
+    let result: T;
     try {
-      const result = await untilAborted(work(), this.#options.signal);
+      result = await untilAborted(work(), this.#options.signal);
       await this.#commit();
-      return result;
     } catch (error) {
       await this.#rollback(error);
       throw error;
@@ -94,10 +92,12 @@ export class UnitOfWork {
       if (this.#holdsParentTurn && this.parent) this.parent.#turn.release();
       for (const release of this.#afterEnd) release();
     }
+    for (const callback of this.isOutermost ? this.#afterCommit : []) await callback();
+    return result;
   }
 
-  /** Sends one request. If it fails, this unit can only roll back, as on PostgreSQL. */
-  async request<T>(
+  /** Sends one request. If it fails, this unit can only roll back, as on PostgreSQL. It may throw rather than reject. */
+  request<T>(
     resource: Resource,
     access: Access,
     scope: RequestScope,
@@ -106,31 +106,50 @@ export class UnitOfWork {
     if (access !== 'read') this.#connection.sendHeldBack();
     if (!this.claim(resource, access)) return send(scope);
     if (this.#connection.readsBesideWriter(access, scope)) return send(scope);
-    const transaction = await this.#beginOrDoom(scope);
-    await this.#turn.acquire(scope.signal);
+    let isSent = false;
+    const onWire = (transaction: unknown): Promise<T> =>
+      this.#connection.wire.run(
+        () => {
+          this.#assertSound();
+          scope.signal?.throwIfAborted();
+          this.#connection.requestCount++;
+          if (access === 'write' || access === 'raw') this.noteWrite();
+          isSent = true;
+          return send({ transaction, signal: scope.signal });
+        },
+        undefined,
+        (error) => isSent && this.doom(error),
+      );
+    return this.#hasNoQueue && this.#ready ? onWire(this.#ready.handle) : this.#inTurn(scope, onWire);
+  }
+
+  get #hasNoQueue(): boolean {
+    return this.#queued === 0 && !this.#turn.isHeld;
+  }
+
+  async #inTurn<T>(scope: RequestScope, onWire: (transaction: unknown) => Promise<T>): Promise<T> {
+    let sent: Promise<T>;
+    this.#queued++;
     try {
-      this.assertOpen();
-      return this.#connection.wire.run(async () => {
-        this.#assertSound();
-        scope.signal?.throwIfAborted();
-        this.#connection.requestCount++;
-        if (access === 'write' || access === 'raw') this.noteWrite();
-        try {
-          return await send({ transaction, signal: scope.signal });
-        } catch (error) {
-          this.doom(error);
-          throw error;
-        }
-      });
+      const transaction = await this.#dooming(this.#begin(scope));
+      const wait = this.#turn.acquire(scope.signal);
+      if (wait) await wait;
+      try {
+        this.assertOpen();
+        sent = onWire(transaction);
+      } finally {
+        this.#turn.release();
+      }
     } finally {
-      this.#turn.release();
+      this.#queued--;
     }
+    return await sent;
   }
 
   /** Begins on a user's store, whose methods are then called directly. */
   async join(resource: Resource, access: Access): Promise<void> {
     if (!this.claim(resource, access)) return;
-    await this.#beginOrDoom({});
+    await this.#dooming(this.#begin({}));
     await this.#turn.run(() => this.assertOpen());
   }
 
@@ -217,27 +236,33 @@ export class UnitOfWork {
     if (this.parent) this.parent.#assertSound();
   }
 
-  #beginOrDoom(scope: RequestScope): Promise<unknown> {
-    return this.#begin(scope).catch((error: unknown) => {
+  #dooming<T>(step: Promise<T>): Promise<T> {
+    return step.catch((error: unknown) => {
       this.doom(error);
       throw error;
     });
   }
 
   /** A failure to begin is that of the call which waited for it. The units around that call can try again. */
-  async #begin(scope: RequestScope): Promise<unknown> {
-    while (this.#begun) {
-      try {
-        return await untilAborted(this.#begun, scope.signal);
-      } catch {
-        scope.signal?.throwIfAborted();
-        this.assertOpen();
-      }
+  #begin(scope: RequestScope): Promise<unknown> {
+    if (this.#begun) return this.#awaitBegun(this.#begun, scope);
+    return (this.#begun = this.#open(scope).then(
+      (handle) => (this.#ready = { handle }).handle,
+      (error: unknown) => {
+        this.#begun = undefined;
+        throw error;
+      },
+    ));
+  }
+
+  async #awaitBegun(begun: Promise<unknown>, scope: RequestScope): Promise<unknown> {
+    try {
+      return await untilAborted(begun, scope.signal);
+    } catch {
+      scope.signal?.throwIfAborted();
+      this.assertOpen();
+      return this.#begin(scope);
     }
-    return (this.#begun = this.#open(scope).catch((error: unknown) => {
-      this.#begun = undefined;
-      throw error;
-    }));
   }
 
   async #open(scope: RequestScope): Promise<unknown> {
@@ -272,18 +297,23 @@ export class UnitOfWork {
 
   async #commit(): Promise<void> {
     this.#connection.sendHeldBack();
-    await this.#begun?.catch(() => undefined);
-    await this.#turn.run(() => void (this.#closed = true));
+    if (this.#hasNoQueue && (this.#ready || !this.#begun)) {
+      this.#closed = true;
+    } else {
+      await this.#begun?.catch(() => undefined);
+      await this.#turn.run(() => void (this.#closed = true));
+    }
     if (!this.#begun) {
       this.#assertSound();
       this.parent?.assertOpen();
     } else {
-      await this.#begun.catch(() => undefined);
-      if (!this.parent) await this.#connection.storeCallsEnded();
-      await this.#connection.wire.run(async () => {
+      if (!this.#ready) await this.#begun.catch(() => undefined);
+      const storeCalls = this.parent ? undefined : this.#connection.storeCallsEnded();
+      if (storeCalls) await storeCalls;
+      await this.#connection.wire.run(() => {
         this.#assertSound();
         this.resource?.gate?.assertNotEnded();
-        if (this.#opened) await this.#connection.resource?.transactions.commit(this.#opened.handle);
+        return this.#opened && this.#connection.resource?.transactions.commit(this.#opened.handle);
       });
     }
     if (!this.isOutermost) for (const callback of this.#afterCommit) this.parent?.afterCommit(callback);
