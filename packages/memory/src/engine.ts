@@ -10,7 +10,7 @@ import {
   type UpdateRequest,
   type UpdateWhereRequest,
 } from 'decorm';
-import { addToColumn, columnOf, deepEqual, matching, qualifiedName, valuesAt } from 'decorm/internal';
+import { addToColumn, columnOf, deepEqual, identityOf, qualifiedName, valuesAt } from 'decorm/internal';
 import { defaultOf } from './db-default';
 import { Reads } from './reads';
 import type { Table } from './table';
@@ -53,10 +53,15 @@ export class Engine {
 
   insert({ table: model, rows, onConflict }: InsertRequest): Row[] {
     const table = this.#tableOf(model);
-    const valuesOf = (row: Row, columns: readonly string[]): Row =>
-      Object.fromEntries(columns.map((name) => [name, row[name] ?? null]));
+    const valuesOf = (row: Row, columns: readonly string[]): Row => {
+      const values: Record<string, JsonValue> = {};
+      for (const name of columns) values[name] = row[name] ?? null;
+      return values;
+    };
     return eachRow(rows, (given) => {
-      const [taken] = onConflict ? this.#matching(model, valuesOf(given, onConflict.columns)) : [];
+      const [taken] = onConflict
+        ? matchingIn(table, model, onConflict.columns, valuesOf(given, onConflict.columns))
+        : [];
       if (!onConflict || !taken) return this.#write(table, model, table.newId(), completed(table, model, given));
       const change = { set: valuesOf(given, onConflict.update), add: {} };
       return this.#write(table, model, taken[0], assigned(model, taken[1], change, onConflict.touch));
@@ -66,8 +71,8 @@ export class Engine {
   update({ table: model, rows }: UpdateRequest): (Row | undefined)[] {
     const table = this.#tableOf(model);
     return eachRow(rows, ({ match, set }) => {
-      const [found] = this.#matching(model, match);
-      return found && this.#write(table, model, found[0], { ...found[1], ...set });
+      const [found] = matchingIn(table, model, model.key, match);
+      return found && this.#write(table, model, found[0], Object.assign({}, found[1], set));
     });
   }
 
@@ -103,10 +108,6 @@ export class Engine {
     }
   }
 
-  #matching(table: TableSchema, values: Row): [number, Row][] {
-    return this.reads().find({ table, where: matching(values) });
-  }
-
   #tableOf(model: TableSchema, committedOnly = false): Table {
     const table = this.findTable(model, committedOnly);
     if (!table) throw BackendErrors.missingTable(model);
@@ -127,6 +128,24 @@ export class Engine {
     this.#undoLog.push(() => table.put(id, before));
     table.put(id, row);
   }
+}
+
+/** The rows that have these values, among which are those of `columns`. */
+function matchingIn(table: Table, model: TableSchema, columns: readonly string[], values: Row): [number, Row][] {
+  const found: [number, Row][] = [];
+  for (const id of table.indexOn(columns)?.idsOf(valuesAt(values, columns)) ?? table.rows.keys()) {
+    const row = table.rows.get(id) as Row;
+    if (hasValues(model, row, values)) found.push([id, row]);
+  }
+  return found;
+}
+
+function hasValues(model: TableSchema, row: Row, values: Row): boolean {
+  for (const name of Object.keys(values)) {
+    const column = columnOf(model, name);
+    if (identityOf(column, row[name] ?? null) !== identityOf(column, values[name] ?? null)) return false;
+  }
+  return true;
 }
 
 function eachRow<T, R>(rows: readonly T[], write: (row: T) => R): R[] {

@@ -1,5 +1,13 @@
 import type { ColumnSchema, Filter, IndexSchema, JsonValue, Row, TableSchema } from 'decorm';
-import { columnOf, compileRowTest, isOwnColumn, type RowTest, tupleIdentity, valuesAt } from 'decorm/internal';
+import {
+  columnOf,
+  compileRowTest,
+  identityOf,
+  isOwnColumn,
+  type RowTest,
+  tupleIdentity,
+  valuesAt,
+} from 'decorm/internal';
 
 /** Finds the ids of rows by the values of some columns. */
 export class RowIndex {
@@ -16,6 +24,13 @@ export class RowIndex {
     this.#covers = schema.where && compileRowTest(table, schema.where);
   }
 
+  /** Whether it has every row, by exactly these columns. */
+  isOn(names: readonly string[]): boolean {
+    if (this.#covers || names.length !== this.#columns.length) return false;
+    for (let i = 0; i < names.length; i++) if (names[i] !== this.#columns[i]?.name) return false;
+    return true;
+  }
+
   add(id: number, row: Row): void {
     const identity = this.#identityOf(row);
     if (identity === undefined) return;
@@ -29,6 +44,11 @@ export class RowIndex {
     const ids = this.#ids.get(identity);
     if (typeof ids === 'object') ids.delete(id);
     if (typeof ids !== 'object' || ids.size === 0) this.#ids.delete(identity);
+  }
+
+  /** Whether a row that changes from one to the other keeps its place. */
+  isSameIn(before: Row, after: Row): boolean {
+    return this.#identityOf(before) === this.#identityOf(after);
   }
 
   /** Whether another row has the values of this one, which is in the index. */
@@ -50,6 +70,8 @@ export class RowIndex {
   lookupsFor(filter: Filter): readonly (readonly JsonValue[])[] | undefined {
     const { columns, where } = this.schema;
     if (where) return undefined;
+    if (filter.op === 'eq' && columns.length === 1)
+      return filter.column === columns[0] && isOwnColumn(filter) ? [[filter.value]] : undefined;
     const conditions = conjunctsOf(filter).filter((part) => !('column' in part) || isOwnColumn(part));
     const equal = new Map(conditions.flatMap((part) => (part.op === 'eq' ? [[part.column, part.value] as const] : [])));
     const open = columns.filter((name) => !equal.has(name));
@@ -58,7 +80,7 @@ export class RowIndex {
     if (open.length === 0) return [completed([])];
     for (const part of conditions) {
       if (part.op === 'in' && open.length === 1 && part.column === open[0])
-        return part.values.map((value) => completed([value]));
+        return part.values.map((value) => (columns.length === 1 ? [value] : completed([value])));
       if (part.op === 'tupleIn' && part.columns.join() === open.join()) return part.tuples.map(completed);
     }
     return undefined;
@@ -66,9 +88,14 @@ export class RowIndex {
 
   /** Undefined for a row that the index leaves out. */
   #identityOf(row: Row): unknown {
-    const values = valuesAt(row, this.schema.columns);
-    if (this.#covers?.(row) === false || (!this.schema.nullsEqual && values.includes(null))) return undefined;
-    return tupleIdentity(this.#columns, values);
+    const { columns, nullsEqual } = this.schema;
+    if (this.#covers?.(row) === false) return undefined;
+    if (columns.length === 1) {
+      const column = this.#columns[0] as ColumnSchema;
+      return identityOf(column, row[column.name] ?? null) ?? (nullsEqual ? null : undefined);
+    }
+    const values = valuesAt(row, columns);
+    return nullsEqual || !values.includes(null) ? tupleIdentity(this.#columns, values) : undefined;
   }
 }
 

@@ -1,4 +1,4 @@
-import { BackendErrors, type Filter, type Row, type TableSchema } from 'decorm';
+import { BackendErrors, type ColumnSchema, type Filter, type Row, type TableSchema } from 'decorm';
 import { compileRowTest, findColumn, type RowTest } from 'decorm/internal';
 import { RowIndex } from './row-index';
 
@@ -10,11 +10,14 @@ export class Table {
   /** The last number given to a row. As in PostgreSQL, a rollback does not take it back. */
   lastNumber = 0n;
   #lastId = 0;
+  /** A copy, since the engine goes through a frozen array slowly. */
+  readonly #columns: readonly ColumnSchema[];
   readonly #indexes: RowIndex[];
   readonly #checks: readonly { name: string; test: RowTest }[];
   readonly #fitting = new WeakSet<TableSchema>();
 
   constructor(readonly schema: TableSchema) {
+    this.#columns = [...schema.columns];
     const key = schema.key.length > 0 ? [{ columns: schema.key, unique: true, nullsEqual: false }] : [];
     this.#indexes = [...key, ...schema.indexes].map((index) => new RowIndex(schema, index));
     for (const { columns } of schema.foreignKeys) {
@@ -29,7 +32,8 @@ export class Table {
   }
 
   indexOn(columns: readonly string[]): RowIndex | undefined {
-    return this.#indexes.find(({ schema }) => !schema.where && schema.columns.join() === columns.join());
+    for (const index of this.#indexes) if (index.isOn(columns)) return index;
+    return undefined;
   }
 
   requireColumnsOf(model: TableSchema): void {
@@ -43,6 +47,7 @@ export class Table {
   put(id: number, row: Row | undefined): void {
     const old = this.rows.get(id);
     for (const index of this.#indexes) {
+      if (old && row && index.isSameIn(old, row)) continue;
       if (old) index.remove(id, old);
       if (row) index.add(id, row);
     }
@@ -52,12 +57,12 @@ export class Table {
 
   /** Holds a row that has just been put to the table's own constraints, in the order in which PostgreSQL does. */
   check(row: Row, model: TableSchema): void {
-    const empty = this.schema.columns.find(({ name, nullable }) => !nullable && row[name] === null);
-    if (empty) throw BackendErrors.notNull(model, empty.name);
-    const failed = this.#checks.find(({ test }) => !test(row));
-    if (failed) throw BackendErrors.check(model, failed.name);
-    const clash = this.#indexes.find((index) => index.schema.unique && index.isShared(row));
-    if (clash) throw BackendErrors.unique(model, clash.schema.columns);
+    for (const { name, nullable } of this.#columns)
+      if (!nullable && row[name] === null) throw BackendErrors.notNull(model, name);
+    for (const { name, test } of this.#checks) if (!test(row)) throw BackendErrors.check(model, name);
+    for (const index of this.#indexes) {
+      if (index.schema.unique && index.isShared(row)) throw BackendErrors.unique(model, index.schema.columns);
+    }
   }
 
   /** The matching rows with their ids, found by index where one fits. */
@@ -75,7 +80,11 @@ export class Table {
   #candidates(where: Filter): Iterable<number> {
     for (const index of this.#indexes) {
       const lookups = index.lookupsFor(where);
-      if (lookups) return new Set(lookups.flatMap((values) => [...index.idsOf(values)]));
+      if (!lookups) continue;
+      if (lookups.length === 1) return index.idsOf(lookups[0] ?? []);
+      const ids = new Set<number>();
+      for (const values of lookups) for (const id of index.idsOf(values)) ids.add(id);
+      return ids;
     }
     return this.rows.keys();
   }

@@ -101,7 +101,9 @@ export const postgresDialect: Dialect = {
           tuples.map((tuple) => tuple[i] ?? null),
         ),
       );
-      if (isInteger(column)) return `${list}::bigint[]`;
+      // The server hashes a list only if it has the column's own type, and otherwise goes through it for each row.
+      const isNarrow = (): boolean => tuples.every((tuple) => ((tuple[i] as number) | 0) === tuple[i]);
+      if (isInteger(column)) return `${list}::${column.dbType === undefined && isNarrow() ? 'integer' : 'bigint'}[]`;
       return columns.length === 1 ? list : `COALESCE(${list}, ARRAY${sampleOf(table, column.name)})`;
     });
     const names = columns.map(([, expression]) => expression).join(', ');

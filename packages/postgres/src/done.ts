@@ -2,8 +2,8 @@
 export type Done<T extends object> = (error: unknown, result?: T) => void;
 
 export function promiseOf<T extends object>(start: (done: Done<T>) => void): Promise<T> {
-  return new Promise((resolve, reject) =>
-    start((error, result) => (result ? resolve(result) : reject(error as Error))),
+  return new Promise((resolve, reject: (error: unknown) => void) =>
+    start((error, result) => (result ? resolve(result) : reject(error))),
   );
 }
 

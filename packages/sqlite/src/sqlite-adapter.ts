@@ -131,7 +131,10 @@ export class SqliteDatabase extends AbstractSqlAdapter {
       });
     return promised(() =>
       this.#use(scope, true, (connection) =>
-        items.length === 1 ? writeAll(connection) : connection.database.transaction(writeAll).immediate(connection),
+        // A failure dooms the caller's transaction, and a savepoint around many statements sends their journals to disk.
+        items.length === 1 || scope.transaction !== undefined
+          ? writeAll(connection)
+          : connection.database.transaction(writeAll).immediate(connection),
       ),
     );
   }

@@ -63,7 +63,10 @@ export function equalsStored(field: FieldPlan, value: unknown, row: Row): boolea
   const stored = row[field.column];
   if (stored === undefined || field.transient) return false;
   const loaded = loadValue(field, stored);
-  return loaded === value || deepEqual(fingerprint(field, loaded), fingerprint(field, value));
+  if (loaded === value) return true;
+  // Two spellings of a decimal can be one value.
+  if (isLoadedAsStored(field) && field.type !== 'decimal') return false;
+  return deepEqual(fingerprint(field, loaded), fingerprint(field, value));
 }
 
 /** Takes what handlers did to a loaded instance as part of how it was loaded, so that no update writes it back. */

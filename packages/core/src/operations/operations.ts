@@ -37,9 +37,14 @@ export type HandlerTable = Readonly<Record<string, readonly HandlerEntry[] | und
 export const OPERATIONS: readonly Operation[] = ['create', 'read', 'update', 'delete'];
 export const WRITES: readonly Operation[] = ['create', 'update', 'delete'];
 
-const EVENTS = [
-  ...OPERATIONS.flatMap((operation) => [`on.${operation}`, `after.${operation}`]),
-  ...WRITES.map((operation) => `afterCommit.${operation}`),
+/** By operation and phase, the name under which its handlers are listed. */
+export const EVENTS = Object.fromEntries(
+  OPERATIONS.map((name) => [name, { on: `on.${name}`, after: `after.${name}`, afterCommit: `afterCommit.${name}` }]),
+) as Record<Operation, Record<HandlerEntry['phase'], string>>;
+
+const KNOWN_EVENTS = [
+  ...OPERATIONS.flatMap((operation) => [EVENTS[operation].on, EVENTS[operation].after]),
+  ...WRITES.map((operation) => EVENTS[operation].afterCommit),
 ];
 
 const registered = new WeakMap<object, HandlerEntry[]>();
@@ -74,9 +79,9 @@ function sortHandlers(plan: Plan): HandlerTable {
 }
 
 function checkEvent(method: string, event: string, modelClass: unknown): void {
-  if (!EVENTS.includes(event)) {
+  if (!KNOWN_EVENTS.includes(event)) {
     throw new ModelDefinitionError(
-      `Operations.${method} knows no event ${quoteName(String(event))}. ${suggest(String(event), EVENTS)}`,
+      `Operations.${method} knows no event ${quoteName(String(event))}. ${suggest(String(event), KNOWN_EVENTS)}`,
     );
   }
   if (typeof modelClass !== 'function')

@@ -122,9 +122,9 @@ export const adapterStore: Store = {
     const request = Object.freeze({ table, rows: changed.map((item) => ({ match: matchOf(item), set: item.set })) });
     const rows =
       changed.length === 0 ? [] : await sendBatch(call, changed, (adapter, scope) => adapter.update(request, scope));
-    const rowsByItem = new Map(changed.map((item, position) => [item, rows[position]]));
+    let next = 0;
     return items.map((item) => {
-      const row = rowsByItem.has(item) ? rowsByItem.get(item) : item.stored;
+      const row = item === changed[next] ? rows[next++] : item.stored;
       if (row) return row;
       throw blame(version !== undefined && version in item.stored ? versionConflict(plan) : notFound(plan), item);
     });

@@ -1,6 +1,6 @@
 import { FieldErrors } from '../errors/field-errors';
 import { hydrateAll } from '../model/hydrate';
-import { handlersOf } from '../operations/operations';
+import { EVENTS, handlersOf } from '../operations/operations';
 import type { Plan } from '../plan/plan';
 import { hasNested, Nesting } from '../relations/nested-create';
 import { requirePolymorphicParents } from '../relations/referenced-rows';
@@ -25,76 +25,66 @@ import type { InsertItem } from './store';
 import { storeOf } from './stores';
 
 export function create(outer: Call, sources: readonly unknown[]): Promise<Values[]> {
-  if (createIsOneStatement(outer, sources))
-    return outer.start((call) => after(parseInputs(call, sources), (inputs) => createParsed(call, inputs)));
-  return outer.atomically((call) =>
-    after(parseInputs(call, sources), (inputs) => createAmongSteps(call, inputs, { ownsUnit: true })),
-  );
+  const isOneStatement = createIsOneStatement(outer, sources);
+  const work = (call: Call): Eventual<Values[]> =>
+    after(parseInputs(call, sources), (inputs) =>
+      hasNested(call.plan, sources) ? createParsed(call, inputs) : createFlat(call, inputs, !isOneStatement),
+    );
+  return isOneStatement ? outer.start(work) : outer.atomically(work);
 }
 
 export function createIsOneStatement({ host, plan, bulk }: Call, sources: readonly unknown[]): boolean {
   return !host.runsUserCode('create', bulk) && plan.polymorphic.length === 0 && !hasNested(plan, sources);
 }
 
-export function createParsed(call: Call, inputs: readonly ParsedInput[], nesting?: Nesting): Eventual<Values[]> {
-  const { plan, host } = call;
-  if (nesting || host.hasHooks('create') || nestsRows(plan, inputs)) return createAmongSteps(call, inputs, { nesting });
-  return after(openDrafts(plan, inputs), (drafts) => after(finishDrafts(call, drafts), (items) => insert(call, items)));
-}
-
-function nestsRows(plan: Plan, inputs: readonly ParsedInput[]): boolean {
-  return (
-    plan.relations.size > 0 &&
-    hasNested(
-      plan,
-      inputs.map((input) => input.source),
-    )
-  );
-}
-
-/** A create with handlers or nested rows. `ownsUnit` says that its unit of work was opened for it alone. */
-async function createAmongSteps(
-  call: Call,
-  inputs: readonly ParsedInput[],
-  { nesting, ownsUnit = false }: { nesting?: Nesting; ownsUnit?: boolean },
-): Promise<Values[]> {
-  const { plan } = call;
-  const hasHooks = call.host.hasHooks('create');
-  const nested = nesting ?? (nestsRows(plan, inputs) ? new Nesting(createParsed) : undefined);
-  const parents = await nested?.createParents(call, inputs);
-  const opened = await openDrafts(plan, inputs);
-  const drafts = hasHooks ? await throughPrefix(call, opened) : opened;
+export async function createParsed(call: Call, inputs: readonly ParsedInput[], nesting?: Nesting): Promise<Values[]> {
+  const sources = inputs.map((input) => input.source);
+  const nested = nesting ?? (hasNested(call.plan, sources) ? new Nesting(createParsed) : undefined);
+  if (!nested) return createFlat(call, inputs, false);
+  const parents = await nested.createParents(call, inputs);
+  const opened = await openDrafts(call.plan, inputs);
+  const drafts = await throughPrefix(call, opened);
   if (drafts.length === 0) return [];
-  const items = await finishDrafts(call, drafts);
-  const isAlone = ownsUnit && !nested && insertIsLastStep(call) && call.outer.unit?.closeIfUnused() === true;
-  const models = await insert(isAlone ? call.as('create', { ...call.outer, unit: undefined }) : call, items);
-  if (nested && parents) {
-    const modelOf = new Map(drafts.map((draft, position) => [draft, models[position]]));
-    await nested.createChildren(
-      call,
-      inputs,
-      opened.map((draft) => modelOf.get(draft)),
-      parents,
-    );
-  }
-  return hasHooks ? runSuffix(call, drafts, models) : models;
+  const models = await insert(call, await finishDrafts(call, drafts));
+  const modelOf = new Map(drafts.map((draft, position) => [draft, models[position]]));
+  await nested.createChildren(
+    call,
+    inputs,
+    opened.map((draft) => modelOf.get(draft)),
+    parents,
+  );
+  return runSuffix(call, drafts, models);
+}
+
+/** Creates rows that bring no others along. `ownsUnit` says that the call's unit of work was opened for this alone. */
+function createFlat(call: Call, inputs: readonly ParsedInput[], ownsUnit: boolean): Eventual<Values[]> {
+  const store = (drafts: readonly Draft[]): Eventual<Values[]> =>
+    after(finishDrafts(call, drafts), (items) => {
+      if (items.length === 0) return [];
+      const isAlone = ownsUnit && insertIsLastStep(call) && call.outer.unit?.closeIfUnused() === true;
+      const sender = isAlone ? call.as('create', { ...call.outer, unit: undefined }) : call;
+      return insert(sender, items, (models) => runSuffix(call, drafts, models));
+    });
+  return after(openDrafts(call.plan, inputs), (opened) => after(throughPrefix(call, opened), store));
 }
 
 /** Whether nothing can fail once the rows are stored. */
 function insertIsLastStep({ host, plan, bulk }: Call): boolean {
-  const hasSuffix =
-    handlersOf(plan)['after.create'] ?? ['createSuffix', 'createAllSuffix'].some((name) => host.overrides(name));
+  const hasSuffix = handlersOf(plan)[EVENTS.create.after] ?? host.overridesHook('create', 'Suffix');
   return !hasSuffix && !host.overridesStorage('create', bulk) && plan.polymorphic.length === 0;
 }
 
-function insert(call: Call, items: readonly InsertItem[]): Eventual<Values[]> {
+function insert(
+  call: Call,
+  items: readonly InsertItem[],
+  finish = (models: Values[]): Eventual<Values[]> => models,
+): Promise<Values[]> {
   const { plan } = call;
-  if (items.length === 0) return [];
   return storeOf(call)
     .insert(call, items)
     .then((rows) => {
-      if (plan.polymorphic.length === 0) return hydrateAll(plan, rows);
-      return requirePolymorphicParents(call, items, rows).then(() => hydrateAll(plan, rows));
+      const checking = plan.polymorphic.length > 0 ? requirePolymorphicParents(call, items, rows) : undefined;
+      return after<unknown, Values[]>(checking, () => finish(hydrateAll(plan, rows)));
     });
 }
 
@@ -113,28 +103,32 @@ export function openDrafts(plan: Plan, inputs: readonly ParsedInput[]): Eventual
   return after(opening, () => drafts);
 }
 
-async function throughPrefix(call: Call, drafts: readonly Draft[]): Promise<Draft[]> {
-  const { plan } = call;
-  const before = new Map(drafts.map((draft) => [draft, plan.cleansInput ? fingerprintsOf(plan, draft.model) : []]));
-  const returned = await runPrefix(
-    call,
-    drafts,
-    drafts.map((draft) => draft.model),
-  );
+function throughPrefix(call: Call, drafts: readonly Draft[]): Eventual<readonly Draft[]> {
+  const { plan, host } = call;
+  if (!host.hasHooks('create')) return drafts;
+  const before = plan.cleansInput
+    ? new Map(drafts.map((draft) => [draft, fingerprintsOf(plan, draft.model)]))
+    : undefined;
+  const models = drafts.map((draft) => draft.model);
+  return after(runPrefix(call, drafts, models), (returned) => {
+    const next = returned === models ? drafts : draftsOf(call, drafts, returned);
+    const adopting = forEachItem(next, (draft, position) => {
+      const cleaning = adopt(plan, draft, returned[position], before?.get(draft) ?? []);
+      return cleaning ? cleaning.then(() => fillAbsent(plan, draft.model)) : fillAbsent(plan, draft.model);
+    });
+    return after(adopting, () => next);
+  });
+}
 
-  // A bulk Prefix may drop, add, reorder or copy models.
+/** A bulk Prefix may drop, add, reorder or copy models. */
+function draftsOf(call: Call, drafts: readonly Draft[], returned: readonly unknown[]): Draft[] {
   const byModel = new Map<unknown, Draft>(drafts.map((draft) => [draft.model, draft]));
   const kept = new Set(returned);
-  const next = returned.map((model, position): Draft => {
+  return returned.map((model, position): Draft => {
     const inPlace = returned.length === drafts.length ? drafts[position] : undefined;
     const draft = byModel.get(model) ?? (inPlace && !kept.has(inPlace.model) ? inPlace : undefined);
-    return draft ?? { model: blankModel(plan, {}), errors: new FieldErrors(), index: call.indexOf(position) };
+    return draft ?? { model: blankModel(call.plan, {}), errors: new FieldErrors(), index: call.indexOf(position) };
   });
-  await forEachItem(next, async (draft, position) => {
-    await adopt(plan, draft, returned[position], before.get(draft) ?? []);
-    await fillAbsent(plan, draft.model);
-  });
-  return next;
 }
 
 /** Stamps, derives, validates and hashes. */

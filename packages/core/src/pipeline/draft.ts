@@ -39,7 +39,12 @@ function quickFingerprint(field: FieldPlan, value: unknown): unknown {
 }
 
 /** Takes in what a Prefix gave back, and cleans whatever it or a handler has changed, like any other input. */
-export async function adopt(plan: Plan, draft: Draft, returned: unknown, before: readonly unknown[]): Promise<void> {
+export function adopt(
+  plan: Plan,
+  draft: Draft,
+  returned: unknown,
+  before: readonly unknown[],
+): Promise<void> | undefined {
   const { model, errors } = draft;
   if (!isRecord(returned)) {
     throw new ModelDefinitionError(
@@ -54,10 +59,10 @@ export async function adopt(plan: Plan, draft: Draft, returned: unknown, before:
     }
   }
   addExtras(plan, model, readUndeclared(plan, returned, { errors, path: '' }));
-  if (!plan.cleansInput) return;
+  if (!plan.cleansInput) return undefined;
   const isChanged = (field: FieldPlan, i: number): boolean =>
     !deepEqual(before[i], quickFingerprint(field, model[field.name]));
-  await cleanAgain(plan, draft, plan.fields.filter(isChanged));
+  return cleanAgain(plan, draft, plan.fields.filter(isChanged));
 }
 
 /** Cleans values that reached the draft by another way than the caller's input. */

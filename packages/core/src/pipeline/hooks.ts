@@ -3,15 +3,33 @@ import { inFrame, outsideTransaction } from '../context/frame';
 import { ModelDefinitionError } from '../errors/errors';
 import type { HandlerEntry } from '../metadata/draft';
 import { hydrate, rebase } from '../model/hydrate';
-import { handlersOf } from '../operations/operations';
+import { EVENTS, handlersOf } from '../operations/operations';
 import { reportingTo } from '../transactions/resource';
-import { isList, isObject, type Values } from '../values/kinds';
+import { after, type Eventual } from '../values/eventual';
+import { isList, isObject, isPromiseLike, type Values } from '../values/kinds';
 import { type Call, forEachItem, type Item } from './call';
 import type { AnyMethod } from './host';
 import { identityOfKey, keyOfModel } from './keys';
 
 /** Runs the Prefix of each input, or the bulk Prefix where it is overridden, and gives the inputs to go on with. */
-export async function runPrefix(
+export function runPrefix(
+  call: Call,
+  items: readonly Item[],
+  inputs: readonly unknown[],
+): Eventual<readonly unknown[]> {
+  const { host, plan, operation } = call;
+  if (host.overridesHook(operation, 'Prefix')) return invokePrefix(call, items, inputs);
+  if (!handlersOf(plan)[EVENTS[operation].on]) return inputs;
+  // The Prefix of a key has a model to make first. That of a model only runs the handlers.
+  if (operation === 'read' || operation === 'delete') return invokePrefix(call, items, inputs);
+  const context = call.args.at(-1) as Context;
+  return after(
+    forEachItem(items, (_item, position) => runHandlers(call, 'on', context, inputs[position] as Values)),
+    () => inputs,
+  );
+}
+
+async function invokePrefix(
   call: Call,
   items: readonly Item[],
   inputs: readonly unknown[],
@@ -38,7 +56,23 @@ export async function runPrefix(
 }
 
 /** Runs the Suffix of each result, or the bulk Suffix where it is overridden, and gives what the caller gets. */
-export async function runSuffix(call: Call, items: readonly Item[], models: readonly Values[]): Promise<Values[]> {
+export function runSuffix(call: Call, items: readonly Item[], models: Values[]): Eventual<Values[]> {
+  const { host, plan, operation } = call;
+  if (host.overridesHook(operation, 'Suffix')) return invokeSuffix(call, items, models).then(rebased);
+  const [handlers, events] = [handlersOf(plan), EVENTS[operation]];
+  if (!handlers[events.after] && !handlers[events.afterCommit]) return models;
+  const running = forEachItem(items, ({ args = call.args }, position) =>
+    runHandlers(call, 'after', args.at(-1) as Context, models[position] as Values),
+  );
+  return after(running, () => rebased(models));
+}
+
+function rebased(results: Values[]): Values[] {
+  for (const result of results) if (isObject(result)) rebase(result);
+  return results;
+}
+
+async function invokeSuffix(call: Call, items: readonly Item[], models: readonly Values[]): Promise<Values[]> {
   const invoke = async <T>(name: string, result: T, args = call.args): Promise<T> =>
     ((await call.enter(() => call.host.invoke(name, result, args.at(-1)))) as T | undefined) ?? result;
   const bulkName = `${call.operation}AllSuffix`;
@@ -50,22 +84,39 @@ export async function runSuffix(call: Call, items: readonly Item[], models: read
       results[position] = await invoke(`${call.operation}Suffix`, models[position] as Values, item.args);
     });
   }
-  for (const result of results) if (isObject(result)) rebase(result);
   return results;
 }
 
-export async function runHandlers(call: Call, phase: 'on' | 'after', context: Context, model: Values): Promise<void> {
-  const handlers = handlersOf(call.plan);
-  const now = handlers[`${phase}.${call.operation}`] ?? [];
-  const later = phase === 'after' ? (handlers[`afterCommit.${call.operation}`] ?? []) : [];
-  if (now.length + later.length === 0) return;
+/** It gives a promise only once a handler has. */
+export function runHandlers(
+  call: Call,
+  phase: 'on' | 'after',
+  context: Context,
+  model: Values,
+): Promise<void> | undefined {
+  const [handlers, events] = [handlersOf(call.plan), EVENTS[call.operation]];
+  const now = handlers[events[phase]] ?? [];
+  const later = phase === 'after' ? handlers[events.afterCommit] : undefined;
+  if (now.length === 0 && !later) return undefined;
   const old = oldModelOf(call, model);
-  for (const entry of now) await call.enter(() => runHandler(call, entry, context, model, old));
-  for (const entry of later) {
+  const runFrom = (first: number): Promise<void> | undefined => {
+    for (let position = first; position < now.length; position++) {
+      const outcome = call.enter(() => runHandler(call, now[position] as HandlerEntry, context, model, old));
+      if (isPromiseLike(outcome)) return Promise.resolve(outcome).then(() => runFrom(position + 1));
+    }
+    return later && runAfterCommit(call, later, (entry) => runHandler(call, entry, context, model, old));
+  };
+  return runFrom(0);
+}
+
+async function runAfterCommit(
+  call: Call,
+  entries: readonly HandlerEntry[],
+  runOne: (entry: HandlerEntry) => unknown,
+): Promise<void> {
+  for (const entry of entries) {
     const run = (): Promise<void> =>
-      inFrame(outsideTransaction(call.frame), () =>
-        reportingTo(call.host.linkIfAny?.onError, () => runHandler(call, entry, context, model, old)),
-      );
+      inFrame(outsideTransaction(call.frame), () => reportingTo(call.host.linkIfAny?.onError, () => runOne(entry)));
     if (call.outer.unit?.isSandbox === false) call.outer.unit.afterCommit(run);
     else await run();
   }

@@ -2,7 +2,7 @@ import type { TableSchema } from '../adapter/table-schema';
 import { defaults, type DatabaseLink } from '../database/link';
 import { ModelDefinitionError, UnsupportedError } from '../errors/errors';
 import type { Operation } from '../metadata/draft';
-import { handlersOf, type HandlerTable } from '../operations/operations';
+import { EVENTS, handlersOf, type HandlerTable } from '../operations/operations';
 import { tableOf } from '../plan/compile-table';
 import type { Plan } from '../plan/plan';
 import type { Joined } from '../query/vantage';
@@ -40,11 +40,12 @@ const HOOKS_OF: Record<Operation, (repository: Hooks) => object[]> = {
   delete: (one) => [one.deletePrefix, one.deleteSuffix, one.deleteAllPrefix, one.deleteAllSuffix],
 };
 
-/** An answer of `hasHooks`, and what it was drawn from. A handler or an override can come at any time. */
+/** What runs around an operation, and what that was drawn from. A handler or an override can come at any time. */
 interface HookCheck {
   readonly handlers: HandlerTable;
   readonly hooks: readonly object[];
   readonly hasHooks: boolean;
+  readonly overrides: Readonly<Record<'Prefix' | 'Suffix', boolean>>;
 }
 
 /** A repository as the pipeline sees it: its model, its database, and what its subclass has overridden. */
@@ -152,15 +153,27 @@ export class Host implements Joined {
 
   /** Whether handlers, or an overridden Prefix or Suffix, have to be run. */
   hasHooks(operation: Operation): boolean {
+    return this.#checkHooks(operation).hasHooks;
+  }
+
+  /** Whether the single or the bulk one is overridden. */
+  overridesHook(operation: Operation, side: 'Prefix' | 'Suffix'): boolean {
+    return this.#checkHooks(operation).overrides[side];
+  }
+
+  #checkHooks(operation: Operation): HookCheck {
     const handlers = handlersOf(this.plan);
     const hooks = HOOKS_OF[operation](this.repository as Hooks);
     const known = this.#hookChecks.get(operation);
-    if (known?.handlers === handlers && hooks.every((hook, i) => hook === known.hooks[i])) return known.hasHooks;
+    if (known?.handlers === handlers && hooks.every((hook, i) => hook === known.hooks[i])) return known;
+    const isOverridden = (side: string): boolean =>
+      this.overrides(operation + side) || this.overrides(`${operation}All${side}`);
+    const overrides = { Prefix: isOverridden('Prefix'), Suffix: isOverridden('Suffix') };
     const hasHooks =
-      ['on', 'after', 'afterCommit'].some((phase) => handlers[`${phase}.${operation}`]) ||
-      hooks.some((hook) => typeof hook === 'function' && !builtInMethods.has(hook));
-    this.#hookChecks.set(operation, { handlers, hooks, hasHooks });
-    return hasHooks;
+      overrides.Prefix || overrides.Suffix || Object.values(EVENTS[operation]).some((event) => handlers[event]);
+    const check = { handlers, hooks, hasHooks, overrides };
+    this.#hookChecks.set(operation, check);
+    return check;
   }
 
   runsUserCode(operation: Operation, bulk: boolean): boolean {

@@ -1,7 +1,7 @@
 import type { Row } from '../adapter/adapter';
 import { type Shape, WHOLE_ROW } from '../query/compile-query';
 import { loadRows } from '../relations/load-rows';
-import type { Eventual } from '../values/eventual';
+import { after, type Eventual } from '../values/eventual';
 import type { Values } from '../values/kinds';
 import type { Call, Item } from './call';
 import { runPrefix } from './hooks';
@@ -30,6 +30,6 @@ export function read(
   return call.start(() => {
     if (!call.host.hasHooks('read')) return fetch(parseKeys(call, given));
     const positions: Item[] = given.map((_key, position) => ({ index: call.indexOf(position) }));
-    return runPrefix(call, positions, given).then((keys) => fetch(parseKeys(call, keys, positions)));
+    return after(runPrefix(call, positions, given), (keys) => fetch(parseKeys(call, keys, positions)));
   });
 }

@@ -1,5 +1,6 @@
 import type { Row } from '../adapter/adapter';
 import { columnOf, tupleIdentity, valuesAt } from '../adapter/columns';
+import type { ColumnSchema } from '../adapter/table-schema';
 import { QueryError, UniqueViolationError, UnsupportedError, ValidationError } from '../errors/errors';
 import { FieldErrors } from '../errors/field-errors';
 import { storeValue, valueProblem } from '../model/field-values';
@@ -29,6 +30,8 @@ const MOST_ATTEMPTS = 20;
 interface Target {
   readonly fields: readonly FieldPlan[];
   readonly columns: readonly string[];
+  /** Known only where there is a table. */
+  schemas?: readonly ColumnSchema[];
   readonly nullsEqual: boolean;
   readonly ignore: boolean;
 }
@@ -99,8 +102,9 @@ async function candidatesOf(call: Call, target: Target, sources: readonly unknow
     inputs.map((input) => ({ ...input, errors: new FieldErrors() })),
   );
   const candidates: Candidate[] = [];
+  const isDerived = target.fields.some((field) => field.derivation);
   for (const [position, { model }] of drafts.entries()) {
-    if (target.fields.some((field) => field.derivation)) await derive(plan, model, false).catch(() => undefined);
+    if (isDerived) await derive(plan, model, false).catch(() => undefined);
     const isUsable = (field: FieldPlan): boolean =>
       isAbsent(model[field.name]) ? target.nullsEqual : valueProblem(field, model[field.name]) === undefined;
     const lookup = target.fields.every(isUsable)
@@ -113,10 +117,7 @@ async function candidatesOf(call: Call, target: Target, sources: readonly unknow
 
 function identityOfLookup(call: Call, target: Target, lookup: StoredKey): unknown {
   if (call.host.storesItself('create')) return identityOfKey(lookup);
-  return tupleIdentity(
-    target.columns.map((name) => columnOf(call.table, name)),
-    lookup,
-  );
+  return tupleIdentity((target.schemas ??= target.columns.map((name) => columnOf(call.table, name))), lookup);
 }
 
 async function lockStored(call: Call, target: Target, candidates: readonly Candidate[]): Promise<(Row | undefined)[]> {
@@ -211,12 +212,10 @@ async function upsertInPlace(call: Call, target: Target, sources: readonly unkno
   const inputs = candidates.map(({ input }) => input);
   const shapeOf = ({ values }: ParsedInput): string => Object.keys(values).join();
   const [first] = inputs as [ParsedInput];
+  const firstShape = shapeOf(first);
   const written = plan.stored.filter((field) => field.name in first.values && !target.fields.includes(field));
   const isSimple = ({ input, lookup }: Candidate): boolean =>
-    lookup !== undefined &&
-    !input.extras &&
-    shapeOf(input) === shapeOf(first) &&
-    versionNamedBy(plan, input) === undefined;
+    lookup !== undefined && !input.extras && shapeOf(input) === firstShape && versionNamedBy(plan, input) === undefined;
   const writesOnlyPlainly = written.length > 0 && !written.some((field) => field.readonly);
   if (!writesOnlyPlainly || !candidates.every(isSimple) || runsOf(call, target, candidates).length > 1)
     return undefined;

@@ -39,8 +39,9 @@ export function loadsRelations({ includes, counts }: Shape): boolean {
 }
 
 function finish(call: Call, loaded: Values[], { select }: Shape, items?: readonly Item[]): Eventual<Values[]> {
-  const hasHooks = call.host.hasHooks('read');
-  const finished = hasHooks ? runSuffix(call, items ?? loaded.map(() => ({ index: undefined })), loaded) : loaded;
+  const finished = call.host.hasHooks('read')
+    ? runSuffix(call, items ?? loaded.map(() => ({ index: undefined })), loaded)
+    : loaded;
   if (!select) return finished;
   return after(finished, (models) => {
     for (const model of models) narrow(call.plan, model, select);

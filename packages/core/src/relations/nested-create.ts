@@ -9,12 +9,11 @@ import { type ParsedInput, parseInputs } from '../pipeline/input';
 import { identityOfKey, keyOfModel } from '../pipeline/keys';
 import type { Plan, RelationPlan } from '../plan/plan';
 import { DEEPEST_NESTING, deepEqual } from '../values/deep';
-import type { Eventual } from '../values/eventual';
 import { isAbsent, isList, isPlainObject, isRecord, type Values } from '../values/kinds';
 import { setRelated } from './load-rows';
 import { type Reference, type Route, routesOf } from './routes';
 
-type Create = (call: Call, inputs: readonly ParsedInput[], nesting: Nesting) => Eventual<Values[]>;
+type Create = (call: Call, inputs: readonly ParsedInput[], nesting: Nesting) => Promise<Values[]>;
 
 /** One object under a relation of one input. */
 interface Entry {
@@ -29,8 +28,9 @@ export type Nested = Map<RelationPlan, Map<ParsedInput, readonly Entry[]>>;
 
 export function hasNested(plan: Plan, sources: readonly unknown[]): boolean {
   if (plan.relations.size === 0) return false;
-  const names = [...plan.relations.keys()];
-  return sources.some((source) => isRecord(source) && names.some((name) => !isAbsent(readGiven(source, name))));
+  return [...plan.relations.keys()].some((name) =>
+    sources.some((source) => isRecord(source) && !isAbsent(readGiven(source, name))),
+  );
 }
 
 /** The values with which a row refers to these parents: one, or the list of a `@referencesMany`. */
