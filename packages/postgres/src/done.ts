@@ -2,7 +2,8 @@
 export type Done<T extends object> = (error: unknown, result?: T) => void;
 
 export function promiseOf<T extends object>(start: (done: Done<T>) => void): Promise<T> {
-  return new Promise((resolve, reject: (error: unknown) => void) =>
+  return new Promise((resolve, reject) =>
+    // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- a signal's reason may be anything
     start((error, result) => (result ? resolve(result) : reject(error))),
   );
 }

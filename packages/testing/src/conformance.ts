@@ -10,6 +10,7 @@ import { handlers } from './cases/handlers';
 import { hashing } from './cases/hashing';
 import { included } from './cases/includes';
 import { closing, sandboxes } from './cases/lifetime';
+import { mergedReads } from './cases/merged-reads';
 import { nestedCreates } from './cases/nested-creates';
 import { overrides } from './cases/overrides';
 import { paging } from './cases/paging';
@@ -58,6 +59,7 @@ const TOPICS: Readonly<Record<string, Cases>> = {
   filters,
   patterns,
   reads,
+  'merged reads': mergedReads,
   aggregates,
   paging,
   streams,

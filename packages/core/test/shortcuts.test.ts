@@ -1,0 +1,147 @@
+// What is done another way for speed must give what the plain way gives.
+import { isEmail } from 'class-validator';
+import {
+  afterRead,
+  belongsTo,
+  column,
+  Database,
+  defineModel,
+  email,
+  hasMany,
+  id,
+  Model,
+  model,
+  onCreate,
+} from 'decorm';
+import { memory } from 'decorm/memory';
+import { conformanceCases } from 'decorm/testing';
+import fc from 'fast-check';
+import { synced } from '../../../test/support/backends';
+import { node, TSX } from '../../../test/support/project';
+
+const range = (count) => [...Array(count).keys()];
+
+describe('an adapter that declares latency', () => {
+  for (const { name, run } of conformanceCases({ adapter: () => ({ ...memory(), hasLatency: true }) }))
+    if (/^(merged reads|reads|includes|handlers|transaction|propagation|closing|sandboxes)/.test(name)) test(name, run);
+
+  test('gets sibling includes side by side, but in a transaction in turn', async () => {
+    const Node = defineModel('Node', {
+      id: [id(), column('integer')],
+      parent: [belongsTo(() => Node)],
+      children: [hasMany(() => Node, { foreignKey: 'parentId' })],
+    });
+    const real = memory();
+    let [running, most] = [0, 0];
+    const select = async (request, scope) => {
+      most = Math.max(most, ++running);
+      await new Promise((resolve) => setTimeout(resolve, 5));
+      return real.select(request, scope).finally(() => running--);
+    };
+    const db = await synced({ ...real, select, hasLatency: true }, [Node]);
+    const nodes = db.repository(Node);
+    await nodes.createAll([{ id: 1 }, { id: 2, parentId: 1 }]);
+    const load = () => nodes.read(2, { include: { parent: true, children: true } });
+    const expected = { id: 2, parentId: 1, parent: { id: 1, parentId: null }, children: [] };
+    expect([await db.transaction(load), most]).toEqual([expected, 1]);
+    expect([await load(), most]).toEqual([expected, 2]);
+  });
+});
+
+test('a loaded instance has what its constructor, private fields and initialisers give it', async () => {
+  class Row extends Model {
+    @id() @column('integer') id!: number;
+  }
+  @model()
+  class Declaring extends Row {
+    scratch?: string;
+    @belongsTo(() => Declaring) parent?: object;
+  }
+  @model()
+  class Secretive extends Row {
+    #seen: boolean | undefined;
+    see() {
+      return (this.#seen = !this.#seen);
+    }
+  }
+  const constructed = new WeakSet();
+  @model()
+  class Constructing extends Row {
+    constructor() {
+      super();
+      constructed.add(this);
+    }
+  }
+  @model()
+  class Initialising extends Row {
+    notes = [];
+  }
+  const db = await synced(memory(), [Declaring, Secretive, Constructing, Initialising]);
+  const loaded = async (modelClass): Promise<any> =>
+    (await db.repository(modelClass).createAll(range(300).map((key) => ({ id: key })))).at(-1);
+  const declaring = await loaded(Declaring);
+  expect([declaring instanceof Declaring, Object.keys(declaring)]).toEqual([true, ['id', 'scratch', 'parentId']]);
+  expect((await loaded(Secretive)).see()).toBe(true);
+  expect(constructed.has(await loaded(Constructing))).toBe(true);
+  expect((await loaded(Initialising)).notes).toEqual([]);
+});
+
+test('names stay names in the code that is written for a busy model', async () => {
+  const names = ['a"]; throw 1; //', 'back\\slash', 'line\u2028break', '0'];
+  const fields = Object.fromEntries(names.map((name, i) => [name, [column('string', { name: `c${i}"\\` })]]));
+  const Odd = defineModel('Odd', { id: [id(), column('integer')], ...fields });
+  const db = await synced(memory(), [Odd]);
+  const rows = range(300).map((key) => ({ id: key, ...Object.fromEntries(names.map((name) => [name, name + key])) }));
+  expect(await db.repository(Odd).createAll(rows)).toEqual(rows);
+});
+
+test('a busy model takes nothing from a polluted Object.prototype', async () => {
+  const Account = defineModel('Account', { id: [id(), column('integer')], role: [column('string')] });
+  const accounts = (await synced(memory(), [Account])).repository(Account);
+  await accounts.createAll(range(300).map((key) => ({ id: key })));
+  const inherited = Object.create(Object.assign(Object.create(null), { role: 'admin' }));
+  expect((await accounts.create(Object.assign(inherited, { id: 300 }))).role).toBeNull();
+});
+
+test('where code cannot be written at run time, a busy model works all the same', async () => {
+  const script = `
+    const { column, Database, defineModel, id, min } = require('decorm');
+    const Row = defineModel('Row', { id: [id(), column('integer'), min(0)] });
+    const db = new Database({ adapter: require('decorm/memory').memory(), models: [Row] });
+    const rows = [...Array(300).keys()].map((id) => ({ id }));
+    globalThis.Function = new Proxy(Function, { construct() { console.log('refused'); throw new EvalError(); } });
+    db.syncSchema()
+      .then(() => db.repository(Row).createAll(rows))
+      .then((created) => console.log(JSON.stringify(created) === JSON.stringify(rows)))
+      .then(() => db.repository(Row).create({ id: -1 }))
+      .catch((error) => console.log(error.name));`;
+  expect(await node([TSX, '--conditions=decorm-source', '-e', script])).toBe('refused\ntrue\nValidationError\n');
+});
+
+test('handlers run one at a time and in order, whether or not they give promises', async () => {
+  const log = [];
+  const now = (_context, data, _key, row) => void log.push(`${data}${row.id}`);
+  const later = (...args: [any, any, any, any]) =>
+    new Promise((resolve) => setTimeout(resolve, 1)).then(() => now(...args));
+  const Row = defineModel('Row', {
+    id: [id(), column('integer'), onCreate(now, 'a'), onCreate(later, 'b'), onCreate(now, 'c'), afterRead(now, 'r')],
+  });
+  const db = new Database({ adapter: memory(), models: [Row] });
+  await db.syncSchema();
+  await db.repository(Row).createAll([{ id: 1 }, { id: 2 }]);
+  await db.repository(Row).find();
+  expect(log.join(' ')).toBe('a1 b1 c1 a2 b2 c2 r1 r2');
+});
+
+test('@email() accepts exactly what class-validator does', () => {
+  const Contact = defineModel('Contact', { address: [email()] });
+  const text = (characters) => fc.string({ unit: fc.constantFrom(...characters), minLength: 1, maxLength: 24 });
+  const address = fc
+    .tuple(text('aZ09_+-.aaaa'), text('aZ09-_.aaaaaaaaaa'), fc.constantFrom('com', 'a', 'c0m', 'XY', 'xn', '\u212Ak'))
+    .map(([user, host, top]) => `${user}@${host}.${top}`);
+  const property = fc.property(address, fc.constantFrom(1, 1, 4), (given, times) => {
+    const padded = given.replace(/^./, 'a'.repeat(times ** 3));
+    expect(new Contact({ address: padded }).hasErrors() === undefined).toBe(isEmail(padded));
+  });
+  fc.assert(property, { seed: 1, numRuns: 3000 });
+});

@@ -1,0 +1,198 @@
+import {
+  afterCreate,
+  column,
+  defineModel,
+  generated,
+  id,
+  ModelDefinitionError,
+  onCreate,
+  Op,
+  QueryError,
+} from 'decorm';
+import { postgres } from 'decorm/postgres';
+import { sql } from 'decorm/sql';
+import { afterThisTest, onPostgres, open, synced, temporaryPostgres } from '../../../test/support/backends';
+import { behindPgBouncer, describeWithPgBouncer } from '../../../test/support/pgbouncer';
+import { startProxy } from '../../../test/support/proxy';
+
+const Item = defineModel('Item', {
+  id: [id(), column('integer')],
+  name: [column('string')],
+  at: [column('timestamp')],
+});
+const Other = defineModel('Other', { id: [id(), generated('increment')] });
+const NOON = new Date('2024-06-01T12:00:00Z');
+const NAME = '0190f2a4-0000-7000-8000-000000000000';
+
+const keptBy = async (db) =>
+  (await db.adapter.execute(sql`SELECT statement FROM pg_prepared_statements`)).map((row) => row.statement);
+
+async function onOneConnection(options = {}) {
+  const url = await temporaryPostgres();
+  await onPostgres(url, 'CREATE TABLE item (id integer PRIMARY KEY, name varchar(40), at timestamp)');
+  const db = await synced(postgres(url, { poolSize: 1, ...options }), [Item, Other]);
+  const items = db.repository(Item);
+  let key = 0;
+  /** One statement of each kind, each of which must see what the others wrote. */
+  const useEveryWay = async () => {
+    const row = { id: (key += 3), name: NAME, at: NOON };
+    const more = [1, 2].map((step) => ({ ...row, id: key + step }));
+    expect(await items.create(row)).toEqual(row);
+    expect(await items.createAll(more)).toEqual(more);
+    expect(await items.updateWhere({ id: key }, { at: NOON })).toBe(1);
+    expect(await items.read(key)).toEqual(row);
+    expect(await items.patch(key, { name: NAME })).toEqual(row);
+    expect(await items.count({ at: NOON, name: NAME })).toBe(key);
+    expect(await items.find({ where: { at: NOON, id: key }, select: ['id'] })).toEqual([{ id: key }]);
+  };
+  for (let i = 0; i < 7; i++) await useEveryWay();
+  return { url, db, items, useEveryWay };
+}
+
+describe.each([
+  ['a wider column', 'ALTER TABLE item ALTER name TYPE text, ALTER id TYPE bigint'],
+  ['a column of another kind', 'ALTER TABLE item ALTER name TYPE uuid USING name::uuid'],
+  ['a timestamp that gains a zone', "ALTER TABLE item ALTER at TYPE timestamptz USING at AT TIME ZONE 'UTC'"],
+  [
+    'a table made anew',
+    'CREATE TABLE copy AS SELECT at, name::text, id FROM item; DROP TABLE item; ALTER TABLE copy RENAME TO item',
+  ],
+])('with statements prepared, the next query works after %s', (_change, change) => {
+  test('outside a transaction', async () => {
+    const { url, db, useEveryWay } = await onOneConnection();
+    expect((await keptBy(db)).length).toBeGreaterThan(3);
+    await onPostgres(url, change);
+    await useEveryWay();
+  });
+
+  test("as a transaction's first statement, and the transaction is still one", async () => {
+    const { url, db, items, useEveryWay } = await onOneConnection();
+    await onPostgres(url, change);
+    const failing = db.transaction(() => useEveryWay().then(() => Promise.reject(new RangeError())));
+    await expect(failing).rejects.toThrow(RangeError);
+    expect(await items.count()).toBe(21);
+  });
+
+  test('that comes in the middle of a transaction', async () => {
+    const { url, db, useEveryWay } = await onOneConnection();
+    await db.transaction(async () => {
+      await db.repository(Other).create({});
+      await onPostgres(url, change);
+      for (let i = 0; i < 3; i++) await useEveryWay();
+    });
+    expect(await db.repository(Other).count()).toBe(1);
+  });
+
+  test('that the transaction makes itself', async () => {
+    const { db, useEveryWay } = await onOneConnection();
+    await db.transaction(async () => {
+      for (let i = 0; i < 3; i++) await useEveryWay();
+      await db.adapter.execute(sql.raw(change));
+      for (let i = 0; i < 3; i++) await useEveryWay();
+    });
+  });
+
+  test('that comes once a savepoint has given up its locks', async () => {
+    const { url, db, items } = await onOneConnection();
+    const readThrice = async () => [await items.read(3), await items.read(4), await items.read(5)];
+    await db.transaction(async () => {
+      await expect(db.transaction(() => readThrice().then(() => Promise.reject(new RangeError())))).rejects.toThrow();
+      await onPostgres(url, change);
+      expect((await readThrice()).map((item) => item.at)).toEqual([NOON, NOON, NOON]);
+    });
+  });
+});
+
+test('statements that the server was told to forget are prepared again', async () => {
+  const { db, useEveryWay } = await onOneConnection();
+  await db.adapter.execute(sql`DEALLOCATE ALL`);
+  await useEveryWay();
+  expect((await keptBy(db)).length).toBeGreaterThan(3);
+});
+
+test('a connection keeps at most 200 statements, and those in use among them', async () => {
+  const { db, items } = await onOneConnection();
+  for (let shape = 0; shape < 260; shape++) {
+    const bits = [...shape.toString(2)].map((bit) => ({ id: bit === '1' ? Op.gt(0) : Op.lt(99) }));
+    expect(await items.count(Op.and(...bits))).toBe(21);
+    await items.read(3);
+  }
+  const kept = await db.adapter.execute(sql`SELECT generic_plans + custom_plans AS runs FROM pg_prepared_statements`);
+  expect([kept.length, Math.max(...kept.map((row: any) => Number(row.runs)))]).toEqual([200, 267]);
+});
+
+test('prepare: false keeps none', async () => {
+  expect(await keptBy((await onOneConnection({ prepare: false })).db)).toEqual([]);
+  expect(() => postgres(undefined, { prepare: 'no' as any })).toThrow(ModelDefinitionError);
+});
+
+describeWithPgBouncer('behind PgBouncer', () => {
+  test('statements are not prepared, with no option, and run on whichever session is free', async () => {
+    const db = await synced(postgres(await behindPgBouncer()), [Item]);
+    const items = db.repository(Item);
+    const use = async (key) => {
+      await items.create({ id: key });
+      await db.transaction(async () => [await items.read(key), await items.read(key), await items.read(key)]);
+      return keptBy(db);
+    };
+    expect((await Promise.all([...Array(40).keys()].map(use))).flat()).toEqual([]);
+  });
+});
+
+describe('round trips', () => {
+  async function watched(models) {
+    const proxy = await startProxy(await temporaryPostgres());
+    afterThisTest(proxy.stop);
+    const db = await synced(postgres(proxy.url, { poolSize: 1 }), models);
+    await db.repository(models[0]).count();
+    const sent = [];
+    proxy.onRequest = (text) => void sent.push(text.match(/BEGIN|COMMIT|SAVEPOINT/g)?.join() ?? 'statement');
+    return { db, sent };
+  }
+
+  test('a create is one, with a handler before it too, unless that handler uses the database', async () => {
+    let work: () => unknown = () => undefined;
+    const Tidy = defineModel('Tidy', { id: [id(), generated('increment'), onCreate(() => work())] });
+    const { db, sent } = await watched([Tidy, Other]);
+    await db.repository(Tidy).createAll([{}, {}]);
+    expect(sent.splice(0)).toEqual(['statement']);
+    work = () => db.repository(Other).create({});
+    await db.repository(Tidy).create({});
+    expect(sent).toEqual(['BEGIN', 'statement', 'COMMIT']);
+  });
+
+  test('a handler after it keeps the transaction', async () => {
+    const Audited = defineModel('Audited', { id: [id(), generated('increment'), afterCreate(() => undefined)] });
+    const { db, sent } = await watched([Audited]);
+    await db.repository(Audited).create({});
+    expect(sent).toEqual(['BEGIN', 'COMMIT']);
+  });
+});
+
+test('among merged reads, a key that the server refuses fails alone, and one that it spells otherwise is found', async () => {
+  const db = open(postgres(await temporaryPostgres()));
+  await db.adapter.execute(sql`
+    CREATE TYPE mood AS ENUM ('calm', 'cross');
+    CREATE TABLE feeling (id mood PRIMARY KEY); INSERT INTO feeling VALUES ('calm');
+    CREATE TABLE code (id char(3) PRIMARY KEY); INSERT INTO code VALUES ('a')`);
+  const [feelings, codes] = ['Feeling', 'Code'].map((name) =>
+    db.repository(defineModel(name, { id: [id(), column('string')] })),
+  );
+  const found = await Promise.all(
+    ['calm', 'giddy', 'cross'].map((key) => feelings.findById(key).catch((error) => error)),
+  );
+  expect(found).toEqual([{ id: 'calm' }, expect.any(QueryError), undefined]);
+  expect(await Promise.all(['a', 'a  ', 'b'].map((key) => codes.findById(key)))).toEqual([
+    { id: 'a  ' },
+    { id: 'a  ' },
+    undefined,
+  ]);
+});
+
+test('a batch of long values is cut into statements, and is still all or nothing', async () => {
+  const db = await synced(postgres(await temporaryPostgres()), [Item]);
+  const rowsOf = (keys) => keys.map((key) => ({ id: key, name: String(key).repeat(6_000_000) }));
+  const statements = jest.spyOn<any, any>(db.adapter, 'run');
+  await expect(db.repository(Item).createAll(rowsOf([1, 2, 3, 4, 1]))).rejects.toMatchObject({ index: 4 });
+  expect([statements.mock.calls.length, await db.repository(Item).count()]).toEqual([3, 0]);
+});
