@@ -169,8 +169,8 @@ export interface RepositoryKind {
 
 /**
  * What a backend gives to Decorm. It stores and fetches rows and enforces their constraints; every other rule has been
- * applied before a request arrives. Each call is all or nothing. Failures are raised through `BackendErrors`, with
- * `index` set to the position of the row at fault.
+ * applied before a request arrives. Each call is all or nothing; in a transaction, a failure is always followed by a
+ * rollback. Failures are raised through `BackendErrors`, with `index` set to the position of the row at fault.
  */
 export interface Adapter {
   select(request: SelectRequest, scope: RequestScope): Promise<readonly Row[]>;
