@@ -76,7 +76,12 @@ test('a loaded instance has what its constructor, private fields and initialiser
   class Initialising extends Row {
     notes = [];
   }
-  const db = await synced(memory(), [Declaring, Secretive, Constructing, Initialising]);
+  let made = 0;
+  @model()
+  class Counting extends Row {
+    serial = made++ > 400 ? 'late' : undefined;
+  }
+  const db = await synced(memory(), [Declaring, Secretive, Constructing, Initialising, Counting]);
   const loaded = async (modelClass): Promise<any> =>
     (await db.repository(modelClass).createAll(range(300).map((key) => ({ id: key })))).at(-1);
   const declaring = await loaded(Declaring);
@@ -84,6 +89,7 @@ test('a loaded instance has what its constructor, private fields and initialiser
   expect((await loaded(Secretive)).see()).toBe(true);
   expect(constructed.has(await loaded(Constructing))).toBe(true);
   expect((await loaded(Initialising)).notes).toEqual([]);
+  expect((await loaded(Counting)).serial).toBe('late');
 });
 
 test('names stay names in the code that is written for a busy model', async () => {

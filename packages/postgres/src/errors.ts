@@ -1,5 +1,6 @@
 import {
   BackendErrors,
+  ConflictError,
   ConnectionError,
   DecormError,
   ForbiddenError,
@@ -39,9 +40,15 @@ export function isCancellation(error: unknown): boolean {
   return isServerError(error) && error.code === '57014';
 }
 
-/** Whether a prepared statement may have failed only because its tables have changed, or the server has forgotten it. */
-export function mayBeStale(error: unknown): boolean {
-  return isServerError(error) && /^(0A000|26000|22|42)/.test(error.code) && !endsConnection(error);
+/** Whether the server found fault with the statement itself, rather than gave up waiting or was told to. */
+export function isRefusal(error: unknown): boolean {
+  return isServerError(error) && !/^(25|40|55|57)/.test(error.code) && !endsConnection(error);
+}
+
+/** Whether one row of a batch may have caused it. */
+export function mayBeOfOneRow(error: unknown): error is DecormError {
+  const isRaised = error instanceof QueryError && (error.cause as Partial<ServerError> | undefined)?.code === 'P0001';
+  return isRaised || error instanceof ConflictError || error instanceof ValidationError;
 }
 
 /** Whether the connection on which this came is of no further use. */

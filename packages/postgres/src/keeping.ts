@@ -1,4 +1,4 @@
-import type { ColumnSchema, Filter, Join, SelectRequest, Source, TableSchema } from 'decorm';
+import type { ColumnSchema, Filter, Join, Row, SelectRequest, Source, TableSchema } from 'decorm';
 import { columnAt, columnOf } from 'decorm/internal';
 import type { Statement, Subject } from 'decorm/internal/sql';
 
@@ -7,8 +7,12 @@ const LONGEST_TEXT = 10_000;
 /** A kept plan goes through a list item by item, where one made for the list would hash it. An index makes up for that. */
 const LONGEST_LIST = { indexed: 1000, unindexed: 16 };
 
-/** If such a column changes its type, a parameter of the old one either means the same or is refused. */
-const STEADY_TYPES: readonly string[] = ['integer', 'bigint', 'boolean', 'uuid'];
+/**
+ * If such a column changes its type, a parameter of the old one either means the same or is refused. An integer in a
+ * filter has a type of its own; one that is assigned is safe as far as a `real` would hold it.
+ */
+const STEADY_TYPES: readonly string[] = ['integer', 'boolean', 'uuid'];
+const LARGEST_EXACT_REAL = 2 ** 24;
 
 type IsReturned = (column: string) => boolean;
 const NOTHING: IsReturned = () => false;
@@ -20,21 +24,24 @@ const EVERYTHING: IsReturned = () => true;
  * result has changed, so such columns have to be among those returned.
  */
 export function isWorthKeeping({ text }: Statement, subject: Subject): boolean {
-  const { table, where, set, add, returning, columns, also, order } = subject as Subject & Partial<SelectRequest>;
+  const { table, where, set, add, touch, returning, columns, also, order } = subject as Subject &
+    Partial<SelectRequest>;
   if (text.length > LONGEST_TEXT) return false;
   const isReturned = returning === false ? NOTHING : columns ? (name: string) => columns.includes(name) : EVERYTHING;
-  if (returning === false && Object.keys({ ...set, ...add, ...subject.touch?.set }).some(isUnsteadyIn(table)))
+  if (returning === false && ![set, add, touch?.set, touch?.add].every((row) => assignmentsFit(table, row)))
     return false;
   if (also && !Object.values(also).every(sourceFits)) return false;
   return (!order || order.every(sourceFits)) && (!where || filterFits(table, where, isReturned));
 }
 
-function isUnsteadyIn(table: TableSchema): (name: string) => boolean {
-  return (name) => !isSteady(columnOf(table, name));
+function assignmentsFit(table: TableSchema, row: Row = {}): boolean {
+  return Object.entries(row).every(
+    ([name, value]) => isSteady(columnOf(table, name)) && !(Math.abs(Number(value)) > LARGEST_EXACT_REAL),
+  );
 }
 
-function isSteady({ type }: ColumnSchema): boolean {
-  return STEADY_TYPES.includes(type);
+function isSteady({ type, array }: ColumnSchema): boolean {
+  return STEADY_TYPES.includes(type) && !array;
 }
 
 function joinFits({ table, where }: Join): boolean {

@@ -1,5 +1,4 @@
 import {
-  ConflictError,
   type Cursor,
   type InsertRequest,
   QueryError,
@@ -9,7 +8,6 @@ import {
   type SelectRequest,
   type TableSchema,
   type UpdateRequest,
-  ValidationError,
 } from 'decorm';
 import { isList, promised } from 'decorm/internal';
 import {
@@ -30,6 +28,7 @@ import { describeTable } from './catalog';
 import type { Connections } from './connections';
 import { postgresDialect as dialect } from './dialect';
 import { callBack, through } from './done';
+import { mayBeOfOneRow } from './errors';
 import { isWorthKeeping } from './keeping';
 import type { QueryOptions } from './lease';
 import { PostgresRepository } from './postgres-repository';
@@ -93,7 +92,6 @@ export class PostgresDatabase extends AbstractSqlAdapter {
     return this.#batch(
       partsOf(table, all, (row) => row),
       outer,
-      true,
       (rows, scope) => this.#insert({ table, rows, onConflict }, scope),
     );
   }
@@ -118,7 +116,6 @@ export class PostgresDatabase extends AbstractSqlAdapter {
     return this.#batch(
       partsOf(table, all, (row) => row.set),
       outer,
-      false,
       async (rows, scope) => {
         if (rows.length === 1)
           return [(await this.updateWhere(updateOfRow(table, rows[0] as RowUpdate), scope)).rows[0]];
@@ -186,12 +183,7 @@ export class PostgresDatabase extends AbstractSqlAdapter {
   }
 
   /** PostgreSQL does not say which row of a statement it refused, so a refused batch is undone and redone in halves. */
-  async #batch<T, R>(
-    all: readonly (readonly T[])[],
-    outer: RequestScope,
-    isOneStatement: boolean,
-    write: WriteRows<T, R>,
-  ): Promise<R[]> {
+  async #batch<T, R>(all: readonly (readonly T[])[], outer: RequestScope, write: WriteRows<T, R>): Promise<R[]> {
     const inParts = async (parts: readonly (readonly T[])[], first: number, scope: RequestScope): Promise<R[]> => {
       const results: R[][] = [];
       let start = first;
@@ -203,12 +195,12 @@ export class PostgresDatabase extends AbstractSqlAdapter {
     };
     const attempt = async (items: readonly T[], start: number, scope: RequestScope): Promise<R[]> => {
       try {
-        const needsUndoPoint = items.length > 1 && (!isOneStatement || scope.transaction !== undefined);
-        return await (needsUndoPoint
+        // Even one statement needs undoing if a trigger has dropped some of its rows.
+        return await (items.length > 1
           ? this.transactions.atomically(scope, (inner) => write(items, inner))
           : write(items, scope));
       } catch (error) {
-        if (!(error instanceof ConflictError || error instanceof ValidationError)) throw error;
+        if (!mayBeOfOneRow(error)) throw error;
         if (items.length === 1) throw Object.assign(error, { index: start });
         const half = Math.ceil(items.length / 2);
         const halves = [items.slice(0, half), items.slice(half)];

@@ -35,6 +35,9 @@ export function postgres(source?: string | PostgresPool, options: PostgresOption
     throw new ModelDefinitionError("postgres()'s poolSize and timeouts must be whole numbers above 0.");
   }
   if (typeof prepare !== 'boolean') throw new ModelDefinitionError("postgres()'s prepare must be true or false.");
+  if (hasPool && ((source as unknown as Pool).options as { binary?: boolean }).binary) {
+    throw new ModelDefinitionError('postgres() reads values as text, so it cannot use a pool with the option binary.');
+  }
   const waits = { connectionTimeout, statementTimeout };
   if (hasPool) return new PostgresDatabase(new Connections(source as unknown as Pool, false, waits), prepare);
 

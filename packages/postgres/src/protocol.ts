@@ -62,10 +62,12 @@ const HEADER_LENGTH = 5;
 /** Any number of this many digits is exact. */
 const MOST_DIGITS = 15;
 
-/** Where the rows of the running statement go. */
+/** Where the answer to the running statement goes. */
 export interface RowSink {
   readonly rows: readonly unknown[];
   add(fields: unknown[]): void;
+  /** The server has accepted a statement and its values, and is about to run it. */
+  noteBound(): void;
   /** A field of an integer column is given as a number if it is one. All others are text. */
   readonly columns: readonly ColumnSchema[];
 }
@@ -105,6 +107,7 @@ export class RowSieve {
       if (sink && (type === DATA_ROW || saysNothing(type, sink))) {
         if (unpassed < at) this.#passOn(bytes.subarray(unpassed, at));
         if (type === DATA_ROW) sink.add(fieldsAt(bytes, at + HEADER_LENGTH, sink.columns));
+        else if (type === BIND_COMPLETE) sink.noteBound();
         unpassed = end;
       }
       at = end;

@@ -1,7 +1,7 @@
 import type { Statement } from 'decorm/internal/sql';
 import type { CustomTypesConfig, PoolClient, QueryArrayConfig, QueryConfig, QueryResult } from 'pg';
 import type { Done } from './done';
-import { endsConnection, isCancellation, mayBeStale } from './errors';
+import { endsConnection, isCancellation, isRefusal } from './errors';
 import { type PreparedStatements, preparedStatementsOf, UNNAMED } from './prepared-statements';
 import { encodeCommands, encodeMessage } from './protocol';
 import { type Answer, canExchange, exchange, greetingOf } from './wire';
@@ -99,12 +99,13 @@ export class Session {
     const { name, parses } = keeps && statements.isDirect ? statements.choose(text, canRunAgain) : UNNAMED;
     const before = this.#takeBegin();
     const bytes = encodeMessage({ text, values, name, parses, closes: statements.takeUnwanted(), before });
-    exchange(
+    const progress = exchange(
       this.#client,
       { text, bytes, columns, decode: statement.kind === 'read' ? decode : undefined },
       (error, answer) => {
         if (answer) return done(undefined, answer);
-        const isStale = !parses && mayBeStale(error);
+        // A kept statement that is refused before it runs may only have been overtaken by the schema.
+        const isStale = !parses && progress.boundCount === (before === undefined ? 0 : 1) && isRefusal(error);
         // Whether the server got as far as keeping a new one, it does not say.
         if (isStale || (parses && name !== '')) statements.forget(text);
         if (!isStale || !canRunAgain) return done(error);

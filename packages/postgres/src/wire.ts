@@ -1,4 +1,5 @@
 // All that Decorm assumes of pg beyond its documented API. wire.test.ts holds it to the oldest and newest pg allowed.
+import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import type { ColumnSchema, Row } from 'decorm';
 import type { Outcome, Statement } from 'decorm/internal/sql';
@@ -14,8 +15,11 @@ interface Insides {
   readonly port: number;
   readonly pipeline?: boolean;
   /** pg-native has none. */
-  readonly connection?: { readonly stream: Socket };
+  readonly connection?: Connection;
 }
+
+/** It emits an event for each message that it reads. */
+type Connection = EventEmitter & { readonly stream: Socket };
 
 export interface Greeting extends Pick<Insides, 'processID' | 'secretKey' | 'host' | 'port'> {
   readonly address: string | undefined;
@@ -63,12 +67,20 @@ export interface Request {
 }
 
 /** It is done when the server has finished the statement and any commit of it. */
-export function exchange(client: PoolClient, request: Request, done: Done<Answer>): void {
-  client.query(new Exchange(request, sieves.get(client), done) as Submittable);
+export function exchange(client: PoolClient, request: Request, done: Done<Answer>): Progress {
+  const submitted = new Exchange(request, sieves.get(client), done);
+  client.query(submitted as unknown as Submittable);
+  return submitted;
+}
+
+export interface Progress {
+  /** How many of its statements the server has begun to run. */
+  readonly boundCount: number;
 }
 
 /** pg calls `submit` when the connection is free, and then a handler for each message that it reads. */
-class Exchange implements RowSink {
+class Exchange implements RowSink, Progress {
+  boundCount = 0;
   /** For tools that trace pg's queries. */
   readonly text: string;
   readonly rows: unknown[][] = [];
@@ -77,6 +89,7 @@ class Exchange implements RowSink {
   readonly #sieve: RowSieve | undefined;
   readonly #decoded: Row[] = [];
   #decode: Request['decode'];
+  #unlisten: (() => unknown) | undefined;
   #tag = '';
 
   constructor(
@@ -92,9 +105,20 @@ class Exchange implements RowSink {
     this.#sieve = sieve;
   }
 
-  submit({ stream }: { stream: NodeJS.WritableStream }): void {
-    if (this.#sieve) this.#sieve.sink = this;
+  submit(connection: Connection): void {
+    const { stream } = connection;
+    if (this.#sieve) {
+      this.#sieve.sink = this;
+    } else {
+      const listener = (): void => this.noteBound();
+      connection.on('bindComplete', listener);
+      this.#unlisten = () => connection.off('bindComplete', listener);
+    }
     if (stream.writable) stream.write(this.#bytes, 'latin1');
+  }
+
+  noteBound(): void {
+    this.boundCount++;
   }
 
   handleDataRow({ fields }: { fields: unknown[] }): void {
@@ -127,6 +151,7 @@ class Exchange implements RowSink {
 
   #end(error: unknown, answer?: Answer): void {
     if (this.#sieve?.sink === this) this.#sieve.sink = undefined;
+    this.#unlisten?.();
     this.callback(error, answer);
   }
 }

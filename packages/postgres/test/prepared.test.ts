@@ -103,6 +103,59 @@ describe.each([
   });
 });
 
+test.each([
+  [
+    'an enum that is replaced',
+    "CREATE TYPE old AS ENUM ('1')",
+    'string',
+    '2',
+    "CREATE TYPE new AS ENUM ('1', '2')",
+    'DROP TYPE old',
+  ],
+  [
+    'a domain that is left',
+    'CREATE DOMAIN old AS int CHECK (VALUE > 0)',
+    'integer',
+    -1,
+    'CREATE DOMAIN new AS int',
+    '',
+  ],
+  [
+    'a real that becomes an integer',
+    'CREATE DOMAIN old AS real',
+    'integer',
+    2 ** 24 + 1,
+    'CREATE DOMAIN new AS int',
+    '',
+  ],
+] as const)('a value does not go through %s', async (_change, before, type, value, after, last) => {
+  const url = await temporaryPostgres();
+  await onPostgres(url, `${before}; CREATE TABLE cell (id integer PRIMARY KEY, value old)`);
+  const Cell = defineModel('Cell', { id: [id(), column('integer')], value: [column(type)] });
+  const cells = open(postgres(url, { poolSize: 1 })).repository(Cell);
+  const write = async (key, given) => {
+    await cells.create({ id: key, value: given });
+    await cells.updateWhere({ id: 1 }, { value: given });
+    return cells.count({ value: given });
+  };
+  await write(1, type === 'string' ? '1' : 1);
+  await onPostgres(url, `${after}; ALTER TABLE cell ALTER value TYPE new USING value::text::new; ${last}`);
+  expect(await write(2, value)).toBe(2);
+});
+
+test.each([
+  ['drops', 'RETURN NULL', { message: expect.stringContaining('A trigger or rule') }],
+  ['refuses', "RAISE ''no''", { index: 1 }],
+])('a batch of which a trigger %s one row leaves nothing', async (_what, action, error) => {
+  const db = await synced(postgres(await temporaryPostgres()), [Item]);
+  await db.adapter.execute(
+    sql.raw(`CREATE FUNCTION sift() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN ${action}; END';
+      CREATE TRIGGER sift BEFORE INSERT ON item FOR EACH ROW WHEN (NEW.id = 2) EXECUTE FUNCTION sift()`),
+  );
+  await expect(db.repository(Item).createAll([{ id: 1 }, { id: 2 }, { id: 3 }])).rejects.toMatchObject(error);
+  expect(await db.repository(Item).count()).toBe(0);
+});
+
 test('statements that the server was told to forget are prepared again', async () => {
   const { db, useEveryWay } = await onOneConnection();
   await db.adapter.execute(sql`DEALLOCATE ALL`);
@@ -154,7 +207,7 @@ describe('round trips', () => {
     let work: () => unknown = () => undefined;
     const Tidy = defineModel('Tidy', { id: [id(), generated('increment'), onCreate(() => work())] });
     const { db, sent } = await watched([Tidy, Other]);
-    await db.repository(Tidy).createAll([{}, {}]);
+    await db.repository(Tidy).create({});
     expect(sent.splice(0)).toEqual(['statement']);
     work = () => db.repository(Other).create({});
     await db.repository(Tidy).create({});

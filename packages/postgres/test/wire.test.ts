@@ -39,7 +39,7 @@ test('the oldest pg that is tested is the oldest that is allowed', () => {
 describe.each([
   ["the oldest pg in Decorm's pool", () => onOwnPool(drivers.oldest)],
   ["the oldest pg in a user's pool", () => onUsersPool(drivers.oldest)],
-  ["the newest pg in a user's pool, asking for binary rows", () => onUsersPool(drivers.newest, { binary: true })],
+  ["the newest pg in a user's pool", () => onUsersPool(drivers.newest)],
   ["the newest pg in a user's pool, in pipeline mode", () => onUsersPool(drivers.newest, { pipeline: true })],
 ])('%s', (_name, adapter) => {
   for (const { name, run } of conformanceCases({ adapter }))
@@ -61,6 +61,21 @@ describe.each(Object.keys(drivers))('the %s pg', (version) => {
     expect(await db.adapter.execute(sql`SELECT FROM pg_prepared_statements`)).toHaveLength(2);
   });
 
+  test.each([onOwnPool, onUsersPool])('repeats a kept statement only if it had not begun to run (%p)', async (on) => {
+    const db = await synced(on(drivers[version], { max: 1 }), [Note]);
+    await db.adapter.execute(sql`
+      CREATE SEQUENCE runs;
+      CREATE FUNCTION tally() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM nextval(''runs'') / NEW.id; RETURN NEW; END';
+      CREATE TRIGGER tally BEFORE INSERT ON note FOR EACH ROW EXECUTE FUNCTION tally()`);
+    const notes = db.repository(Note);
+    await notes.create({ id: 1 });
+    await expect(notes.create({ id: 0 })).rejects.toThrow('22012');
+    await expect(db.transaction(() => notes.create({ id: 0 }))).rejects.toThrow('22012');
+    await db.adapter.execute(sql`ALTER TABLE note ALTER text TYPE varchar(9)`);
+    await db.transaction(() => notes.create({ id: 2 }));
+    expect(await db.adapter.execute(sql`SELECT last_value::int FROM runs`)).toEqual([{ last_value: 4 }]);
+  });
+
   test('ends a statement at its query_timeout, and only one that takes that long', async () => {
     const db = await synced(onUsersPool(drivers[version], { query_timeout: 300, max: 2 }), [Note]);
     const notes = db.repository(Note);
@@ -73,6 +88,10 @@ describe.each(Object.keys(drivers))('the %s pg', (version) => {
     });
     expect((await notes.read(1)).text).toBe('held');
   });
+});
+
+test('a pool that asks for binary values is refused', () => {
+  expect(() => postgres(new drivers.newest.Pool({ binary: true }))).toThrow('the option binary');
 });
 
 test('rows and other messages come through whole, however the bytes are cut', () => {

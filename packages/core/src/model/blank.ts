@@ -19,12 +19,16 @@ export function blankMakerOf(plan: Plan): () => Values {
     for (const name of related) delete instance[name];
     return instance;
   };
-  if (!lineage(modelClass).every(hasNoCodeOfItsOwn)) return construct;
+  const sources = lineage(modelClass)
+    .filter((owner) => !inertClasses.has(owner))
+    .map((owner) => Function.prototype.toString.call(owner));
+  if (!sources.every(hasNoCodeOfItsOwn)) return construct;
   const declared = Object.getOwnPropertyDescriptors(constructBare(modelClass));
   const prototype = modelClass.prototype as object;
   const isOnlyDeclared = (name: string | symbol): boolean =>
     typeof name === 'string' &&
     !(name in prototype) &&
+    hasNoInitialiser(name, sources.join('\n')) &&
     declared[name]?.enumerable === true &&
     'value' in declared[name] &&
     declared[name].value === undefined;
@@ -42,8 +46,13 @@ export function blankMakerOf(plan: Plan): () => Values {
 }
 
 /** Neither a constructor nor a private member, which no look at an instance would show. In doubt it says no. */
-function hasNoCodeOfItsOwn(owner: object): boolean {
-  if (inertClasses.has(owner)) return true;
-  const source = Function.prototype.toString.call(owner);
+function hasNoCodeOfItsOwn(source: string): boolean {
   return source.startsWith('class') && !/constructor|#/.test(source);
+}
+
+/** An initialiser that gave undefined once may give something else the next time. In doubt it says no. */
+function hasNoInitialiser(name: string, source: string): boolean {
+  if (!/^\w+$/.test(name)) return false;
+  const isDeclared = new RegExp(`[\\s{;}]${name}\\s*[;}]`).test(source);
+  return isDeclared && !new RegExp(`(?<![\\w.])${name}['"\\]]*\\s*[=/]`).test(source);
 }
