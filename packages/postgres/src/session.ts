@@ -111,8 +111,10 @@ export class Session {
         if (!isStale || !canRunAgain) return done(error);
         const again = (): void => this.#exchange(statement, keeps, done);
         if (before === undefined) return again();
-        this.#unsentBegin = before;
-        this.#client.query('ROLLBACK').then(again, done);
+        this.#client.query('ROLLBACK').then(() => {
+          this.#unsentBegin = before;
+          again();
+        }, done);
       },
     );
   }
