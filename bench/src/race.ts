@@ -16,8 +16,8 @@ export interface Race {
   readonly rounds: number;
 }
 
-/** Code that several workloads share is optimised again after each, so warming up takes rounds too. */
-const WARM_UP = { rounds: 3, milliseconds: 500 };
+const WARM_UP_ROUNDS = 2;
+const WARM_UP_MILLISECONDS = 500;
 const TURN_MILLISECONDS = 100;
 
 /** Checks that the entrants do the same, then lets them take short turns, so that a noisy moment hits all alike. */
@@ -45,13 +45,20 @@ export async function race({ name, store, entrants, workloads, rounds }: Race): 
       }
     }
     const times: Times = Object.fromEntries(workloads.map((workload) => [workload, {}]));
-    for (let round = rounds === 0 ? 0 : -WARM_UP.rounds; round < rounds; round++) {
-      const first = Math.max(round, 0) % entrants.length;
-      for (const workload of workloads) {
+    if (rounds === 0) return times;
+    const warmUp = async (workload: string): Promise<void> => {
+      for (const entrant of entrants) await ask(entrant, { workload, milliseconds: WARM_UP_MILLISECONDS });
+    };
+    // All workloads come first, so that the code they share is as general as in an application.
+    for (const workload of workloads) await warmUp(workload);
+    for (const workload of workloads) {
+      // V8 drops optimised code that has lain idle, so a workload's rounds follow each other and its own warm-up.
+      for (let round = 0; round < WARM_UP_ROUNDS; round++) await warmUp(workload);
+      for (let round = 0; round < rounds; round++) {
+        const first = round % entrants.length;
         for (const entrant of [...entrants.slice(first), ...entrants.slice(0, first)]) {
-          const milliseconds = round < 0 ? WARM_UP.milliseconds : TURN_MILLISECONDS;
-          const time = await ask<number>(entrant, { workload, milliseconds });
-          if (round >= 0) (times[workload][entrant.name] ??= []).push(time);
+          const time = await ask<number>(entrant, { workload, milliseconds: TURN_MILLISECONDS });
+          (times[workload][entrant.name] ??= []).push(time);
         }
       }
     }

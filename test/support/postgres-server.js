@@ -53,14 +53,15 @@ exports.startPostgres = async () => {
     }
   };
 
+  const exit = () => process.exit(1);
   let isStopped = false;
   const stop = () => {
     if (isStopped) return;
     isStopped = true;
+    process.off('exit', stop).off('SIGINT', exit).off('SIGTERM', exit);
     if (isRunning) run('pg_ctl', '-D', data, '-m', 'immediate', '-w', 'stop');
     rmSync(folder, { recursive: true, force: true });
   };
-  process.once('exit', stop);
-  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1));
+  process.once('exit', stop).once('SIGINT', exit).once('SIGTERM', exit);
   return { url: `postgres://decorm@127.0.0.1:${port}/postgres`, kill, restart, stop };
 };
