@@ -5,12 +5,22 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 const CORE = ['decorm', 'decorm/internal'];
-const SQL = [...CORE, 'decorm/sql', 'decorm/internal/sql'];
+const SQL = [...CORE, 'decorm/sql', 'decorm/internal/sql', 'decorm/internal/schema'];
 
 /** The entry points that each package may import. It has no circles, so neither have the packages. */
-const MAY_IMPORT = { core: [], memory: CORE, sql: CORE, sqlite: SQL, postgres: SQL, testing: CORE };
+const MAY_IMPORT = {
+  core: [],
+  memory: CORE,
+  sql: CORE,
+  sqlite: SQL,
+  postgres: SQL,
+  testing: CORE,
+  files: CORE,
+  connect: [...CORE, 'decorm/memory', 'decorm/sqlite', 'decorm/postgres'],
+  cli: [...SQL, 'decorm/connect', 'decorm/files'],
+};
 const RUNS_IN_BROWSERS = ['core', 'memory', 'testing'];
-const NODE_ONLY_FILES = ['packages/core/src/platform/node.ts', 'packages/core/src/platform/bcrypt-workers.ts'];
+const NODE_ONLY_FILES = ['packages/core/src/platform/{node,bcrypt-workers,files}.ts'];
 
 const boundaries = Object.entries(MAY_IMPORT).map(([name, allowed]) => {
   const inBrowsers = RUNS_IN_BROWSERS.includes(name);

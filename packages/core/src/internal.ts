@@ -5,6 +5,7 @@ export {
   columnAt,
   columnOf,
   columnsIn,
+  earlierNameOf,
   findColumn,
   identityOf,
   isOwnColumn,
@@ -14,9 +15,31 @@ export {
   valuesAt,
 } from './adapter/columns';
 export type { RowLock, Slice } from './adapter/adapter';
+export { type Snapshots, snapshotsOf, type SnapshotStore } from './adapter/snapshots';
 export type { Test } from './adapter/filter';
+export { isInTransaction, plansOfDatabase, tablesOfDatabase } from './database/inspect';
 export { inSandbox } from './database/sandbox';
 export { checkOptions } from './errors/options';
+export { aboutItem } from './errors/batch-item';
+export { fileError } from './errors/file-error';
+export { quoteName, suggest } from './errors/suggest';
+export { mapEmbedded } from './model/embedding';
+export { storeValue, valueProblem } from './model/field-values';
+export { hostOf } from './pipeline/host';
+export { isMemberOfEveryModel } from './plan/check-plan';
+export { embeddedPlanOf, planOf } from './plan/compile-plan';
+export { capitalized, constraintName, identifierProblem, snakeCase } from './plan/naming';
+export {
+  type FieldPlan,
+  fillsItself,
+  isConcealed,
+  isConstraint,
+  isManaged,
+  type Plan,
+  tableIdentity,
+} from './plan/plan';
+export { type Reference, usableRoutesOf } from './relations/routes';
+export { platform } from '#platform';
 export { emptyTableOf, loadRowsOf, tableOfRepository } from './repository/backend-access';
 export { type Accumulator, accumulatorOf } from './query/accumulate';
 export {
@@ -35,9 +58,10 @@ export { databaseClosed } from './transactions/refusals';
 export { sendRaw } from './transactions/send';
 export { isDuration, onAbort, pause, untilAborted } from './transactions/signals';
 export { WriterLock } from './transactions/writer-lock';
-export { VALUE_TYPES } from './values/column-types';
-export { atScale, isDecimal, plainDecimal, shortestDecimal, wholeDigitCount } from './values/decimal';
-export { deepEqual } from './values/deep';
+export { isNumeric, VALUE_TYPES } from './values/column-types';
+export { atScale, divideDecimal, isDecimal, plainDecimal, shortestDecimal, wholeDigitCount } from './values/decimal';
+export { DEEPEST_NESTING, deepEqual, deepFreeze } from './values/deep';
+export { sha256Hex } from './values/digest';
 export { canonicalJson } from './values/json';
 export { isBytes, isDate, isList, isObject, isPlainObject, kindOf, setOwn } from './values/kinds';
 export { blankMaker, compileCopier } from './values/copier';

@@ -41,9 +41,17 @@ export class Engine {
     return (committedOnly ? this.#committedTables : this.#tables).get(qualifiedName(name));
   }
 
+  get committedTables(): Table[] {
+    return [...this.#committedTables.values()];
+  }
+
   installTable(table: Table): void {
+    this.replaceTables([...this.#tables.values(), table]);
+  }
+
+  replaceTables(tables: readonly Table[]): void {
     const before = this.#tables;
-    this.#tables = new Map([...before, [qualifiedName(table.schema), table]]);
+    this.#tables = new Map(tables.map((table) => [qualifiedName(table.schema), table]));
     this.#undoLog.push(() => (this.#tables = before));
   }
 
@@ -100,7 +108,14 @@ export class Engine {
     return found.map(([, row]) => row);
   }
 
-  checkParents(table: Table, row: Row, model: TableSchema): void {
+  checkRows(table: Table): void {
+    for (const row of table.rows.values()) {
+      table.check(row, table.schema);
+      this.#checkParents(table, row, table.schema);
+    }
+  }
+
+  #checkParents(table: Table, row: Row, model: TableSchema): void {
     for (const { columns, target } of table.schema.foreignKeys) {
       const key = valuesAt(row, columns);
       if (key.includes(null) || this.findTable(target)?.indexOn(target.columns)?.has(key)) continue;
@@ -118,7 +133,7 @@ export class Engine {
   #write(table: Table, model: TableSchema, id: number, row: Row): Row {
     this.#put(table, id, row);
     table.check(row, model);
-    this.checkParents(table, row, model);
+    this.#checkParents(table, row, model);
     return row;
   }
 

@@ -4,11 +4,13 @@ import {
   type RepositoryKind,
   type RequestScope,
   type Row,
+  type TransactionSupport,
   type WriteResult,
 } from 'decorm';
-import { checkOptions, WriterLock } from 'decorm/internal';
+import { checkOptions, isBytes, platform, type Snapshots, snapshotsOf, WriterLock } from 'decorm/internal';
 import { Engine } from './engine';
 import { MemoryRepository, memoryTransactions } from './memory-repository';
+import { restoreInto, snapshotOf } from './snapshots';
 import { syncTables } from './sync-tables';
 
 /** What `memory()` takes. */
@@ -25,7 +27,7 @@ export interface MemoryRepositoryKind extends RepositoryKind {
 }
 
 /** What `memory()` gives. */
-export interface MemoryAdapter extends Adapter {
+export interface MemoryAdapter extends Adapter, Snapshots {
   readonly repositoryKind?: MemoryRepositoryKind;
 }
 
@@ -77,6 +79,18 @@ export function memory(options: MemoryOptions = {}): MemoryAdapter {
 
   const counted = (rows: Row[]): WriteResult => ({ count: rows.length, rows });
 
+  const transactions: TransactionSupport = {
+    // Every level is met, since a transaction has the database to itself.
+    async begin(_options, scope): Promise<MemoryTransaction> {
+      const isOutermost = scope.transaction === undefined;
+      if (isOutermost) await writer.take(scope);
+      return { mark: engine.mark, isOutermost };
+    },
+    isOnlyWriter: () => true,
+    commit: (transaction) => end(transaction, false),
+    rollback: (transaction) => end(transaction, true),
+  };
+
   const adapter: MemoryAdapter = {
     select: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).select(request)),
     count: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).find(request).length),
@@ -91,17 +105,15 @@ export function memory(options: MemoryOptions = {}): MemoryAdapter {
     update: (request, scope) => write(scope, () => engine.update(request)),
     updateWhere: (request, scope) => write(scope, () => counted(engine.updateWhere(request))),
     deleteWhere: (request, scope) => write(scope, () => counted(engine.deleteWhere(request))),
-    transactions: {
-      // Every level is met, since a transaction has the database to itself.
-      async begin(_options, scope): Promise<MemoryTransaction> {
-        const isOutermost = scope.transaction === undefined;
-        if (isOutermost) await writer.take(scope);
-        return { mark: engine.mark, isOutermost };
+    transactions,
+    ...snapshotsOf(transactions, {
+      toBytes: (scope) => read(scope, () => snapshotOf(engine)),
+      toFile: (path) => platform.replaceFile(path, snapshotOf(engine)),
+      async restore(snapshot, scope) {
+        const bytes = isBytes(snapshot) ? snapshot : await platform.readFile(snapshot);
+        await write(scope, () => restoreInto(engine, bytes));
       },
-      isOnlyWriter: () => true,
-      commit: (transaction) => end(transaction, false),
-      rollback: (transaction) => end(transaction, true),
-    },
+    }),
     schema: {
       sync: (tables, scope) => write(scope, () => syncTables(engine, tables)),
       hasTable: (table, scope) => read(scope, (committedOnly) => engine.findTable(table, committedOnly) !== undefined),

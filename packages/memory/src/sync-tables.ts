@@ -1,5 +1,5 @@
 import { BackendErrors, type ColumnSchema, type Filter, type JsonValue, type Row, type TableSchema } from 'decorm';
-import { deepEqual, findColumn, requireKeyColumns } from 'decorm/internal';
+import { deepEqual, earlierNameOf, findColumn, requireKeyColumns } from 'decorm/internal';
 import { defaultOf } from './db-default';
 import type { Engine } from './engine';
 import { Table } from './table';
@@ -18,10 +18,7 @@ export function syncTables(engine: Engine, models: readonly TableSchema[]): void
   });
   for (const table of rebuilt) {
     try {
-      for (const row of table.rows.values()) {
-        table.check(row, table.schema);
-        engine.checkParents(table, row, table.schema);
-      }
+      engine.checkRows(table);
     } catch (error) {
       throw BackendErrors.cannotSync(table.schema, error);
     }
@@ -30,8 +27,10 @@ export function syncTables(engine: Engine, models: readonly TableSchema[]): void
 
 function merged(old: TableSchema, model: TableSchema): TableSchema {
   const added = model.columns.filter(({ name }) => !findColumn(old, name));
-  requireKeyColumns(model, (name) => findColumn(old, name) !== undefined);
-  const nameNow = (name: string): string => added.find((column) => column.renamedFrom === name)?.name ?? name;
+  const exists = (name: string): boolean => findColumn(old, name) !== undefined;
+  requireKeyColumns(model, exists);
+  const nameNow = (name: string): string =>
+    added.find((column) => earlierNameOf(column, exists) === name)?.name ?? name;
   const kept = renameColumns(old, nameNow);
   const union = <T extends { name: string }>(ours: readonly T[], theirs: readonly T[]): T[] => [
     ...ours,
@@ -73,8 +72,9 @@ function renameColumns(table: TableSchema, nameNow: (name: string) => string): T
 function widened(schema: TableSchema, old: Row): Row {
   const row: Record<string, JsonValue> = {};
   for (const column of schema.columns) {
-    const { name, renamedFrom: oldName = name, backfill } = column;
-    const value = Object.hasOwn(old, name) ? old[name] : old[oldName];
+    const { name, backfill } = column;
+    const source = Object.hasOwn(old, name) ? name : earlierNameOf(column, (one) => Object.hasOwn(old, one));
+    const value = source === undefined ? undefined : old[source];
     row[name] = value !== undefined ? value : (defaultOf(schema, column) ?? backfill ?? null);
   }
   return row;

@@ -2,10 +2,10 @@ import type { TableSchema } from 'decorm';
 import type { ExistingTable, Statement } from 'decorm/internal/sql';
 import { postgresDialect } from './dialect';
 
-const namesOf = (numbers: string): string => `
+export const namesOf = (numbers: string, table = 'relation.oid'): string => `
   (SELECT COALESCE(json_agg(attname ORDER BY position), '[]')
    FROM unnest(${numbers}) WITH ORDINALITY AS part (number, position)
-   JOIN pg_attribute ON attrelid = relation.oid AND attnum = part.number)`;
+   JOIN pg_attribute ON attrelid = ${table} AND attnum = part.number)`;
 
 const DESCRIBE = `
   SELECT json_build_object(

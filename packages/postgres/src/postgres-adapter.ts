@@ -10,6 +10,7 @@ import {
   type UpdateRequest,
 } from 'decorm';
 import { isList, promised } from 'decorm/internal';
+import type { SchemaBackend } from 'decorm/internal/schema';
 import {
   AbstractSqlAdapter,
   asItIs,
@@ -31,6 +32,7 @@ import { callBack, through } from './done';
 import { mayBeOfOneRow } from './errors';
 import { isWorthKeeping } from './keeping';
 import type { QueryOptions } from './lease';
+import type * as Migrations from './migrations/backend';
 import { PostgresRepository } from './postgres-repository';
 import { inText } from './session';
 
@@ -142,6 +144,12 @@ export class PostgresDatabase extends AbstractSqlAdapter {
 
   close(): Promise<void> {
     return this.transactions.close();
+  }
+
+  schemaBackend(): SchemaBackend {
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- most programs never need it
+    const { schemaBackendOf } = require('./migrations/backend') as typeof Migrations;
+    return schemaBackendOf(this, (statement, scope) => this.#rowsOf(statement, scope));
   }
 
   protected run<T extends object>(

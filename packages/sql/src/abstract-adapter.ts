@@ -18,6 +18,7 @@ import { checkOptions, type Eventual, findColumn, matching, promised, sendRaw } 
 import { compileAggregate } from './compile-read';
 import { decodeWritten, rowDecoder } from './decode-rows';
 import type { Dialect } from './dialect';
+import type { SchemaBackend } from './schema/backend';
 import type { Sql } from './sql';
 import type { SqlAdapter } from './sql-adapter';
 import { compileRaw, Parameters, type Statement } from './statement';
@@ -54,6 +55,7 @@ export abstract class AbstractSqlAdapter implements SqlAdapter {
   abstract update(request: UpdateRequest, scope: RequestScope): Promise<readonly (Row | undefined)[]>;
   abstract ping(scope: RequestScope): Promise<void>;
   abstract close(): Promise<void>;
+  abstract schemaBackend(): SchemaBackend;
 
   /** `finish` gets values as the dialect's decoders expect them. Passing it in saves a promise. */
   protected abstract run<T extends object>(

@@ -4,7 +4,7 @@ import type { Dialect } from './dialect';
 import { quote } from './sql';
 import { literalsOf } from './statement';
 
-const list = (names: readonly string[]): string => `(${names.map(quote).join(', ')})`;
+export const list = (names: readonly string[]): string => `(${names.map(quote).join(', ')})`;
 
 export function columnDefinition(dialect: Dialect, column: ColumnSchema, isAdded = false): string {
   const { name, increment, nullable, dbDefault, dbGenerated, backfill } = column;

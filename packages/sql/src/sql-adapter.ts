@@ -1,4 +1,5 @@
 import type { Adapter, Row, TableSchema } from 'decorm';
+import type { SchemaBackend } from './schema/backend';
 import type { Sql } from './sql';
 
 /** What the SQL backends add to an adapter. */
@@ -16,4 +17,9 @@ export interface SqlAdapter extends Adapter {
    * @internal
    */
   selectRaw(table: TableSchema, statement: Sql): Promise<Row[]>;
+  /**
+   * Loads what migrations and introspection need, which most programs never do.
+   * @internal
+   */
+  schemaBackend(): SchemaBackend;
 }

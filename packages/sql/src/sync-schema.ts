@@ -6,7 +6,7 @@ import {
   type TableSchema,
   TimeoutError,
 } from 'decorm';
-import { requireKeyColumns } from 'decorm/internal';
+import { earlierNameOf, requireKeyColumns } from 'decorm/internal';
 import {
   checkDefinition,
   columnDefinition,
@@ -59,10 +59,9 @@ function syncColumns({ dialect }: SchemaSession, table: TableSchema, existing: E
   return table.columns
     .filter(({ name }) => !existing.hasColumn(name))
     .map((column) => {
-      const { name, renamedFrom } = column;
-      if (renamedFrom !== undefined && existing.hasColumn(renamedFrom)) {
-        return `${alter} RENAME COLUMN ${quote(renamedFrom)} TO ${quote(name)}`;
-      }
+      const { name } = column;
+      const earlier = earlierNameOf(column, (one) => existing.hasColumn(one));
+      if (earlier !== undefined) return `${alter} RENAME COLUMN ${quote(earlier)} TO ${quote(name)}`;
       const key = dialect.inlinesForeignKeys && table.foreignKeys.find(({ columns }) => columns.join() === name);
       return `${alter} ADD COLUMN ${columnDefinition(dialect, column, true)}${key ? ` ${referenceTo(dialect, key)}` : ''}`;
     });

@@ -25,7 +25,7 @@ function missingDriver(cause: unknown): UnsupportedError {
   });
 }
 
-function openDatabase(path: string): BetterSqlite3.Database {
+export function openDatabase(path: string | Buffer): BetterSqlite3.Database {
   let Driver: typeof BetterSqlite3;
   try {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- an optional peer, loaded only when it is used
@@ -42,9 +42,9 @@ function openDatabase(path: string): BetterSqlite3.Database {
   }
 }
 
-function cannotOpen(path: string, cause: unknown): ConnectionError {
+function cannotOpen(path: string | Buffer, cause: unknown): ConnectionError {
   return new ConnectionError(
-    `Cannot open the SQLite database "${path}": ${(cause as Error).message}. Check that it is one, in a folder that exists and is writable.`,
+    `Cannot open the SQLite database "${typeof path === 'string' ? path : ':memory:'}": ${(cause as Error).message}. Check that it is one, in a folder that exists and is writable.`,
     { cause },
   );
 }
@@ -53,8 +53,10 @@ function cannotOpen(path: string, cause: unknown): ConnectionError {
 export class Connection {
   readonly database: BetterSqlite3.Database;
   readonly #statements = new Map<string, BetterSqlite3.Statement>();
+  #hasSuspendedKeys = false;
 
-  constructor(path: string, synchronous: 'full' | 'normal') {
+  /** Bytes are those of a database to keep in memory. */
+  constructor(path: string | Buffer, synchronous: 'full' | 'normal') {
     const database = (this.database = openDatabase(path));
     try {
       database.pragma('journal_mode = WAL');
@@ -65,6 +67,23 @@ export class Connection {
       throw isBusy(error) ? error : cannotOpen(path, error);
     }
     defineFunctions(database);
+  }
+
+  /** For the transaction that has just begun, which is begun anew, since the setting cannot change inside one. */
+  suspendForeignKeys(): void {
+    if (this.database.inTransaction) this.database.exec('ROLLBACK');
+    this.#hasSuspendedKeys = true;
+    this.database.exec('PRAGMA foreign_keys = OFF; BEGIN IMMEDIATE');
+  }
+
+  endTransaction(): void {
+    if (this.#hasSuspendedKeys && this.database.open) this.restoreSettings();
+  }
+
+  /** Those that a migration changes. */
+  restoreSettings(): void {
+    this.#hasSuspendedKeys = false;
+    this.database.exec('PRAGMA foreign_keys = ON; PRAGMA legacy_alter_table = OFF');
   }
 
   /** A statement that gives its rows as arrays, with exact integers. */

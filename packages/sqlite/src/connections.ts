@@ -42,7 +42,7 @@ export function cleanupsOf({ transaction }: RequestScope): Set<string> | undefin
 export class Connections implements TransactionSupport {
   /** Such a database has no second connection. */
   readonly isInMemory: boolean;
-  readonly #path: string;
+  readonly path: string;
   readonly #synchronous: 'full' | 'normal';
   readonly #lock: WriterLock;
   readonly #idleReaders: Connection[] = [];
@@ -58,7 +58,7 @@ export class Connections implements TransactionSupport {
 
   constructor(path: string, { busyTimeout, synchronous = 'full' }: SqliteOptions) {
     this.isInMemory = path.trim() === ':memory:';
-    this.#path = path;
+    this.path = path;
     this.#synchronous = synchronous;
     this.#lock = new WriterLock(busyTimeout);
   }
@@ -139,6 +139,27 @@ export class Connections implements TransactionSupport {
     }
   }
 
+  /** Takes the turn to write, and makes this database a copy of another. For a file `tryCopy` does that, unless it is locked. */
+  async replaceContent(
+    scope: RequestScope,
+    source: { serialize(): Buffer },
+    tryCopy: () => Promise<boolean>,
+  ): Promise<void> {
+    const writer = await this.#asWriter(scope, (connection) => connection);
+    try {
+      if (this.isInMemory) {
+        this.#writer = this.#connect(source.serialize());
+        return this.#discard(writer);
+      }
+      for (const deadline = performance.now() + this.#lock.busyTimeout; !(await tryCopy());) {
+        if (performance.now() >= deadline) throw this.#lock.timedOut();
+        await pause(Math.random() * LONGEST_PAUSE_MILLISECONDS, undefined);
+      }
+    } finally {
+      this.#endWriting();
+    }
+  }
+
   close(): Promise<void> {
     this.#closed = true;
     for (const connection of this.#open.keys()) this.#discard(connection);
@@ -146,6 +167,7 @@ export class Connections implements TransactionSupport {
   }
 
   #end(connection: Connection): void {
+    connection.endTransaction();
     if (connection === this.#writer) this.#endWriting();
     else this.#giveBack(connection);
   }
@@ -225,9 +247,9 @@ export class Connections implements TransactionSupport {
     connection.database.close();
   }
 
-  #connect(): Connection {
+  #connect(source: string | Buffer = this.path): Connection {
     if (this.#closed) throw databaseClosed();
-    const connection = new Connection(this.#path, this.#synchronous);
+    const connection = new Connection(source, this.#synchronous);
     this.#open.set(connection, undefined);
     return connection;
   }

@@ -9,6 +9,7 @@ import {
   type Test,
 } from 'decorm/internal';
 import { decodeJson } from 'decorm/internal/sql';
+import { casterOf } from './cast';
 import { decoder, encode } from './values';
 
 // What SQLite cannot do exactly is done by the code that the memory engine runs. Each function is told what to do in JSON.
@@ -77,6 +78,11 @@ export function defineFunctions(database: BetterSqlite3.Database): void {
   define('decorm_bytes', (text) => Buffer.from(text, 'base64'));
   define('decorm_json', (text) => canonicalJson(decodeJson(text) ?? null));
   database.function('decorm_add', pure, add);
+
+  const castOf = remembering(([from, to]: [string, string]) => casterOf(from, to));
+  database.function('decorm_cast', pure, (raw: unknown, from: unknown, to: unknown) =>
+    castOf(JSON.stringify([from, to]))(raw),
+  );
 
   const testOf = remembering((task: TestTask) => ({
     read: readerOf(task),

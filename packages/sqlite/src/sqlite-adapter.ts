@@ -10,6 +10,7 @@ import {
   type UpdateRequest,
 } from 'decorm';
 import { type Eventual, promised, qualifiedName, setOwn } from 'decorm/internal';
+import type { SchemaBackend } from 'decorm/internal/schema';
 import {
   AbstractSqlAdapter,
   decodeWritten,
@@ -26,6 +27,7 @@ import { type Connections, isReadOnly } from './connections';
 import { openCursor } from './cursors';
 import { sqliteDialect as dialect } from './dialect';
 import { translate } from './errors';
+import type * as Migrations from './migrations/backend';
 import { SqliteRepository } from './sqlite-repository';
 
 export class SqliteDatabase extends AbstractSqlAdapter {
@@ -75,6 +77,11 @@ export class SqliteDatabase extends AbstractSqlAdapter {
 
   close(): Promise<void> {
     return this.transactions.close();
+  }
+
+  schemaBackend(): SchemaBackend {
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- most programs never need it
+    return (require('./migrations/backend') as typeof Migrations).schemaBackendOf(this.transactions);
   }
 
   protected run<T>(

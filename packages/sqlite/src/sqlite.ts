@@ -1,8 +1,9 @@
 import { ModelDefinitionError, type RepositoryKind } from 'decorm';
-import { checkOptions } from 'decorm/internal';
+import { checkOptions, type Snapshots, snapshotsOf } from 'decorm/internal';
 import type { SqlAdapter } from 'decorm/sql';
 import { Connections } from './connections';
 import type { SqliteOptions } from './options';
+import { snapshotStoreOf } from './snapshots';
 import { SqliteDatabase } from './sqlite-adapter';
 import type { SqliteRepository } from './sqlite-repository';
 
@@ -12,7 +13,7 @@ export interface SqliteRepositoryKind extends RepositoryKind {
 }
 
 /** What `sqlite()` gives. */
-export interface SqliteAdapter extends SqlAdapter {
+export interface SqliteAdapter extends SqlAdapter, Snapshots {
   readonly repositoryKind?: SqliteRepositoryKind;
 }
 
@@ -30,5 +31,6 @@ export function sqlite(path: string, options: SqliteOptions = {}): SqliteAdapter
   if (![undefined, 'full', 'normal'].includes(options.synchronous)) {
     throw new ModelDefinitionError("sqlite()'s option `synchronous` must be 'full' or 'normal'.");
   }
-  return new SqliteDatabase(new Connections(path, options));
+  const connections = new Connections(path, options);
+  return Object.assign(new SqliteDatabase(connections), snapshotsOf(connections, snapshotStoreOf(connections)));
 }

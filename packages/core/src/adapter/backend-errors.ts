@@ -7,7 +7,7 @@ import {
   ValidationError,
 } from '../errors/errors';
 import { FieldErrors } from '../errors/field-errors';
-import { columnsIn, findColumn, qualifiedName } from './columns';
+import { columnOf, columnsIn, earlierNameOf, findColumn, qualifiedName } from './columns';
 import type { TableSchema } from './table-schema';
 
 function fieldsOf(table: TableSchema, columns: readonly string[]): string[] {
@@ -77,7 +77,7 @@ export const BackendErrors = {
   missingTable(table: TableSchema): MigrationError {
     return new MigrationError(
       `The table "${qualifiedName(table)}" of ${table.model} does not exist. ` +
-        'Create it with db.syncSchema(), or name an existing one in @model({ table }).',
+        'Create it with a migration or db.syncSchema(), or name an existing one in @model({ table }).',
     );
   },
 
@@ -85,7 +85,7 @@ export const BackendErrors = {
   missingColumn(table: TableSchema, column: string): MigrationError {
     return new MigrationError(
       `The table "${qualifiedName(table)}" has no column "${column}" for ${table.model}.${fieldsOf(table, [column]).join()}. ` +
-        'Add it with db.syncSchema(), or name an existing one in @column({ name }).',
+        'Add it with a migration or db.syncSchema(), or name an existing one in @column({ name }).',
     );
   },
 
@@ -114,7 +114,7 @@ export const BackendErrors = {
 
 /** No backend can add a key column to a table that exists. */
 export function requireKeyColumns(table: TableSchema, exists: (column: string) => boolean): void {
-  const missing = table.key.find((name) => !exists(name) && !exists(findColumn(table, name)?.renamedFrom ?? name));
+  const missing = table.key.find((name) => !exists(name) && earlierNameOf(columnOf(table, name), exists) === undefined);
   if (missing === undefined) return;
   throw BackendErrors.cannotSync(
     table,

@@ -1,4 +1,5 @@
 import { QueryError } from '../errors/errors';
+import { snakeCase } from '../plan/naming';
 import { addDecimals, shortestDecimal } from '../values/decimal';
 import { type Limits, VALUE_TYPES } from '../values/column-types';
 import { canonicalJson, type JsonValue } from '../values/json';
@@ -18,6 +19,11 @@ export function columnOf(table: TableSchema, name: string): ColumnSchema {
   const column = findColumn(table, name);
   if (!column) throw new QueryError(`The table of ${table.model} has no column "${name}".`);
   return column;
+}
+
+/** The column of a table that `renamedFrom` means, which may be spelt as its field was. */
+export function earlierNameOf({ renamedFrom }: ColumnSchema, exists: (name: string) => boolean): string | undefined {
+  return renamedFrom === undefined ? undefined : [renamedFrom, snakeCase(renamedFrom)].find(exists);
 }
 
 /** The column that a source's value behaves as. */

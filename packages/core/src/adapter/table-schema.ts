@@ -35,6 +35,11 @@ export interface IndexSchema {
   readonly nullsEqual: boolean;
   /** Only matching rows are indexed. */
   readonly where?: Filter;
+  /**
+   * Nobody declared it: it comes with a foreign key.
+   * @internal
+   */
+  readonly isImplied?: boolean;
 }
 
 /** A filter that every row must match. */

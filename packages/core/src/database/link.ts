@@ -28,7 +28,7 @@ export class DatabaseLink {
     readonly adapter: Adapter,
     readonly onError: (error: unknown) => unknown,
   ) {
-    this.resource = resourceOf(adapter.transactions, { gate: this.gate, onError });
+    this.resource = resourceOf(adapter.transactions, { gate: this.gate, onError, whenSeeded: () => this.#prepared() });
     const reference = new WeakRef(this);
     everyLink.add(reference);
     collected.register(this, reference);
@@ -55,12 +55,14 @@ export class DatabaseLink {
     request: (adapter: Adapter, scope: RequestScope) => Promise<T>,
     isTracked = false,
   ): Promise<T> {
-    if (this.prepare && frame.seeding !== this) {
-      this.#preparing ??= this.prepare().then(() => (this.prepare = undefined));
-      return this.#preparing.then(() => this.send(frame, access, request));
-    }
+    const preparing = this.prepare && frame.seeding !== this ? this.#prepared() : undefined;
+    if (preparing) return preparing.then(() => this.send(frame, access, request));
     const sent = send(this.resource, frame, access, (scope) => request(this.adapter, scope));
     return isTracked ? sent : this.gate.track(sent);
+  }
+
+  #prepared(): Promise<void> | undefined {
+    return (this.#preparing ??= this.prepare?.().then(() => (this.prepare = undefined)));
   }
 }
 

@@ -14,7 +14,7 @@ import { parentsFirst } from './parents-first';
 
 /** The models that have a table, each after those it refers to. In a circle, the required references decide. */
 export function inReferenceOrder(plans: Iterable<Plan>): Plan[] {
-  const withTables = [...plans].filter((plan) => plan.table !== undefined);
+  const withTables = [...plans].filter((plan) => plan.table !== undefined && !plan.options.view);
   const parentsOf = (plan: Plan, onlyRequired: boolean): Plan[] =>
     [...plan.relations.values()]
       .filter(({ kind }) => kind === 'belongsTo')

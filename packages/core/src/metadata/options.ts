@@ -15,6 +15,8 @@ export interface ModelOptions {
   table?: string | false;
   /** The PostgreSQL schema. Other backends make it a prefix of the table's name. */
   schema?: string;
+  /** The rows are those of a view: they cannot be written, and schema changes leave it alone. */
+  view?: boolean;
   /** The sort of a query that gives none. */
   order?: SortOrder;
   /** What a write does with an undeclared key. Defaults to `'error'`. */
@@ -46,7 +48,7 @@ export interface ColumnOptions {
   /** `'binary'` sorts by code point on every backend. Any other name is a PostgreSQL collation. */
   collation?: string;
   description?: string;
-  /** The column's earlier name, so that a schema change moves its data. */
+  /** The earlier name of the column or its field, so that a schema change moves its data. */
   renamedFrom?: string;
   /** A value, or a function that makes one, for a create that leaves the field out. */
   default?: unknown;
@@ -71,6 +73,7 @@ export const MODEL_OPTIONS: readonly (keyof ModelOptions)[] = [
   'name',
   'table',
   'schema',
+  'view',
   'order',
   'unknown',
   'description',

@@ -3,7 +3,7 @@ import type { TableSchema } from '../adapter/table-schema';
 import { Context, noteOperation } from '../context/context';
 import { currentFrame, type Frame, inFrame, withSignal } from '../context/frame';
 import { aboutItem } from '../errors/batch-item';
-import { DecormError, QueryError } from '../errors/errors';
+import { DecormError, QueryError, UnsupportedError } from '../errors/errors';
 import type { Operation } from '../metadata/draft';
 import type { Plan } from '../plan/plan';
 import { type Gate, tick } from '../transactions/gate';
@@ -118,6 +118,7 @@ export class Call {
 
   /** Closing the Database waits for `work`. `finish` saves the caller a promise of its own. */
   tracked<T, R = T>(work: () => Eventual<T>, finish?: (result: T) => R): Promise<R> {
+    if (this.operation !== 'read' && this.plan.options.view) return Promise.reject(notWritable(this.plan));
     const gate = this.host.linkIfAny?.gate;
     const whole = this.#whole;
     if (!gate || whole.gate) return finish ? promised(work).then(finish) : (promised(work) as Promise<never>);
@@ -154,6 +155,7 @@ export class Call {
   }
 
   send<T>(access: Access, request: (adapter: Adapter, scope: RequestScope) => Promise<T>): Promise<T> {
+    if (access === 'write' && this.plan.options.view) return Promise.reject(notWritable(this.plan));
     const { link } = this.host;
     return link.send(this.outer, access, request, this.#whole.gate === link.gate);
   }
@@ -161,6 +163,10 @@ export class Call {
   indexOf(position: number): number | undefined {
     return this.bulk ? position : undefined;
   }
+}
+
+function notWritable({ name }: Plan): UnsupportedError {
+  return new UnsupportedError(`${name} is a view, so it can only be read. Write to the tables behind it.`);
 }
 
 export function blame<E>(error: E, { index }: Item): E {

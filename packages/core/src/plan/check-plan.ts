@@ -6,10 +6,14 @@ import { fieldError } from './resolve-field';
 
 const MODEL_MEMBERS = ['hasErrors', 'hasErrorsAsync', 'equals', 'hash', 'serialize', 'toJSON', '__model'];
 
+export function isMemberOfEveryModel(name: string): boolean {
+  return MODEL_MEMBERS.includes(name) || name in Object.prototype;
+}
+
 /** A field named like a method would hide that method on every instance. */
 export function checkMemberNames(model: ModelDraft): void {
   for (const name of [...model.fields.keys(), ...model.relations.keys()]) {
-    if (MODEL_MEMBERS.includes(name) || name in Object.prototype) {
+    if (isMemberOfEveryModel(name)) {
       throw fieldError(
         model,
         { name },

@@ -103,7 +103,10 @@ function enumChecksOf(plan: Plan, table: string): CheckSchema[] {
 }
 
 function foreignKeysOf(plan: Plan, table: string): ForeignKeySchema[] {
-  return [...plan.relations.values()].filter(isConstraint).map((relation) => {
+  const toTables = [...plan.relations.values()].filter(
+    (relation) => isConstraint(relation) && !planOf(relation.targets[0]).options.view,
+  );
+  return toTables.map((relation) => {
     const target = planOf(relation.targets[0]);
     const columns = relation.foreignKey.map((field) => field.column);
     return {
@@ -129,7 +132,13 @@ function foreignKeyIndexes(
   const indexed = [key, ...declared.filter((index) => !index.where).map((index) => index.columns)];
   return foreignKeys
     .filter(({ columns }) => !indexed.some((leading) => columns.every((column, i) => leading[i] === column)))
-    .map(({ columns }) => ({ name: constraintName(table, columns, 'idx'), columns, unique: false, nullsEqual: false }));
+    .map(({ columns }) => ({
+      name: constraintName(table, columns, 'idx'),
+      columns,
+      unique: false,
+      nullsEqual: false,
+      isImplied: true,
+    }));
 }
 
 /** A subclass may repeat what its parent declares. */

@@ -1,5 +1,12 @@
 import { compare, hash } from 'bcryptjs';
+import { UnsupportedError } from '../errors/errors';
 import type { AsyncSlot, Platform } from './platform';
+
+function refuseFiles(): Promise<never> {
+  return Promise.reject(
+    new UnsupportedError('A browser has no files. Leave the path out, and keep the bytes yourself.'),
+  );
+}
 
 export const platform: Platform = {
   hasAsyncContext: false,
@@ -24,4 +31,6 @@ export const platform: Platform = {
   bcryptCompare: (text, stored) => compare(text, stored),
   toBase64: (bytes) => btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join('')),
   fromBase64: (text) => Uint8Array.from(atob(text), (character) => character.charCodeAt(0)),
+  readFile: refuseFiles,
+  replaceFile: refuseFiles,
 };

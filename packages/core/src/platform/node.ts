@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { runBcrypt } from './bcrypt-workers';
+import { readFile, replaceFile } from './files';
 import type { AsyncSlot, Platform } from './platform';
 
 export const platform: Platform = {
@@ -14,4 +15,6 @@ export const platform: Platform = {
   toBase64: (bytes) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength).toString('base64'),
   // A copy, because a small Buffer is a view of memory that other Buffers share.
   fromBase64: (text) => new Uint8Array(Buffer.from(text, 'base64')),
+  readFile,
+  replaceFile,
 };

@@ -15,4 +15,7 @@ export interface Platform {
   bcryptCompare(text: string, hash: string): Promise<boolean>;
   toBase64(bytes: Uint8Array): string;
   fromBase64(text: string): Uint8Array;
+  readFile(path: string): Promise<Uint8Array>;
+  /** `write` fills a file beside it, which takes its place only once that has succeeded and is on disk. */
+  replaceFile(path: string, write: Uint8Array | ((temporary: string) => Promise<unknown>)): Promise<void>;
 }

@@ -10,6 +10,7 @@ export interface Resource {
   /** Those of its Database, where it has one. */
   readonly gate?: Gate;
   readonly onError?: (error: unknown) => unknown;
+  readonly whenSeeded?: () => Promise<unknown> | undefined;
 }
 
 /**
@@ -21,7 +22,10 @@ export type Access = 'read' | 'lock' | 'write' | 'raw';
 const resources = new WeakMap<TransactionSupport, Resource>();
 
 /** Layers around an adapter share its transactions, and so count as the same database. */
-export function resourceOf(transactions: TransactionSupport, database?: Pick<Resource, 'gate' | 'onError'>): Resource {
+export function resourceOf(
+  transactions: TransactionSupport,
+  database?: Pick<Resource, 'gate' | 'onError' | 'whenSeeded'>,
+): Resource {
   let resource = database ? undefined : resources.get(transactions);
   if (!resource)
     resources.set(

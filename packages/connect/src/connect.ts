@@ -1,0 +1,40 @@
+import { type Adapter, ConnectionError, Database, type DatabaseOptions, ModelDefinitionError } from 'decorm';
+import { checkOptions, kindOf } from 'decorm/internal';
+import type * as Memory from 'decorm/memory';
+import type * as Postgres from 'decorm/postgres';
+import type * as Sqlite from 'decorm/sqlite';
+
+const FORMS = 'postgres://user:password@host/database, sqlite:path or memory:';
+
+/* eslint-disable @typescript-eslint/no-require-imports -- only the chosen backend is loaded */
+function adapterFor(url: unknown): Adapter {
+  if (typeof url !== 'string' || url.trim() === '') {
+    throw new ConnectionError(
+      `The database URL is ${url === '' ? 'empty' : kindOf(url)}. If it comes from a variable, set that to ${FORMS}`,
+    );
+  }
+  const [, scheme = '', rest = ''] = /^([a-z][a-z\d+.-]*):(.*)$/is.exec(url.trim()) ?? [];
+  const backend = scheme.toLowerCase();
+  if (backend === 'postgres' || backend === 'postgresql')
+    return (require('decorm/postgres') as typeof Postgres).postgres(url.trim());
+  if (backend === 'memory' && /^\/*$/.test(rest)) return (require('decorm/memory') as typeof Memory).memory();
+  const path = rest.replace(/^\/\/(\/(?=[a-z]:))?/i, '');
+  if (backend === 'sqlite' && path !== '') return (require('decorm/sqlite') as typeof Sqlite).sqlite(path);
+  // The URL is not repeated, since it may hold a password.
+  throw new ConnectionError(`The database URL names no backend that Decorm has. Write ${FORMS}`);
+}
+/* eslint-enable @typescript-eslint/no-require-imports */
+
+/**
+ * A Database on the backend that the URL names: `postgres://…`, `sqlite:path` or `memory:`. Like any other, it connects
+ * at first use.
+ *
+ * @example
+ * const db = await connect(process.env.DATABASE_URL, { models: [User, Post] });
+ */
+export function connect(url: string | undefined, options: Omit<DatabaseOptions, 'adapter'> = {}): Promise<Database> {
+  return new Promise((resolve) => {
+    checkOptions('connect', options, ['models', 'onError'], ModelDefinitionError);
+    resolve(new Database({ ...options, adapter: adapterFor(url) }));
+  });
+}

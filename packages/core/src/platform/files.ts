@@ -1,0 +1,33 @@
+import { promises as fs } from 'node:fs';
+import { QueryError } from '../errors/errors';
+import { fileError } from '../errors/file-error';
+import type { Platform } from './platform';
+
+export async function readFile(path: string): Promise<Uint8Array> {
+  try {
+    return await fs.readFile(path);
+  } catch (error) {
+    throw fileError(error, 'read', path);
+  }
+}
+
+export const replaceFile: Platform['replaceFile'] = async (path, write) => {
+  // A link stays a link, and a private file stays private.
+  const target = await fs.realpath(path).catch(() => path);
+  const old = await fs.stat(target).catch(() => undefined);
+  if (old && !old.isFile()) throw new QueryError(`Cannot write "${path}": it is a folder or a device. Name a file.`);
+  const temporary = `${target}.${crypto.randomUUID().slice(0, 8)}.partial`;
+  try {
+    await fs.writeFile(temporary, typeof write === 'function' ? '' : write, {
+      flag: 'wx',
+      mode: old ? old.mode | 0o200 : 0o666,
+    });
+    if (typeof write === 'function') await write(temporary);
+    const file = await fs.open(temporary, 'r+');
+    await file.sync().finally(() => file.close());
+    await fs.rename(temporary, target);
+  } catch (error) {
+    await fs.rm(temporary, { force: true }).catch(() => undefined);
+    throw fileError(error, 'write', path);
+  }
+};

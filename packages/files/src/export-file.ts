@@ -1,0 +1,117 @@
+import { promises as fs } from 'node:fs';
+import { type JsonValue, QueryError, Repository, type Where } from 'decorm';
+import {
+  checkOptions,
+  embeddedPlanOf,
+  type FieldPlan,
+  fileError,
+  hostOf,
+  isConcealed,
+  mapEmbedded,
+  type Plan,
+  platform,
+  storeValue,
+} from 'decorm/internal';
+import { type FileFormat, formatOf } from './format';
+import { writerOf } from './write-rows';
+
+/** What `exportFile()` takes. */
+export interface ExportOptions<M extends object> {
+  /** Defaults to what the file's extension says, and for a stream to CSV. */
+  format?: FileFormat;
+  /** Only the rows that match. */
+  where?: Where<M>;
+  /** Hidden fields too, hashes among them. */
+  hidden?: boolean;
+  /** Starts with a byte-order mark, without which Excel misreads what is not ASCII. */
+  bom?: boolean;
+  /** Is told how many rows have been written so far. */
+  onProgress?: (rows: number) => void;
+  signal?: AbortSignal;
+}
+
+/** A writable stream of Node, such as `process.stdout` or an HTTP response. */
+export interface TextSink {
+  write(text: string, done: (error?: Error | null) => void): unknown;
+}
+
+const CHUNK_LENGTH = 2 ** 16;
+
+/**
+ * Writes a repository's rows as CSV, TSV, JSON or JSON Lines, without holding them all. A file appears only once it is
+ * whole. A stream is left open.
+ *
+ * @example
+ * await exportFile(db.repository(Track), 'tracks.csv', { where: { genreId: 1 } });
+ */
+export async function exportFile<M extends object, C>(
+  repository: Repository<M, C>,
+  file: string | TextSink,
+  options: ExportOptions<M> = {},
+): Promise<{ rows: number }> {
+  checkOptions('exportFile', options, ['format', 'where', 'hidden', 'bom', 'onProgress', 'signal'], QueryError);
+  if (!(repository instanceof Repository) || (typeof file !== 'string' && typeof file?.write !== 'function')) {
+    throw new QueryError('exportFile takes a Repository, then a path or a writable stream.');
+  }
+  const { hidden = false, bom = false, onProgress, signal } = options;
+  const fields = shownFields(hostOf(repository).plan, hidden);
+  const writer = writerOf(formatOf(typeof file === 'string' ? file : undefined, options.format), fields);
+  // A filter that came out undefined must not mean every row.
+  const query = { ...('where' in options && { where: options.where }), ...(signal && { signal }) };
+  let rows = 0;
+
+  const writeAll = async (write: (text: string) => Promise<unknown>): Promise<void> => {
+    let text = (bom ? '\ufeff' : '') + writer.start;
+    for await (const model of (repository as unknown as Repository<object>).stream(query as never) as AsyncIterable<
+      Record<string, unknown>
+    >) {
+      text += writer.row(
+        fields.map((field) => shownValue(field, storeValue(field, model[field.name]), hidden)),
+        rows++ === 0,
+      );
+      if (text.length < CHUNK_LENGTH) continue;
+      await write(text);
+      text = '';
+      onProgress?.(rows);
+    }
+    await write(text + writer.end(rows === 0));
+  };
+  if (typeof file === 'string') await writeToPath(file, writeAll);
+  else
+    await writeAll(
+      (text) =>
+        new Promise(
+          (resolve, reject) => void file.write(text, (error) => (error ? reject(error) : resolve(undefined))),
+        ),
+    );
+  return { rows };
+}
+
+async function writeToPath(
+  path: string,
+  writeAll: (write: (text: string) => Promise<unknown>) => Promise<void>,
+): Promise<void> {
+  const fill = async (target: string): Promise<void> => {
+    const file = await fs.open(target, 'w');
+    await writeAll((text) => file.writeFile(text)).finally(() => file.close());
+  };
+  // A pipe or a device cannot be replaced.
+  if ((await fs.stat(path).catch(() => undefined))?.isFile() !== false) return platform.replaceFile(path, fill);
+  await fill(path).catch((error: unknown) => Promise.reject(fileError(error, 'write', path) as Error));
+}
+
+function shownFields(plan: Plan, hidden: boolean): FieldPlan[] {
+  return plan.stored.filter((field) => hidden || !isConcealed(plan, field));
+}
+
+function shownValue(field: FieldPlan, stored: JsonValue, hidden: boolean): JsonValue {
+  if (!field.embedding || hidden) return stored;
+  const inner = shownFields(embeddedPlanOf(field), false);
+  return mapEmbedded(field, stored, (item) =>
+    Object.fromEntries(
+      inner
+        .filter(({ name }) => Object.hasOwn(item, name))
+        .map((one) => [one.name, shownValue(one, item[one.name] as JsonValue, false)]),
+    ),
+  ) as JsonValue;
+}

@@ -1,0 +1,164 @@
+import { DecormError, QueryError, Repository, ValidationError } from 'decorm';
+import { aboutItem, hostOf, isList, isManaged, type Plan, setOwn } from 'decorm/internal';
+import { plain, type Reading, valueOf } from './cells';
+import { Conventions, NeedsSurvey, Unreadable } from './conventions';
+import { formatOf } from './format';
+import { withoutForwardReferences } from './forward-references';
+import { checkImportOptions, type ImportOptions } from './import-options';
+import { jsonSource } from './read-json';
+import { tableSource } from './read-table';
+import { asRereadable } from './rereadable';
+import { type Place, placed, type Source, type SourceRow } from './source';
+import { openText } from './text-file';
+
+/** What `importFile()` gives. */
+export interface ImportResult {
+  readonly rows: number;
+  /** What was assumed, and may deserve a look. */
+  readonly warnings: readonly string[];
+}
+
+interface ReadRow {
+  readonly source: SourceRow;
+  readonly values: Record<string, unknown>;
+}
+
+const BATCH = { rows: 1000, characters: 4 * 2 ** 20 };
+const LOOKS_HASHED = /^\$(2[aby]|argon2\w+|scrypt)\$/;
+
+/**
+ * Writes the rows of a CSV, TSV, JSON or JSON Lines file through a repository, all or none, without holding them all.
+ * An error about the file has its `line` and `column`.
+ *
+ * @example
+ * const { rows } = await importFile(db.repository(Track), 'tracks.csv', { upsert: true });
+ */
+export async function importFile<M extends object, C>(
+  repository: Repository<M, C>,
+  file: string | AsyncIterable<Uint8Array | string>,
+  options: ImportOptions = {},
+): Promise<ImportResult> {
+  checkImportOptions(options);
+  if (!(repository instanceof Repository) || (typeof file !== 'string' && !(Symbol.asyncIterator in Object(file)))) {
+    throw new QueryError('importFile takes a Repository, then a path or a stream.');
+  }
+  const { plan, link } = hostOf(repository);
+  const { signal, dryRun, encoding, delimiter } = options;
+  const format = formatOf(typeof file === 'string' ? file : undefined, options.format);
+  return asRereadable(file, signal, async (path) => {
+    const text = await openText(path, typeof file === 'string' ? file : 'The input', encoding);
+    const source = format.startsWith('json')
+      ? jsonSource(text, plan)
+      : await tableSource(text, plan, format === 'tsv' ? '\t' : ',', delimiter);
+    const run = new Import(repository as unknown as Repository<object>, plan, text.name, source, options);
+    if (text.isGuessed)
+      run.warnings.add(`${text.name} is not UTF-8, so it was read as Windows-1252. If that is wrong, pass --encoding.`);
+    const undo = new Error('The dry run has ended.');
+    const work = async (): Promise<void> => {
+      await run.writeAll();
+      if (dryRun) throw undo;
+    };
+    await link.database.transaction(work, { signal }).catch((error: unknown) => {
+      if (error !== undo) throw error;
+    });
+    return { rows: run.count, warnings: [...run.warnings] };
+  });
+}
+
+class Import {
+  count = 0;
+  readonly warnings = new Set<string>();
+  readonly #reading: Reading;
+
+  constructor(
+    readonly repository: Repository<object>,
+    readonly plan: Plan,
+    readonly name: string,
+    readonly source: Source,
+    readonly options: ImportOptions,
+  ) {
+    this.#reading = {
+      conventions: new Conventions(source, options),
+      isTable: source.isTable,
+      isHashed: options.hashed === true,
+    };
+  }
+
+  async writeAll(): Promise<void> {
+    const last: ReadRow[] = [];
+    let batch: ReadRow[] = [];
+    let size = 0;
+    const flush = async (): Promise<void> => {
+      const { ready, waiting } = await withoutForwardReferences(this.repository, this.plan, batch);
+      [batch, size] = [[], 0];
+      last.push(...waiting);
+      await this.#write(ready);
+    };
+    for await (const rows of this.source.rows()) {
+      for (const row of rows) {
+        batch.push(this.#read(row) ?? (await this.#readAfterSurvey(row)));
+        if (batch.length >= BATCH.rows || (size += row.size) >= BATCH.characters) await flush();
+      }
+    }
+    await flush();
+    await this.#write(last);
+  }
+
+  /** Undefined if the rest of the file has to be looked at first. */
+  #read(source: SourceRow): ReadRow | undefined {
+    const values = {};
+    for (const [position, heading] of source.headings.entries()) {
+      const [field, given] = [heading?.field, source.values[position]];
+      if (!heading || (field && isManaged(field))) continue;
+      try {
+        const value = field ? valueOf(field, given, this.#reading) : plain(given);
+        if (value !== undefined) setOwn(values, field?.name ?? heading.title, value);
+        if (field?.seal && typeof value === 'string' && LOOKS_HASHED.test(value)) {
+          this.warnings.add(
+            `Some values of ${field.name} look like hashes, and were hashed again. If they are, import them with --hashed.`,
+          );
+        }
+      } catch (error) {
+        if (error instanceof NeedsSurvey) return undefined;
+        if (!(error instanceof Unreadable) || !field) throw error;
+        const problem = `${field.name} ${error.message}`;
+        const refusal = new ValidationError(problem.endsWith(',') ? problem : `${problem}.`, {
+          errors: { [field.name]: { type: problem } },
+        });
+        throw placed(refusal, this.name, source.placeOf(position));
+      }
+    }
+    return { source, values };
+  }
+
+  async #readAfterSurvey(row: SourceRow): Promise<ReadRow> {
+    await this.#reading.conventions.survey();
+    return this.#read(row) as ReadRow;
+  }
+
+  async #write(rows: readonly ReadRow[]): Promise<void> {
+    if (rows.length === 0) return;
+    const { upsert, onProgress } = this.options;
+    const values = rows.map((row) => row.values);
+    try {
+      await (upsert
+        ? this.repository.upsertAll(values, isList(upsert) ? { on: upsert as never } : {})
+        : this.repository.createAll(values));
+    } catch (error) {
+      const row = error instanceof DecormError ? rows[error.index ?? -1] : undefined;
+      throw row ? placed(aboutItem(error as DecormError, undefined), this.name, placeOf(row.source, error)) : error;
+    }
+    this.count += rows.length;
+    onProgress?.(this.count);
+  }
+}
+
+function placeOf(row: SourceRow, error: unknown): Place {
+  const { errors = {}, fields = [] } = error as { errors?: object; fields?: readonly string[] };
+  const paths = [...Object.keys(errors), ...fields];
+  const position = row.headings.findIndex((heading) => {
+    const name = heading?.field?.name ?? heading?.title;
+    return paths.some((path) => path === name || path.startsWith(`${name}.`));
+  });
+  return position < 0 ? { line: row.line } : row.placeOf(position);
+}

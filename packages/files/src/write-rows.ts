@@ -1,0 +1,49 @@
+import type { JsonValue } from 'decorm';
+import { type FieldPlan, isNumeric } from 'decorm/internal';
+import type { FileFormat } from './format';
+import { defused } from './formulas';
+import { NULL_MARK } from './read-table';
+
+/** How a format spells a file. Values are in stored form, in the order of the fields. */
+export interface RowWriter {
+  readonly start: string;
+  row(values: readonly JsonValue[], isFirst: boolean): string;
+  end(isEmpty: boolean): string;
+}
+
+/** A spreadsheet elsewhere would split at another delimiter, and could so start a formula. */
+const NEEDS_QUOTES = /^$|^\s|\s$|[",;\t\r\n]/;
+
+export function writerOf(format: FileFormat, fields: readonly FieldPlan[]): RowWriter {
+  if (format === 'csv' || format === 'tsv') return tableWriter(format === 'csv' ? ',' : '\t', fields);
+  const objectOf = (values: readonly JsonValue[]): string =>
+    JSON.stringify(Object.fromEntries(fields.map(({ name }, i) => [name, values[i]])));
+  if (format === 'jsonl') return { start: '', row: (values) => `${objectOf(values)}\n`, end: () => '' };
+  return {
+    start: '[',
+    row: (values, isFirst) => `${isFirst ? '' : ','}\n  ${objectOf(values)}`,
+    end: (isEmpty) => (isEmpty ? ']\n' : '\n]\n'),
+  };
+}
+
+function tableWriter(delimiter: string, fields: readonly FieldPlan[]): RowWriter {
+  return {
+    start: `${fields.map(({ name }) => textCell(name)).join(delimiter)}\n`,
+    // A row of nothing but blanks would be skipped.
+    row: (values) =>
+      `${values.every((value) => value === null) ? NULL_MARK : ''}${fields.map((field, i) => cellOf(field, values[i] ?? null)).join(delimiter)}\n`,
+    end: () => '',
+  };
+}
+
+function cellOf({ type, array }: FieldPlan, value: JsonValue): string {
+  if (value === null) return '';
+  const text = typeof value === 'string' && type !== 'json' ? value : JSON.stringify(value);
+  // A negative number is no formula.
+  return isNumeric(type) && !array && /^-[\d.e+-]+$/.test(text) ? text : textCell(text);
+}
+
+function textCell(given: string): string {
+  const text = defused(given);
+  return NEEDS_QUOTES.test(text) || text === NULL_MARK ? `"${text.replaceAll('"', '""')}"` : text;
+}

@@ -1,0 +1,42 @@
+import type { Turn } from 'decorm/internal/schema';
+import { sql, type SqlAdapter } from 'decorm/sql';
+
+/** Any fixed number would do; this one spells "migr" in ASCII. Each schema has its own history, and so its own lock. */
+const TRY_LOCK = sql`SELECT 1 WHERE pg_try_advisory_xact_lock(1835624306, hashtext(COALESCE(current_schema(), '')))`;
+const OWN_SETTINGS = sql`SELECT name, current_setting(name) AS value FROM pg_settings WHERE source = 'session' AND name NOT LIKE 'transaction%'`;
+
+/** The lock is a transaction's, not a session's, so that it also holds behind a pooler. */
+export function tryTurn(
+  adapter: SqlAdapter,
+  { database, isAtomic }: Turn,
+  work: () => Promise<void>,
+): Promise<boolean> {
+  const locked = async (): Promise<boolean> => {
+    if ((await adapter.execute(TRY_LOCK)).length === 0) return false;
+    if (isAtomic) {
+      await keepingSettings(adapter, work);
+    } else {
+      await adapter.execute(sql`SET LOCAL idle_in_transaction_session_timeout = 0`);
+      await database.transaction(work, { propagation: 'none' });
+    }
+    return true;
+  };
+  // At a stricter level it would not see what the lock's last holder did.
+  return database.transaction(locked, { isolation: 'read committed' });
+}
+
+/** A `SET`, as pg_dump writes them, would else stay on a connection that the app goes on to use. */
+async function keepingSettings(adapter: SqlAdapter, work: () => Promise<void>): Promise<void> {
+  const read = (): Promise<{ name: string; value: string }[]> => adapter.execute(OWN_SETTINGS);
+  const before = new Map((await read()).map(({ name, value }) => [name, value]));
+  await work();
+  for (const { name, value } of await read()) {
+    const old = before.get(name);
+    if (old === value) continue;
+    await adapter.execute(
+      old === undefined
+        ? sql`RESET ${sql.identifier(...name.split('.'))}`
+        : sql`SELECT set_config(${name}, ${old}, false)`,
+    );
+  }
+}

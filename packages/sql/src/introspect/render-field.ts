@@ -1,0 +1,83 @@
+import type { ColumnSchema, ColumnType } from 'decorm';
+import { snakeCase } from 'decorm/internal';
+import type { SchemaBackend } from '../schema/backend';
+import { isSymbol, nodesOf, textOf } from '../schema/tokens';
+import { call, Code, codeOf, type Piece } from './code';
+import type { FieldSketch, Sketch } from './sketch';
+
+const TYPESCRIPT_TYPES: Readonly<Record<ColumnType, string>> = {
+  string: 'string',
+  uuid: 'string',
+  integer: 'number',
+  float: 'number',
+  bigint: 'bigint',
+  decimal: 'string',
+  boolean: 'boolean',
+  timestamp: 'Date',
+  date: 'string',
+  json: 'JsonValue',
+  bytes: 'Uint8Array',
+};
+
+/** A member of a class. */
+export interface Member {
+  readonly decorators: readonly Code[];
+  readonly declaration: Code;
+}
+
+export function renderField({ table, fields }: Sketch, field: FieldSketch, backend: SchemaBackend): Member {
+  const { column, name, isKey, references } = field;
+  const { type, array, length, labels, isWide } = field.type;
+  const { precision, scale } = type === 'decimal' ? field.type : ({} as FieldSketch['type']);
+  const isWhole = type === 'integer' || type === 'bigint';
+  const increment = column.increments && isKey && isWhole && fields.filter((one) => one.isKey).length === 1;
+  const implied = backend.dialect.columnType({ type, array, length, precision, scale, increment } as ColumnSchema);
+  const inheritsScale = precision === undefined && type === 'decimal' && references?.type.precision !== undefined;
+  const isImplied = backend.typeOf(implied).signature === column.type.signature && !isWide && !inheritsScale;
+  const values = (field.values ?? labels) as readonly (string | number)[] | undefined;
+  const collation =
+    backend.flavour === 'postgres' && type === 'string'
+      ? (column.collation ?? (references?.column.collation && 'default'))
+      : undefined;
+  const isUnwritten = column.generated !== undefined || (column.identity !== undefined && !increment);
+  // @required() would refuse '', which the column allows.
+  const isRequired = !column.nullable && !isKey && type !== 'string' && column.default === undefined && !isUnwritten;
+  const options: Record<string, Piece> = {
+    name: column.name === snakeCase(name) ? undefined : column.name,
+    array: array || undefined,
+    length,
+    precision,
+    scale,
+    values: values?.length ? values : undefined,
+    nullable: column.nullable || isKey || isRequired ? undefined : false,
+    collation: collation === 'C' ? 'binary' : collation,
+    dbType: isImplied || (table.isView && !isWide) ? undefined : column.type.sql,
+    dbDefault: increment || column.default === undefined ? undefined : withoutCast(column.default, backend),
+    dbGenerated: isUnwritten ? (column.generated ?? true) : undefined,
+    description: column.description,
+  };
+  const item = values?.length ? values.map((value) => codeOf(value).text).join(' | ') : TYPESCRIPT_TYPES[type];
+  const whole = !array ? item : item.includes(' | ') ? `(${item})[]` : `${item}[]`;
+  return {
+    decorators: [
+      ...(isKey ? [call('@id')] : []),
+      ...(increment ? [call('@generated', 'increment')] : []),
+      ...(isRequired ? [call('@required')] : []),
+      ...field.decorators,
+      call('@column', type, options),
+    ],
+    declaration: new Code(
+      column.nullable ? `${name}?: ${whole}${type === 'json' ? '' : ' | null'};` : `${name}!: ${whole};`,
+      type === 'json' ? ['type JsonValue'] : [],
+    ),
+  };
+}
+
+/** PostgreSQL adds to a literal the type that it would get anyway. */
+function withoutCast(expression: string, { flavour }: SchemaBackend): string {
+  const [literal, cast, ...type] = nodesOf(expression, flavour);
+  const isOfText = /^(text|character varying|bpchar|jsonb?|text\[\])$/.test(textOf(expression, type));
+  return literal?.kind === 'string' && isSymbol(cast, '::') && isOfText && type[0]?.value !== 'bpchar'
+    ? textOf(expression, [literal])
+    : expression;
+}
