@@ -12,7 +12,7 @@ export function node(args, { cwd = ROOT, env = {} } = {}): Promise<string> {
     execFile(
       process.execPath,
       args,
-      { cwd, env: { ...process.env, DATABASE_URL: '', ...env } },
+      { cwd, env: { ...process.env, DATABASE_URL: '', ...env }, maxBuffer: 2 ** 26 },
       (error, stdout, stderr) =>
         error ? reject(new Error(`${args.join(' ')}\n${stdout}\n${stderr}`)) : resolve(stdout),
     );

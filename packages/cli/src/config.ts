@@ -29,7 +29,7 @@ export async function loadConfig(given: string): Promise<Config> {
   let config: unknown;
   try {
     const exported = await loadModule(path);
-    config = await (exported.default ?? (exported.models === undefined ? undefined : { ...exported }));
+    config = await Promise.resolve(exported.default ?? (exported.models === undefined ? undefined : { ...exported }));
   } catch (error) {
     throw new UsageError(`${path} cannot be loaded: ${messageOf(error)}`, { cause: error });
   }

@@ -43,7 +43,7 @@ function linkOf(
     child,
     parent,
     fields,
-    name: child.members.take(...wishes, (stem ?? own) + parent.name),
+    name: child.members.take(...wishes, (own === memberName(parent.name) ? 'related' : (stem ?? own)) + parent.name),
     onDelete: onDelete === 'set null' && !canBeCleared ? undefined : onDelete,
   };
 }

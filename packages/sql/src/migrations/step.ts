@@ -1,4 +1,5 @@
-import { type Database, DecormError, MigrationError, TransactionError } from 'decorm';
+import type { DecormError} from 'decorm';
+import { type Database, MigrationError, TransactionError } from 'decorm';
 import { loadModule } from '../modules/load-module';
 import type { Flavour } from '../schema/tokens';
 import { sql } from '../sql';
