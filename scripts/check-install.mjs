@@ -73,6 +73,13 @@ function checkInstall(name, specifier) {
     }
   }
 
+  check('the command, from init to a migrated database', () => {
+    const decorm = (...args) => run(app, 'npx', '--no', '--', 'decorm', ...args);
+    for (const args of [['init'], ['migrate', 'generate', 'init'], ['migrate', 'up']]) decorm(...args);
+    assert.match(decorm('migrate', 'check'), /^No drift/);
+    assert.equal(decorm('export', 'User'), 'id,email,name,createdAt,version\n');
+  });
+
   write('tsconfig.json', {
     compilerOptions: { strict: true, target: 'ES2022', module: 'CommonJS', experimentalDecorators: true, types: [] },
   });

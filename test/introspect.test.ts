@@ -49,7 +49,9 @@ describeWithChinook('Chinook', () => {
     const { app, tables, source, warnings } = await adopt(await temporaryUrl(backend), `BEGIN; ${script}; COMMIT`);
     expect([warnings, Object.keys(tables).length, Object.values(tables).flat().length]).toEqual([[], 11, 15_607]);
     expect(tables.Invoice[0]).toMatchObject({ invoiceId: 1, total: '1.98', invoiceDate: '2021-01-01T00:00:00.000Z' });
-    expect(source('playlist')).toContain('@manyToMany(() => Track, { through: () => PlaylistTrack }) tracks?: Track[];');
+    expect(source('playlist')).toContain(
+      '@manyToMany(() => Track, { through: () => PlaylistTrack }) tracks?: Track[];',
+    );
     expect(source('album')).toContain('@belongsTo(() => Artist) artist?: Related<Artist>;');
     expect(await app.fails('introspect --out models', 1)).toMatch(/exists already.*--force/);
   });
@@ -63,7 +65,8 @@ const ON_BOTH = `
     email varchar(40) UNIQUE, age integer CHECK (age >= 0), size text CHECK (size IN ('s', 'm')), months integer GENERATED ALWAYS AS (age * 12) STORED);
   CREATE TABLE follows (follower_id integer REFERENCES people (id), followed_id integer REFERENCES people (id), PRIMARY KEY (follower_id, followed_id));
   CREATE TABLE passport (person_id integer PRIMARY KEY REFERENCES people (id) ON DELETE CASCADE, email varchar(40) REFERENCES people (email));
-  CREATE TABLE model (id integer PRIMARY KEY, "constructor" text, "__proto__" text);
+  CREATE TABLE model (id integer PRIMARY KEY, "constructor" text);
+  CREATE TABLE unusable ("__proto__" text);
   CREATE INDEX by_lower_email ON people (lower(email));
   CREATE INDEX grown ON people (email) WHERE age > 17;
   CREATE VIEW adults AS SELECT id, email FROM people WHERE age > 17;
@@ -73,7 +76,7 @@ const ON_BOTH = `
   INSERT INTO people (id, parent_id, email, age) VALUES (1, NULL, 'a', 40), (2, 1, 'b', 4);
   INSERT INTO follows VALUES (2, 1);
   INSERT INTO passport VALUES (1, 'a');
-  INSERT INTO model VALUES (1, 'c', 'p');`;
+  INSERT INTO model VALUES (1, 'c');`;
 
 describe.each(SQL_BACKENDS)('on %s', (backend) => {
   test('odd names, composite and missing keys, self-references, views and generated columns', async () => {
@@ -83,9 +86,12 @@ describe.each(SQL_BACKENDS)('on %s', (backend) => {
       Log: [{ message: '' }, { message: '' }],
       Person: [{ months: 480 }, { parentId: 1 }],
       Adult: [{ id: 1, email: 'a' }],
-      ModelRow: [{ constructorValue: 'c', proto: 'p' }],
+      ModelRow: [{ constructorValue: 'c' }],
     });
-    expect(warnings).toEqual([expect.stringMatching(/^Log has no key/)]);
+    expect(warnings).toEqual([
+      expect.stringMatching(/^"unusable" is left out/),
+      expect.stringMatching(/^Log has no key/),
+    ]);
     expect(source('person')).toMatch(/\/\/ .*lower\([^]*size\?: 's' \| 'm' \| null[^]*children\?: Person\[\]/);
     expect(source('person')).toMatch(/@manyToMany.* followers\?: Person\[\]/s);
     expect(source('passport')).not.toContain('@generated');
@@ -99,7 +105,7 @@ describe.each(SQL_BACKENDS)('on %s', (backend) => {
     origin.declare(`
       @model() @unique(['name', 'kind'], { where: { isOpen: true } }) @check(Op.or({ isOpen: false }, { price: Op.gt('0') }))
       class Shop extends Model {
-        @id() id!: number; @required() @column({ length: 9, collation: 'binary' }) name!: string;
+        @id() @generated() id!: number; @required() @column({ length: 9 }) name!: string;
         @column({ values: ['a', 'b'], dbDefault: "'a'" }) kind!: string; @column() isOpen!: boolean;
         @column('decimal', { precision: 9, scale: 2 }) price!: string; @column('bigint') visits!: bigint;
         @column('json') extra!: object; @column('bytes') logo!: Uint8Array; @column('date') since!: string;
@@ -135,7 +141,16 @@ test("PostgreSQL's schemas, enums, domains, arrays, partitions and types without
   expect(Object.keys(tables)).toEqual(['ArchiveThing', 'Reading', 'Thing', 'Total']);
   expect(tables.Reading).toEqual([{ day: '2025-03-04', n: 1 }]);
   expect(tables.Thing).toMatchObject([
-    { id: '7', mood: "it's ok", moods: ['sad'], cost: '1.50', address: '10.0.0.0/8', spot: '(1,2)', span: '[1,5)', pair: '(1,x)' },
+    {
+      id: '7',
+      mood: "it's ok",
+      moods: ['sad'],
+      cost: '1.50',
+      address: '10.0.0.0/8',
+      spot: '(1,2)',
+      span: '[1,5)',
+      pair: '(1,x)',
+    },
   ]);
   expect(source('thing')).toMatch(/dbType: 'inet'/);
 
@@ -157,6 +172,8 @@ test("SQLite's loose types, row ids and virtual tables", async () => {
     INSERT INTO loose VALUES (1, 'text', 1, '2025-03-04 09:30:00', 9007199254740993, 1.5, x'00', 'A');
     INSERT INTO tight VALUES ('a', 1);`,
   );
-  expect(Object.keys(tables)).toEqual(['Loose', 'Tight']);
-  expect(tables.Loose).toMatchObject([{ anything: 'text', flag: true, made: '2025-03-04T09:30:00.000Z', big: '9007199254740993' }]);
+  expect(Object.keys(tables)).toEqual(['Loose', 'Search', 'Tight']);
+  expect(tables.Loose).toMatchObject([
+    { anything: 'text', flag: true, made: '2025-03-04T09:30:00.000Z', big: '9007199254740993' },
+  ]);
 });

@@ -21,6 +21,8 @@ export const SIZES = [
 export interface Resources {
   readonly heapOnPostgres: number;
   readonly heapOnSqlite: number;
+  readonly importOnPostgres: number;
+  readonly importOnSqlite: number;
   readonly stall: number;
   readonly stallOfBcrypt: number;
   readonly load: number;
@@ -78,7 +80,18 @@ export async function measure(
       const [load, loadOfTypeorm] = await compared('importing.js', ['decorm', 'decorm/postgres'], ['typeorm']);
       const heapOnPostgres = await onBackend<number>('streaming.js', 'postgres');
       const heapOnSqlite = await onBackend<number>('streaming.js', 'sqlite');
-      run.resources = { heapOnPostgres, heapOnSqlite, stall, stallOfBcrypt, load, loadOfTypeorm };
+      const importOnPostgres = await onBackend<number>('loading-csv.js', 'postgres');
+      const importOnSqlite = await onBackend<number>('loading-csv.js', 'sqlite');
+      run.resources = {
+        heapOnPostgres,
+        heapOnSqlite,
+        importOnPostgres,
+        importOnSqlite,
+        stall,
+        stallOfBcrypt,
+        load,
+        loadOfTypeorm,
+      };
     } else {
       const workloads = Object.keys(WORKLOADS).filter(
         (name) => section === 'postgres' || !WORKLOADS[name].isConcurrent,

@@ -4,7 +4,7 @@ import type { Times } from './race';
 import { medianOf, type Spread, spreadOf } from './statistics';
 import { WORKLOADS } from './workloads';
 
-const MOST = { timesBetterSqlite: 2, growth: 12, heapMegabytes: 100, shareOfStall: 0.1 };
+const MOST = { timesBetterSqlite: 2, growth: 12, heapMegabytes: 100, importMegabytes: 200, shareOfStall: 0.1 };
 const BACKEND_NAMES = { postgres: 'PostgreSQL', sqlite: 'SQLite', memory: 'Memory' };
 
 /** Notes a target that does not hold, and gives the figure's text, in bold if so. */
@@ -69,10 +69,13 @@ function resourceTable(runs: readonly Resources[], judge: Judge): string {
     return [title, judge(figure < limit, `${figure.toFixed(0)} ${unit}`, `${title}, ${target}`), target];
   };
   const streaming = 'Most heap while streaming 1,000,000 rows';
+  const importing = 'Most heap while importing 1,000,000 rows of CSV';
   return tableOf([
     ['Measure', 'Decorm', 'Target'],
     row(`${streaming}, PostgreSQL`, of('heapOnPostgres'), 'MB', MOST.heapMegabytes, ''),
     row(`${streaming}, SQLite`, of('heapOnSqlite'), 'MB', MOST.heapMegabytes, ''),
+    row(`${importing}, PostgreSQL`, of('importOnPostgres'), 'MB', MOST.importMegabytes, ''),
+    row(`${importing}, SQLite`, of('importOnSqlite'), 'MB', MOST.importMegabytes, ''),
     row(
       'Longest stall of the event loop under eight hashes',
       of('stall'),

@@ -15,7 +15,10 @@ const plainConfig = (rest = '') =>
 describe('a new project', () => {
   test.each(['commonjs', 'module'])('of type %s goes from init to a table, and compiles', async (type) => {
     const app = newApp();
-    app.write({ 'package.json': { type }, 'tsconfig.json': { compilerOptions: { ...TSCONFIG.compilerOptions, types: ['node'], skipLibCheck: true } } });
+    app.write({
+      'package.json': { type },
+      'tsconfig.json': { compilerOptions: { ...TSCONFIG.compilerOptions, types: ['node'], skipLibCheck: true } },
+    });
     expect(await app.ok('init')).toMatch(/tsconfig\.json[^]*experimentalDecorators/);
     await app.migrate();
     await app.ok('migrate create data --ts');
@@ -40,27 +43,30 @@ describe('the config', () => {
     expect(app.list()).toEqual([name, 'package.json']);
   });
 
-  test.each(['ts', 'mjs'])('in a .%s file gets models with the metadata that tsc emits, across files and aliases', async (extension) => {
-    const app = newApp('postgres://127.0.0.1/unused');
-    app.write({
-      'tsconfig.json': { compilerOptions: { ...TSCONFIG.compilerOptions, paths: { '~/*': ['./src/*'] } } },
-      'src/kinds.ts': `export enum Kind { Big = 'big' }\nexport type Weight = number;`,
-      'src/box.ts': `import { column, hasMany, id, model } from 'decorm';
+  test.each(['ts', 'mjs'])(
+    'in a .%s file gets models with the metadata that tsc emits, across files and aliases',
+    async (extension) => {
+      const app = newApp('postgres://127.0.0.1/unused');
+      app.write({
+        'tsconfig.json': { compilerOptions: { ...TSCONFIG.compilerOptions, paths: { '~/*': ['./src/*'] } } },
+        'src/kinds.ts': `export enum Kind { Big = 'big' }\nexport type Weight = number;`,
+        'src/box.ts': `import { column, hasMany, id, model } from 'decorm';
         import { Kind, Weight } from '~/kinds';
         import { Toy } from './toy.js';
         @model() export class Box {
           @id() id!: number; @column() kind!: Kind; @column() weight!: Weight; @column() sent!: Date;
           @hasMany(() => Toy) toys?: Toy[];
         }`,
-      'src/toy.ts': `import { belongsTo, id, model, type Related } from 'decorm';
+        'src/toy.ts': `import { belongsTo, id, model, type Related } from 'decorm';
         import { Box } from './box';
         @model() export class Toy { @id() id!: number; @belongsTo(() => Box) box?: Related<Box>; }`,
-      [`config/orm.${extension}`]: `import { Box } from '../src/box';\nimport { Toy } from '../src/toy';
+        [`config/orm.${extension}`]: `import { Box } from '../src/box';\nimport { Toy } from '../src/toy';
         export default { url: process.env.DATABASE_URL, models: [Box, Toy] };`,
-    });
-    const ddl = await app.ok(`schema --config config/orm.${extension}`);
-    expect(ddl).toMatch(/"kind" text,\s+"weight" double precision,\s+"sent" timestamp[^]*REFERENCES "box"/);
-  });
+      });
+      const ddl = await app.ok(`schema --config config/orm.${extension}`);
+      expect(ddl).toMatch(/"kind" text,\s+"weight" double precision,\s+"sent" timestamp[^]*REFERENCES "box"/);
+    },
+  );
 
   test('may use standard decorators', async () => {
     const app = newApp('sqlite:app.db');
@@ -71,7 +77,11 @@ describe('the config', () => {
 
   test.each([
     ['is missing', {}, /no decorm\.config\.ts.*decorm init/],
-    ['is not TypeScript', { 'decorm.config.ts': 'export default {\n  url: ,\n};' }, /decorm\.config\.ts, line 2, column 8/],
+    [
+      'is not TypeScript',
+      { 'decorm.config.ts': 'export default {\n  url: ,\n};' },
+      /decorm\.config\.ts, line 2, column 8/,
+    ],
     ['imports what is not there', { 'decorm.config.ts': `import './gone';` }, /Cannot find module '\.\/gone'/],
     ['throws', { 'decorm.config.cjs': `throw new Error('No postgres://ada:hunter2@db/app');` }, /ada:\*\*\*@db/],
     ['exports nothing', { 'decorm.config.mjs': '' }, /export default \{ url, models \}/],
@@ -158,7 +168,10 @@ describe('import and export', () => {
     await app.ok('import Note - --format jsonl --upsert', { input: '{"id":1,"text":"=1"}\n{"id":2}' });
     expect(await app.ok('export Note')).toBe("id,text\n1,'=1\n2,\n");
     await app.ok('export Note notes.json');
-    expect(JSON.parse(app.read('notes.json'))).toEqual([{ id: 1, text: '=1' }, { id: 2, text: null }]);
+    expect(JSON.parse(app.read('notes.json'))).toEqual([
+      { id: 1, text: '=1' },
+      { id: 2, text: null },
+    ]);
   });
 
   test('a malformed file gives its line and column, and stores nothing', async () => {

@@ -20,7 +20,9 @@ describe.each(SQL_BACKENDS)('on %s', (backend) => {
     app.declare(item(`@column({ length: 50 }) code!: string; @column('bigint') size!: bigint;`));
     expect(await app.migrate()).not.toMatch(/DROP COLUMN|ADD COLUMN/);
     await app.ok('import Item -', { input: `code,size\n${'x'.repeat(50)},9007199254740993\n` });
-    expect(await app.ok('export Item')).toBe(`id,code,size\n1,abcde,2147483647\n2,${'x'.repeat(50)},9007199254740993\n`);
+    expect(await app.ok('export Item')).toBe(
+      `id,code,size\n1,abcde,2147483647\n2,${'x'.repeat(50)},9007199254740993\n`,
+    );
   });
 
   test('a renamed field stops generation and asks, and with renamedFrom its data moves', async () => {
@@ -69,7 +71,12 @@ describe.each(SQL_BACKENDS)('on %s', (backend) => {
       'migrations/3_last.sql': '-- up\nINSERT INTO run VALUES (3);',
     });
     const outputs = await Promise.all([1, 2, 3].map(() => app.ok(['migrate', 'up', '--url', url])));
-    expect(outputs.join('').match(/Applied .*/g).sort()).toEqual(['Applied 1_table', 'Applied 2_slow', 'Applied 3_last']);
+    expect(
+      outputs
+        .join('')
+        .match(/Applied .*/g)
+        .sort(),
+    ).toEqual(['Applied 1_table', 'Applied 2_slow', 'Applied 3_last']);
     expect(await raw(url, 'SELECT n FROM run ORDER BY n')).toEqual([{ n: 1 }, { n: 2 }, { n: 3 }]);
   });
 
@@ -85,7 +92,8 @@ describe.each(SQL_BACKENDS)('on %s', (backend) => {
       INSERT INTO item VALUES (1, 'a'), (2, 'b'); INSERT INTO part VALUES (1, 1), (2, 2);
       INSERT INTO note VALUES (1); INSERT INTO tag VALUES (2);`,
     );
-    const everything = () => Promise.all(['item', 'part', 'note', 'tag'].map((one) => raw(url, `SELECT * FROM ${one}`)));
+    const everything = () =>
+      Promise.all(['item', 'part', 'note', 'tag'].map((one) => raw(url, `SELECT * FROM ${one}`)));
     const before = await everything();
     app.declare(family('@required() @check(Op.ne("")) name!: string;'));
     await app.migrate();
@@ -105,7 +113,9 @@ describe.each(SQL_BACKENDS)('on %s', (backend) => {
       'db/1_one.sql': '-- up\nCREATE TABLE one (n integer);\n-- down\nDROP TABLE one;',
     });
     expect(await app.ok('migrate up --dry-run')).toMatch(/CREATE TABLE one.*1 migration would run/s);
-    expect(JSON.parse(await app.ok('migrate status --json')).migrations).toMatchObject([{ name: '1_one', state: 'pending' }]);
+    expect(JSON.parse(await app.ok('migrate status --json')).migrations).toMatchObject([
+      { name: '1_one', state: 'pending' },
+    ]);
     expect(JSON.parse(await app.ok('migrate up --json', { cwd: 'db' })).migrations).toMatchObject([{ name: '1_one' }]);
     app.write({ 'db/1_one.sql': '-- up\nCREATE TABLE one (m integer);' });
     expect(await app.fails('migrate up', 1)).toMatch(/1_one.*edited/s);
@@ -113,12 +123,17 @@ describe.each(SQL_BACKENDS)('on %s', (backend) => {
   });
 
   test("a TypeScript migration changes data through the config's own models", async () => {
-    app.write({ 'tsconfig.json': TSCONFIG, 'models.ts': `import { column, generated, id, Model, model } from 'decorm';\n${item('@column() name!: string;').replace('class', 'export class')}` });
-    app.write({ 'decorm.config.ts': `import { Item } from './models';\nexport default { url: process.env.DATABASE_URL, models: [Item] };` });
+    app.write({
+      'tsconfig.json': TSCONFIG,
+      'models.ts': `import { column, generated, id, Model, model } from 'decorm';\n${item('@column() name!: string;').replace('class', 'export class')}`,
+    });
+    app.write({
+      'decorm.config.ts': `import { Item } from './models';\nexport default { url: process.env.DATABASE_URL, models: [Item] };`,
+    });
     await app.migrate();
     const { path } = JSON.parse(await app.ok('migrate create seed --ts --json'));
-    const body = `{\n  await db.repository(Item).create({ name: 'first' });`;
-    app.write({ [path]: `import { Item } from '../models';\n${app.read(path).replace(/\{\n/, body)}` });
+    const body = `{ await db.repository(Item).create({ name: 'first' }); }`;
+    app.write({ [path]: `import { Item } from '../models';\n${app.read(path).replace('{}', body)}` });
     await app.ok('migrate up');
     expect(await raw(url, 'SELECT name FROM item')).toEqual([{ name: 'first' }]);
   });

@@ -47,10 +47,15 @@ const text = fc.array(fc.constantFrom(...pieces), { maxLength: 4 }).map((parts) 
 const instant = fc.date({ min: new Date('0001-01-01'), max: new Date('9999-12-31'), noInvalidDate: true });
 const day = instant.map((date) => date.toISOString().slice(0, 10));
 const big = fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n);
-const amount = fc.tuple(fc.oneof(big, fc.bigInt(-9n, 9n)), fc.integer({ min: 100, max: 999 })).map((parts) => parts.join('.'));
+const amount = fc
+  .tuple(fc.oneof(big, fc.bigInt(-9n, 9n)), fc.integer({ min: 100, max: 999 }))
+  .map((parts) => parts.join('.'));
 const nullable = {
   text,
-  float: fc.oneof(fc.double({ noNaN: true, noDefaultInfinity: true }).map((one) => one + 0), fc.constant(1.234)),
+  float: fc.oneof(
+    fc.double({ noNaN: true, noDefaultInfinity: true }).map((one) => one + 0),
+    fc.constant(1.234),
+  ),
   big,
   amount,
   flag: fc.boolean(),
@@ -58,7 +63,13 @@ const nullable = {
   day,
   uuid: fc.uuid(),
   bytes: fc.uint8Array({ maxLength: 4 }),
-  json: fc.oneof(text, fc.integer(), fc.boolean(), fc.array(text, { maxLength: 2 }), fc.record({ a: text }, { noNullPrototype: true })),
+  json: fc.oneof(
+    text,
+    fc.integer(),
+    fc.boolean(),
+    fc.array(text, { maxLength: 2 }),
+    fc.record({ a: text }, { noNullPrototype: true }),
+  ),
   tags: fc.array(text, { maxLength: 2 }),
   amounts: fc.array(amount, { maxLength: 2 }),
   card: fc.record({ until: day, limit: big, pin: text }),

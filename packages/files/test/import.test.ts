@@ -100,7 +100,12 @@ test.each<any>([
   ['a cell too many', 'csv', 'name,count\na,1,2', /line 2, column 3: .*no heading/],
   ['a row cut short', 'csv', 'name,count\na,1\nb', /line 3, column 2: .*cut off/],
   ['an open quote', 'csv', 'name,count\na,1\n"b,2\nc,3', /line 3, column 1: A quote opens/],
-  ['a broken rule after a cell of two lines', 'csv', 'name,count\n"a\nb",1\nc,-1', /line 4, column 2 \(count\): .*at least 0/],
+  [
+    'a broken rule after a cell of two lines',
+    'csv',
+    'name,count\n"a\nb",1\nc,-1',
+    /line 4, column 2 \(count\): .*at least 0/,
+  ],
   ['a duplicate', 'csv', 'count,name\n1,a\n2,a', /line 3, column 2 \(name\): .*same name/],
   ['a fraction for an integer', 'csv', 'name,count\na,1.5', /line 2, column 2.*whole number/],
   ['a number that a spreadsheet rounded', 'csv', 'name,count\na,1.2E+5', /line 2, column 2.*lost digits/],
@@ -140,7 +145,11 @@ describe.each(BACKENDS)('on %s', (backend) => {
   test('a fault in a later batch undoes the earlier ones, as a dry run undoes all', async () => {
     const products = await repositoryOf(Product, backend);
     const good = `name\n${many(2500, (i) => `n${i}`)}`;
-    await expect(importFile(products, fileOf(`${good}\nn1`))).rejects.toMatchObject({ line: 2502, column: 1, fields: ['name'] });
+    await expect(importFile(products, fileOf(`${good}\nn1`))).rejects.toMatchObject({
+      line: 2502,
+      column: 1,
+      fields: ['name'],
+    });
     expect(await importFile(products, fileOf(good), { dryRun: true })).toEqual({ rows: 2500, warnings: [] });
     expect(await products.count()).toBe(0);
   });
@@ -149,7 +158,10 @@ describe.each(BACKENDS)('on %s', (backend) => {
     const products = await repositoryOf(Product, backend);
     await products.create({ name: 'a', count: 1, inStock: true, since: '2025-01-01' });
     await importFile(products, fileOf('name,count,since\na,2,\nb,3,'), { upsert: ['name'] });
-    expect(await products.find()).toMatchObject([{ name: 'a', count: 2, inStock: true, since: null }, { name: 'b', count: 3 }]);
+    expect(await products.find()).toMatchObject([
+      { name: 'a', count: 2, inStock: true, since: null },
+      { name: 'b', count: 3 },
+    ]);
   });
 
   test('rows that come with keys leave the numbering after them', async () => {
@@ -170,13 +182,20 @@ describe.each(BACKENDS)('on %s', (backend) => {
     const users = await repositoryOf(User, backend);
     await importFile(users, fileOf('id,name,password,version\n1,"Ada ",secret,9'));
     const ada = await users.read(1);
-    expect([ada.name, ada.note, ada.version, await verifyHash(ada, 'password', 'secret')]).toEqual(['Ada', 'filled', 1, true]);
+    expect([ada.name, ada.note, ada.version, await verifyHash(ada, 'password', 'secret')]).toEqual([
+      'Ada',
+      'filled',
+      1,
+      true,
+    ]);
 
     await importFile(users, fileOf(`id,password\n2,${ada.password}`), { hashed: true });
     expect((await users.read(2)).password).toBe(ada.password);
     const { warnings } = await importFile(users, fileOf(`id,password\n3,${ada.password}`));
     expect(warnings).toEqual([expect.stringContaining('--hashed')]);
-    await expect(importFile(users, fileOf('id,password\n4,plain'), { hashed: true })).rejects.toThrow(/line 2, column 2/);
+    await expect(importFile(users, fileOf('id,password\n4,plain'), { hashed: true })).rejects.toThrow(
+      /line 2, column 2/,
+    );
   });
 
   test('a row may refer to one much further down', async () => {

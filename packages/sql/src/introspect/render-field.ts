@@ -32,7 +32,8 @@ export function renderField({ table, fields }: Sketch, field: FieldSketch, backe
   const isWhole = type === 'integer' || type === 'bigint';
   // SQLite numbers any integer key that is left out, which would link the row to a parent by chance.
   const isBorrowed = references !== undefined && backend.flavour === 'sqlite';
-  const increment = column.increments && !isBorrowed && isKey && isWhole && fields.filter((one) => one.isKey).length === 1;
+  const increment =
+    column.increments && !isBorrowed && isKey && isWhole && fields.filter((one) => one.isKey).length === 1;
   const implied = backend.dialect.columnType({ type, array, length, precision, scale, increment } as ColumnSchema);
   const inheritsScale = precision === undefined && type === 'decimal' && references?.type.precision !== undefined;
   const isImplied = backend.typeOf(implied).signature === column.type.signature && !isWide && !inheritsScale;

@@ -1,4 +1,4 @@
-import type { DecormError} from 'decorm';
+import type { DecormError } from 'decorm';
 import { type Database, MigrationError, TransactionError } from 'decorm';
 import { loadModule } from '../modules/load-module';
 import type { Flavour } from '../schema/tokens';

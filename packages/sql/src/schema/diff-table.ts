@@ -71,7 +71,11 @@ export function diffTable(actual: Table, wanted: Table, setting: Setting): Table
     columnChanges({ before: actual, after }),
     ...parts.map((part) => constraintChanges({ before: actual, after }, part)),
   ];
-  return changes.every((change) => Object.values<readonly unknown[]>({ ...change }).every((items) => items.length === 0)) ? actual : after;
+  return changes.every((change) =>
+    Object.values<readonly unknown[]>({ ...change }).every((items) => items.length === 0),
+  )
+    ? actual
+    : after;
 }
 
 function fitConstraints<T extends Constraint>(
