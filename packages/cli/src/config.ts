@@ -1,6 +1,6 @@
 import { existsSync, statSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
-import type { ModelConstructor } from 'decorm';
+import type { DatabaseOptions, ModelConstructor } from 'decorm';
 import { checkOptions, isList, isPlainObject } from 'decorm/internal';
 import { loadModule } from 'decorm/internal/schema';
 import { messageOf, UsageError } from './failure';
@@ -8,6 +8,7 @@ import { messageOf, UsageError } from './failure';
 export interface Config {
   readonly url: string | undefined;
   readonly models: readonly ModelConstructor[];
+  readonly encryption?: DatabaseOptions['encryption'];
   /** As seen from the working folder. */
   readonly migrations: string;
 }
@@ -35,7 +36,7 @@ export async function loadConfig(given: string): Promise<Config> {
   }
   if (!isPlainObject(config))
     throw new UsageError(`${path} has no config. End it with: export default { url, models };`);
-  checkOptions(path, config, ['url', 'models', 'migrations'], UsageError);
+  checkOptions(path, config, ['url', 'models', 'migrations', 'encryption'], UsageError);
   const { url, models, migrations = 'migrations' } = config;
   if (!isList(models))
     throw new UsageError(`In ${path}, models must be a list of model classes, such as [User, Post].`);
@@ -44,6 +45,7 @@ export async function loadConfig(given: string): Promise<Config> {
   return {
     url: url as string | undefined,
     models: models as ModelConstructor[],
+    encryption: config.encryption as Config['encryption'],
     migrations: fromHere(resolve(dirname(path), migrations)),
   };
 }

@@ -56,10 +56,10 @@ export class Session {
   }
 
   /** From now on, Ctrl-C lets the work clear up after itself. A second one ends the process. */
-  interruptible(): AbortSignal {
+  interruptible(outcome = 'Nothing was changed.'): AbortSignal {
     const controller = new AbortController();
     for (const name of ['SIGINT', 'SIGTERM'])
-      process.once(name, () => controller.abort(new Interruption('Interrupted. Nothing was changed.')));
+      process.once(name, () => controller.abort(new Interruption(`Interrupted. ${outcome}`)));
     return controller.signal;
   }
 
@@ -71,19 +71,23 @@ export class Session {
         `There is no decorm.config.ts here. Write one with \`npx decorm init\`, or name one with --config${orUrl}.`,
       );
     }
-    const config =
+    const config: Config =
       path === undefined ? { url: undefined, models: [], migrations: 'migrations' } : await loadConfig(path);
     return {
-      database: await this.connect(needs.url ?? this.value('url') ?? config.url, config.models, needs.data),
+      database: await this.connect(needs.url ?? this.value('url') ?? config.url, config, needs.data),
       config,
     };
   }
 
-  async connect(url: string | undefined, models: Config['models'], needsData = false): Promise<Database> {
+  async connect(
+    url: string | undefined,
+    { models, encryption }: Pick<Config, 'models' | 'encryption'>,
+    needsData = false,
+  ): Promise<Database> {
     const file = /^sqlite:(?:\/\/)?(?!:memory:$)(.+)/i.exec(url?.trim() ?? '')?.[1];
     if (needsData && file !== undefined && !existsSync(file))
       throw new ConnectionError(`There is no SQLite database "${file}". Check the path.`);
-    this.#database = await connect(url, { models }).catch((error: unknown) => {
+    this.#database = await connect(url, { models, encryption }).catch((error: unknown) => {
       throw new UsageError(messageOf(error), { cause: error });
     });
     return this.#database;

@@ -34,7 +34,7 @@ function adapterFor(url: unknown): Adapter {
  */
 export function connect(url: string | undefined, options: Omit<DatabaseOptions, 'adapter'> = {}): Promise<Database> {
   return new Promise((resolve) => {
-    checkOptions('connect', options, ['models', 'onError'], ModelDefinitionError);
+    checkOptions('connect', options, ['models', 'onError', 'encryption'], ModelDefinitionError);
     resolve(new Database({ ...options, adapter: adapterFor(url) }));
   });
 }

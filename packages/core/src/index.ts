@@ -1,3 +1,5 @@
+export { type AccessRule, Allow } from './access/allow';
+export { withoutAccessRules } from './access/caller';
 export type {
   Adapter,
   AggregateRequest,
@@ -23,12 +25,15 @@ export type { Filter, Join, Ordering, Source } from './adapter/filter';
 export type { CheckSchema, ColumnSchema, ForeignKeySchema, IndexSchema, TableSchema } from './adapter/table-schema';
 export { Context } from './context/context';
 export { Database, type DatabaseOptions } from './database/database';
+export { access } from './decorators/access';
+export { createdBy, updatedBy } from './decorators/authors';
 export { column, hidden, id, readonly, transient } from './decorators/column';
 export { composed, composedFromKeys } from './decorators/composed';
 export { computed } from './decorators/computed';
 export { check, index, unique } from './decorators/constraints';
 export { defineModel } from './decorators/define-model';
 export { embedded, extras } from './decorators/embedded';
+export { encrypted } from './decorators/encrypted';
 export { generated } from './decorators/generated';
 export {
   after,
@@ -51,13 +56,15 @@ export { hash, type Hasher, verifyHash } from './decorators/hash';
 export { model } from './decorators/model';
 export { belongsTo, hasMany, hasOne, manyToMany, referencesMany, type Related } from './decorators/relations';
 export { email, max, maxlength, min, minlength, oneOf, pattern, required, url, validate } from './decorators/rules';
-export { createdAt, updatedAt } from './decorators/timestamps';
+export { tenant } from './decorators/tenant';
+export { createdAt, deletedAt, updatedAt } from './decorators/timestamps';
 export { capitalize, lowercase, transform, trim, truncate, uppercase } from './decorators/transforms';
 export { version } from './decorators/version';
 export {
   ConflictError,
   ConnectionError,
   DecormError,
+  EncryptionError,
   ForbiddenError,
   ForeignKeyError,
   MigrationError,

@@ -66,7 +66,9 @@ export async function exportFile<M extends object, C>(
       Record<string, unknown>
     >) {
       text += writer.row(
-        fields.map((field) => shownValue(field, storeValue(field, model[field.name]), hidden)),
+        fields.map((field) =>
+          model[field.name] === undefined ? undefined : shownValue(field, storeValue(field, model[field.name]), hidden),
+        ),
         rows++ === 0,
       );
       if (text.length < CHUNK_LENGTH) continue;

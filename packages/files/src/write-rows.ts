@@ -4,10 +4,10 @@ import type { FileFormat } from './format';
 import { defused } from './formulas';
 import { NULL_MARK } from './read-table';
 
-/** How a format spells a file. Values are in stored form, in the order of the fields. */
+/** How a format spells a file. Values are in stored form, in the order of the fields; one that may not be read is undefined. */
 export interface RowWriter {
   readonly start: string;
-  row(values: readonly JsonValue[], isFirst: boolean): string;
+  row(values: readonly (JsonValue | undefined)[], isFirst: boolean): string;
   end(isEmpty: boolean): string;
 }
 
@@ -16,7 +16,7 @@ const NEEDS_QUOTES = /^$|^\s|\s$|[",;\t\r\n]/;
 
 export function writerOf(format: FileFormat, fields: readonly FieldPlan[]): RowWriter {
   if (format === 'csv' || format === 'tsv') return tableWriter(format === 'csv' ? ',' : '\t', fields);
-  const objectOf = (values: readonly JsonValue[]): string =>
+  const objectOf = (values: readonly (JsonValue | undefined)[]): string =>
     JSON.stringify(Object.fromEntries(fields.map(({ name }, i) => [name, values[i]])));
   if (format === 'jsonl') return { start: '', row: (values) => `${objectOf(values)}\n`, end: () => '' };
   return {
@@ -31,7 +31,7 @@ function tableWriter(delimiter: string, fields: readonly FieldPlan[]): RowWriter
     start: `${fields.map(({ name }) => textCell(name)).join(delimiter)}\n`,
     // A row of nothing but blanks would be skipped.
     row: (values) =>
-      `${values.every((value) => value === null) ? NULL_MARK : ''}${fields.map((field, i) => cellOf(field, values[i] ?? null)).join(delimiter)}\n`,
+      `${values.every((value) => (value ?? null) === null) ? NULL_MARK : ''}${fields.map((field, i) => cellOf(field, values[i] ?? null)).join(delimiter)}\n`,
     end: () => '',
   };
 }

@@ -7,6 +7,7 @@ import type { SqlAdapter } from './sql-adapter';
 export class SqlRepository<M extends object, C = Context> extends Repository<M, C> {
   /**
    * Makes models of the rows of raw SQL, run in the ambient transaction. Columns that the model lacks are dropped.
+   * It bypasses access rules, tenants and soft delete.
    *
    * @example
    * await tracks.findBySql(sql`select * from track where length(name) > ${40}`);

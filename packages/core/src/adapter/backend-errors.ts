@@ -29,7 +29,10 @@ function invalid(table: TableSchema, fields: readonly string[], rule: string, me
 export const BackendErrors = {
   /** Another row has the same values in these columns. */
   unique(table: TableSchema, columns: readonly string[]): UniqueViolationError {
-    const fields = fieldsOf(table, columns);
+    const fields = fieldsOf(
+      table,
+      columns.filter((name) => columns.length === 1 || !findColumn(table, name)?.isTenant),
+    );
     return new UniqueViolationError(
       `Another ${table.model} has the same ${fields.join(' and ')}. Use a different value, or upsert to change that row.`,
       { fields },

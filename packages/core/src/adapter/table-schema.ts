@@ -24,6 +24,11 @@ export interface ColumnSchema {
   readonly renamedFrom?: string;
   /** What existing rows get when this column, which allows no null, is added to their table. */
   readonly backfill?: JsonValue;
+  /**
+   * It holds the row's tenant, which no caller chooses.
+   * @internal
+   */
+  readonly isTenant?: boolean;
 }
 
 /** An index, which may also keep its columns unique. */

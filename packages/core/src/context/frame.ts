@@ -36,6 +36,8 @@ export interface Frame {
   readonly storing?: { open: boolean };
   /** The database whose seed is being written, and which must not wait for that. */
   readonly seeding?: object;
+  /** Inside `withoutAccessRules`. */
+  readonly isUnruled?: boolean;
 }
 
 const slot = platform.createAsyncSlot<Frame>();
@@ -53,6 +55,7 @@ const EMPTY: Frame = {
   call: undefined,
   storing: undefined,
   seeding: undefined,
+  isUnruled: undefined,
 };
 
 export function currentFrame(): Frame {

@@ -1,5 +1,7 @@
 import type { Adapter } from '../adapter/adapter';
 import { currentFrame, type Frame, inFrame, withSignal } from '../context/frame';
+import { type EncryptionOptions, Keyring } from '../encryption/keyring';
+import { rotateKeys, type RotateKeysOptions } from '../encryption/rotate-keys';
 import { ModelDefinitionError, QueryError, TransactionError } from '../errors/errors';
 import { checkOptions } from '../errors/options';
 import { quoteName, suggest } from '../errors/suggest';
@@ -30,6 +32,8 @@ export interface DatabaseOptions<A extends Adapter = Adapter> {
   models?: readonly ModelConstructor[];
   /** Gets the failures that no caller can: those of work after a commit. Defaults to `console.error`. */
   onError?: (error: unknown) => unknown;
+  /** The keys of `@encrypted()` fields. */
+  encryption?: EncryptionOptions;
 }
 
 /** The repository that `db.repository(M)` gives on adapter `A`. */
@@ -52,15 +56,20 @@ export class Database<A extends Adapter = Adapter> {
   #closing: Promise<void> | undefined;
 
   constructor(options: DatabaseOptions<A>) {
-    checkOptions('new Database', options, ['adapter', 'models', 'onError'], ModelDefinitionError);
-    const { adapter, models = [], onError = logError } = (options as DatabaseOptions<A> | undefined) ?? {};
+    checkOptions('new Database', options, ['adapter', 'models', 'onError', 'encryption'], ModelDefinitionError);
+    const { adapter, models = [], onError = logError, encryption } = (options as DatabaseOptions<A> | undefined) ?? {};
     if (typeof adapter?.select !== 'function' || !isList(models)) {
       throw new ModelDefinitionError(
         'new Database takes an adapter and a list of models: { adapter: memory(), models: [User] }.',
       );
     }
     this.adapter = adapter;
-    this.#link = new DatabaseLink(this, adapter, onError);
+    this.#link = new DatabaseLink(
+      this,
+      adapter,
+      onError,
+      encryption === undefined ? undefined : new Keyring(encryption),
+    );
     links.set(this, this.#link);
     for (const modelClass of models) {
       const plan = declaredPlanOf(modelClass, "A Database's list of models");
@@ -129,6 +138,14 @@ export class Database<A extends Adapter = Adapter> {
     return Transaction.run(['Database', 'transaction'], work, options, this.#link.resource);
   }
 
+  /**
+   * Encrypts under the current key every value that has another, and gives the number of rows by model. It commits batch
+   * by batch while the database stays in use, and after an interruption goes on where it was.
+   */
+  rotateKeys(options: RotateKeysOptions = {}): Promise<Record<string, number>> {
+    return rotateKeys(this.#link, options);
+  }
+
   /** Resolves if the backend answers, and otherwise rejects as any call would. */
   async ping(options: { signal?: AbortSignal } = {}): Promise<void> {
     checkOptions('db.ping', options, ['signal'], QueryError);
@@ -169,7 +186,7 @@ export class Database<A extends Adapter = Adapter> {
 
   async #plant(seed: NonNullable<Adapter['seed']>): Promise<void> {
     const rows = new Map(Object.entries(seed).map(([name, list]) => [this.#planNamed(name), list]));
-    const frame = { seeding: this.#link, unit: new UnitOfWork(undefined, { savepoint: false }) };
+    const frame = { seeding: this.#link, isUnruled: true, unit: new UnitOfWork(undefined, { savepoint: false }) };
     await frame.unit.run(async () => {
       await this.#sync(frame);
       for (const plan of inReferenceOrder(rows.keys())) {

@@ -1,5 +1,7 @@
 import type { Adapter, RequestScope } from '../adapter/adapter';
 import type { Frame } from '../context/frame';
+import { EncryptingAdapter } from '../encryption/encrypting-adapter';
+import type { Keyring } from '../encryption/keyring';
 import { ModelDefinitionError } from '../errors/errors';
 import type { Plan } from '../plan/plan';
 import { Gate } from '../transactions/gate';
@@ -22,12 +24,15 @@ export class DatabaseLink {
   /** Work that has to finish before the first request. */
   prepare: (() => Promise<void>) | undefined;
   #preparing: Promise<void> | undefined;
+  readonly #recipient: Adapter;
 
   constructor(
     readonly database: Database,
     readonly adapter: Adapter,
     readonly onError: (error: unknown) => unknown,
+    readonly keyring: Keyring | undefined,
   ) {
+    this.#recipient = keyring ? new EncryptingAdapter(adapter, keyring) : adapter;
     this.resource = resourceOf(adapter.transactions, { gate: this.gate, onError, whenSeeded: () => this.#prepared() });
     const reference = new WeakRef(this);
     everyLink.add(reference);
@@ -57,7 +62,7 @@ export class DatabaseLink {
   ): Promise<T> {
     const preparing = this.prepare && frame.seeding !== this ? this.#prepared() : undefined;
     if (preparing) return preparing.then(() => this.send(frame, access, request));
-    const sent = send(this.resource, frame, access, (scope) => request(this.adapter, scope));
+    const sent = send(this.resource, frame, access, (scope) => request(this.#recipient, scope));
     return isTracked ? sent : this.gate.track(sent);
   }
 

@@ -1,3 +1,4 @@
+import { checkRules } from '../access/owner-path';
 import { qualifiedName } from '../adapter/columns';
 import type { TableSchema } from '../adapter/table-schema';
 import { ModelDefinitionError } from '../errors/errors';
@@ -30,6 +31,7 @@ export function inReferenceOrder(plans: Iterable<Plan>): Plan[] {
 /** A model's table, without the foreign keys to models that are kept elsewhere. */
 function tableIn(link: DatabaseLink, plan: Plan): TableSchema {
   defaultOrderOf(plan);
+  checkRules(plan);
   const elsewhere = new Set<string>();
   for (const relation of plan.relations.values()) {
     for (const { target } of usableRoutesOf(plan, relation)) {

@@ -16,6 +16,8 @@ export interface IndexOptions {
 export interface UniqueOptions extends IndexOptions {
   /** With `'equal'`, two nulls clash. */
   nulls?: 'distinct' | 'equal';
+  /** In a model with `@tenant()`, two tenants' rows clash too. */
+  acrossTenants?: boolean;
 }
 
 /**
@@ -26,7 +28,7 @@ export interface UniqueOptions extends IndexOptions {
 export function unique(options?: UniqueOptions): FieldDecorator;
 export function unique(fields: readonly string[], options?: UniqueOptions): ModelDecorator;
 export function unique(first?: UniqueOptions | readonly string[], second?: UniqueOptions): unknown {
-  return indexDecorator('unique', ['name', 'where', 'nulls'], first, second);
+  return indexDecorator('unique', ['name', 'where', 'nulls', 'acrossTenants'], first, second);
 }
 
 /** Indexes the field or, on the class, the listed fields. */

@@ -130,6 +130,12 @@ export class MigrationError extends DecormError {
   override readonly code: string = 'MIGRATION';
 }
 
+/** A key is missing or wrong, or an encrypted value is not what was stored. */
+export class EncryptionError extends DecormError {
+  override name = 'EncryptionError';
+  override readonly code: string = 'ENCRYPTION';
+}
+
 /** The database cannot be reached or opened, or has been closed. */
 export class ConnectionError extends DecormError {
   override name = 'ConnectionError';

@@ -1,3 +1,4 @@
+import type { AccessRule } from '../access/allow';
 import type { ColumnType, Limits } from '../values/column-types';
 import type { JsonValue } from '../values/json';
 import type { Values } from '../values/kinds';
@@ -24,12 +25,21 @@ export interface Derivation {
   compute(model: Values): unknown;
 }
 
+/** The write that a stamp is for. */
+export interface Stamping {
+  readonly timestamp: Date;
+  readonly plan: { readonly name: string };
+  readonly clearance: { readonly caller: { idFor(model: string, field: Field): unknown } };
+}
+
 /** A value that Decorm keeps up and callers cannot set. */
 export interface Stamp {
-  onCreate(now: Date): unknown;
+  onCreate(write: Stamping): unknown;
   /** Applied whenever an update changes the row. */
-  onChange?(now: Date): { set: unknown } | { add: number };
+  onChange?(write: Stamping): { set: unknown } | { add: number };
 }
+
+export type RulesByOperation = Partial<Record<Operation, AccessRule>>;
 
 /** Turns a valid value into the text that is stored for it, from which it cannot be recovered. */
 export interface Seal {
@@ -89,6 +99,11 @@ export interface Field {
   derivation?: Derivation;
   stamp?: Stamp;
   seal?: Seal;
+  access?: RulesByOperation;
+  holdsTenant?: boolean;
+  /** A row where it is not null has been deleted. */
+  marksDeletion?: boolean;
+  encryption?: { readonly searchable?: boolean; readonly label?: string };
   /** Run once all the model's types are known. They give a problem with the declaration, if there is one. */
   readonly settlers: ((field: Field, model: ModelDraft) => string | undefined)[];
 }
@@ -111,6 +126,7 @@ export interface IndexDraft {
   readonly name?: string;
   readonly where?: unknown;
   readonly nulls?: 'distinct' | 'equal';
+  readonly acrossTenants?: boolean;
 }
 
 /** The kinds of relation, each named as its decorator is. */
@@ -134,6 +150,7 @@ export interface RelationDraft {
 /** A class's declarations and its ancestors', gathered but not yet checked against each other. */
 export class ModelDraft {
   options: ModelOptions = {};
+  access: RulesByOperation | undefined;
   readonly fields = new Map<string, Field>();
   readonly relations = new Map<string, RelationDraft>();
   readonly handlers: HandlerEntry[] = [];

@@ -7,7 +7,7 @@ import type { Values } from '../values/kinds';
 import { oncePer } from '../values/once';
 import { blankMakerOf } from './blank';
 import { fingerprint, isLoadedAsStored, loadValue, setLoaded } from './field-values';
-import { type InstanceState, setState, stateOf } from './instance-state';
+import { constructBare, type InstanceState, setState, stateOf } from './instance-state';
 
 /** Makes the instance for a stored row. What the row lacks is absent, whatever its initialiser. */
 export function hydrate(plan: Plan, row: Row): Values {
@@ -38,16 +38,27 @@ function loadingStep(field: FieldPlan): CopyStep {
   return { from: column, to: name, convert };
 }
 
+/** Another instance with the same values, relations and history. */
+export function copyOfLoaded(plan: Plan, instance: Values): Values {
+  const copy = constructBare(plan.modelClass);
+  for (const { name } of plan.members) delete copy[name];
+  return Object.defineProperties(copy, Object.getOwnPropertyDescriptors(instance));
+}
+
 /** Drops all but the selected fields, as though no others had been loaded. */
 export function narrow(plan: Plan, instance: Values, selected: readonly FieldPlan[]): Values {
   for (const field of plan.stored) if (!selected.includes(field)) delete instance[field.name];
   const state = stateOf(instance);
   const row = state?.row;
-  if (row)
-    setState(instance, {
-      ...state,
-      row: Object.fromEntries(selected.map(({ column }) => [column, row[column] ?? null])),
-    });
+  if (!row) return instance;
+  const kept = selected.filter(({ column }) => column in row);
+  const baseline =
+    state.baseline && new Map([...state.baseline].filter(([name]) => name in instance || !plan.fieldsByName.has(name)));
+  setState(instance, {
+    ...state,
+    baseline,
+    row: Object.fromEntries(kept.map(({ column }) => [column, row[column] ?? null])),
+  });
   return instance;
 }
 

@@ -13,7 +13,7 @@ import { inertClasses } from './blank';
 import { fingerprint } from './field-values';
 import * as populate from './populate';
 import { classFor, jsonSerializer, type Serializer, taggedData } from './serializer';
-import { toJson, visibleValues } from './to-json';
+import { forLogs, toJson, visibleValues } from './to-json';
 
 /** What a model's constructor takes. */
 export type ModelArg<M> = M | Partial<M> | Record<string, unknown>;
@@ -79,7 +79,7 @@ export abstract class Model {
 
   /** The model's name and its JSON. */
   toString(): string {
-    return `${planOfInstance(this).name} ${JSON.stringify(toJson(this))}`;
+    return `${planOfInstance(this).name} ${JSON.stringify(forLogs(this, toJson(this)))}`;
   }
 
   /** Makes an instance of the model that `name`, or else the object's `__model` key, names. */
@@ -211,7 +211,7 @@ Object.defineProperty(Model.prototype, Symbol.for('nodejs.util.inspect.custom'),
   value(this: Model, depth: number, options: { depth: number | null }, inspect: Inspect): string {
     const { name } = planOfInstance(this);
     if (depth < 0) return `[${name}]`;
-    return `${name} ${inspect(visibleValues(this), { ...options, depth: options.depth === null ? null : depth })}`;
+    return `${name} ${inspect(forLogs(this, visibleValues(this)), { ...options, depth: options.depth === null ? null : depth })}`;
   },
 });
 

@@ -1,7 +1,7 @@
 import { platform } from '#platform';
 import { registeredName } from '../metadata/registry';
 import { planOfInstance } from '../plan/compile-plan';
-import { isBytes, isDate, isList, isObject, isPlainObject, mapValues, type Values } from '../values/kinds';
+import { isAbsent, isBytes, isDate, isList, isObject, isPlainObject, mapValues, type Values } from '../values/kinds';
 
 /** The fields and loaded relations that may be shown, with their values as they are. */
 export function visibleValues(instance: object): Values {
@@ -48,4 +48,20 @@ function jsonOfInstance(value: Values): unknown {
   // A class need not extend Model to have hidden fields.
   const hasFields = registeredName(value.constructor) !== undefined || planOfInstance(value).fields.length > 0;
   return hasFields ? toJson(value) : value;
+}
+
+/** Takes the values of encrypted fields out of what is shown of an instance, and out of the JSON of its relations. */
+export function forLogs(instance: object, shown: Values): Values {
+  const { encrypted, relations, classTransformer } = planOfInstance(instance);
+  const namesOf = (name: string): string[] =>
+    [name, classTransformer?.exposed.get(name) ?? name].filter((one) => !isAbsent(shown[one]));
+  for (const { name } of encrypted) for (const key of namesOf(name)) shown[key] = '[encrypted]';
+  for (const name of relations.keys()) {
+    const related = [(instance as Values)[name]].flat();
+    [shown[namesOf(name)[0] ?? '']].flat().forEach((json, position) => {
+      const model = related[position];
+      if (isPlainObject(json) && isObject(model) && model !== json) forLogs(model, json);
+    });
+  }
+  return shown;
 }

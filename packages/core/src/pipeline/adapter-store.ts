@@ -1,4 +1,11 @@
-import type { Adapter, DeleteWhereRequest, RequestScope, Row, SelectRequest } from '../adapter/adapter';
+import type {
+  Adapter,
+  AggregateRequest,
+  DeleteWhereRequest,
+  RequestScope,
+  Row,
+  SelectRequest,
+} from '../adapter/adapter';
 import { qualifiedName, valuesAt } from '../adapter/columns';
 import type { Filter, Ordering } from '../adapter/filter';
 import type { ForeignKeySchema, TableSchema } from '../adapter/table-schema';
@@ -19,14 +26,19 @@ export function selectRows(
   where: Filter,
   options?: Partial<Omit<SelectRequest, 'table' | 'where'>>,
 ): Promise<readonly Row[]> {
-  const plain = { table: call.table, where, order: NO_ORDER };
-  const request: SelectRequest = Object.freeze(options ? Object.assign(plain, options) : plain);
+  const plain = { table: call.table, where: call.within(where), order: NO_ORDER };
+  const request: SelectRequest = Object.freeze(options ? Object.assign(plain, options, { where: plain.where }) : plain);
   return call.send(request.lock ? 'lock' : 'read', (adapter, scope) => adapter.select(request, scope));
 }
 
 export function countRows(call: Call, where: Filter): Promise<number> {
-  const request = Object.freeze({ table: call.table, where });
+  const request = Object.freeze({ table: call.table, where: call.within(where) });
   return call.send('read', (adapter, scope) => adapter.count(request, scope));
+}
+
+export function aggregateRows(call: Call, request: AggregateRequest): Promise<readonly Row[]> {
+  const restricted = Object.freeze({ ...request, where: call.within(request.where) });
+  return call.send('read', (adapter, scope) => adapter.aggregate(restricted, scope));
 }
 
 export async function anyRow(call: Call, where: Filter): Promise<boolean> {
@@ -59,7 +71,7 @@ function deleteRequest({ host, plan, table }: Call, where: Filter, returning: bo
 }
 
 export async function deleteRows(call: Call, where: Filter): Promise<number> {
-  const request = deleteRequest(call, where, false);
+  const request = deleteRequest(call, call.within(where), false);
   return (await call.send('write', (adapter, scope) => adapter.deleteWhere(request, scope))).count;
 }
 
@@ -130,6 +142,7 @@ export const adapterStore: Store = {
     });
   },
 
+  // The rows of a model that is scoped have been locked, and so are known to be within reach.
   async delete(call, items) {
     const request = deleteRequest(call, filterOf(call, items), true);
     const { rows } = await call.send('write', (adapter, scope) => adapter.deleteWhere(request, scope));

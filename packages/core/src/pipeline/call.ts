@@ -1,11 +1,17 @@
+import { Caller } from '../access/caller';
+import { Clearance, type Reach, READABLE, Sight } from '../access/sight';
 import type { Adapter, RequestScope, Row } from '../adapter/adapter';
+import type { Filter } from '../adapter/filter';
 import type { TableSchema } from '../adapter/table-schema';
 import { Context, noteOperation } from '../context/context';
 import { currentFrame, type Frame, inFrame, withSignal } from '../context/frame';
+import { noKeys } from '../encryption/encrypted-tables';
 import { aboutItem } from '../errors/batch-item';
 import { DecormError, QueryError, UnsupportedError } from '../errors/errors';
 import type { Operation } from '../metadata/draft';
 import type { Plan } from '../plan/plan';
+import { deletedOf } from '../query/compile-query';
+import { allOf } from '../query/filters';
 import { type Gate, tick } from '../transactions/gate';
 import type { Access } from '../transactions/resource';
 import { UnitOfWork } from '../transactions/unit-of-work';
@@ -26,6 +32,7 @@ interface Whole {
   readonly time: number;
   /** The gate that it is holding, so that its steps need not. */
   gate: Gate | undefined;
+  clearance: Clearance | undefined;
 }
 
 /** One call of a repository from outside. */
@@ -37,6 +44,7 @@ export class Call {
   readonly givenContext: Context | undefined;
   /** The errors with which a user's store said that keys are missing, to be passed on as they are. */
   missing: Map<unknown, Error> | undefined;
+  #reach = READABLE;
   #args: readonly unknown[];
   #context: Context | undefined;
   #frame: Frame | undefined;
@@ -54,7 +62,7 @@ export class Call {
     this.plan = host.plan;
     this.outer = outer.since === undefined ? { ...outer, since: tick() } : outer;
     this.#args = args;
-    this.#whole = origin ? origin.#whole : { time: Date.now(), gate: undefined };
+    this.#whole = origin ? origin.#whole : { time: Date.now(), gate: undefined, clearance: undefined };
     const last = args.length > 0 ? args.at(-1) : undefined;
     if (last instanceof Context) this.#context = this.givenContext = last;
   }
@@ -70,6 +78,24 @@ export class Call {
 
   get table(): TableSchema {
     return this.host.table;
+  }
+
+  get clearance(): Clearance {
+    return (this.#whole.clearance ??= new Clearance(new Caller(this)));
+  }
+
+  get reach(): Reach {
+    return this.#reach;
+  }
+
+  /** Where this call's queries are compiled. */
+  get vantage(): Sight {
+    return new Sight(this.host, this, this.#reach);
+  }
+
+  /** The matching rows among those that this call reaches. No filter goes to an adapter without it. */
+  within(where: Filter): Filter {
+    return this.plan.isScoped ? allOf([where, this.vantage.scope]) : where;
   }
 
   get context(): Context {
@@ -137,16 +163,29 @@ export class Call {
     );
   }
 
-  /** The same call, under the options of a query that are about waiting. */
+  /** The same call, under the options of a query that are about waiting and about deleted rows. */
   under(options: unknown): Call {
-    if (!isPlainObject(options) || (options.signal === undefined && options.noWait !== true)) return this;
-    const outer = { ...withSignal(this.outer, options.signal), noWait: options.noWait === true };
-    return new Call(this.host, this.operation, this.bulk, this.#args, outer, this);
+    if (!isPlainObject(options)) return this;
+    const { signal, noWait, deleted } = options;
+    if (signal === undefined && noWait !== true && deleted === undefined) return this;
+    const outer = { ...withSignal(this.outer, signal), noWait: noWait === true };
+    const call = new Call(this.host, this.operation, this.bulk, this.#args, outer, this);
+    call.#reach = deleted === undefined ? this.#reach : { ...this.#reach, deleted: deletedOf(this.plan, deleted) };
+    return call;
   }
 
   /** The same call, doing another operation or in another unit of work. */
   as(operation: Operation, outer = this.outer): Call {
-    return new Call(this.host, operation, this.bulk, this.args, outer, this);
+    const call = new Call(this.host, operation, this.bulk, this.args, outer, this);
+    call.#reach = this.#reach;
+    return call;
+  }
+
+  /** The same call, for other rows than the live ones that its caller may read. */
+  reaching(reach: Reach): Call {
+    const call = this.as(this.operation);
+    call.#reach = reach;
+    return call;
   }
 
   /** A call of a related model's repository, as part of this one. */
@@ -157,6 +196,7 @@ export class Call {
   send<T>(access: Access, request: (adapter: Adapter, scope: RequestScope) => Promise<T>): Promise<T> {
     if (access === 'write' && this.plan.options.view) return Promise.reject(notWritable(this.plan));
     const { link } = this.host;
+    if (this.plan.encrypted.length > 0 && !link.keyring) return Promise.reject(noKeys(this.plan));
     return link.send(this.outer, access, request, this.#whole.gate === link.gate);
   }
 

@@ -1,15 +1,27 @@
+import { concealing } from '../access/conceal';
+import {
+  judgesStoredRow,
+  needsJudging,
+  proposedValues,
+  requireAllowed,
+  requirePossible,
+  type Write,
+} from '../access/judge';
+import type { Row } from '../adapter/adapter';
 import { FieldErrors } from '../errors/field-errors';
 import { hydrateAll } from '../model/hydrate';
+import { constructBare } from '../model/instance-state';
 import { EVENTS, handlersOf } from '../operations/operations';
-import type { Plan } from '../plan/plan';
+import { type FieldPlan, fillsItself, type Plan } from '../plan/plan';
+import { checkedReferencesOf, requireReferences } from '../relations/checked-references';
 import { hasNested, Nesting } from '../relations/nested-create';
-import { requirePolymorphicParents } from '../relations/referenced-rows';
 import { after, type Eventual } from '../values/eventual';
-import type { Values } from '../values/kinds';
+import { isAbsent, type Values } from '../values/kinds';
 import { type Call, forEachItem } from './call';
 import {
   adopt,
   blankModel,
+  claimedBy,
   cleanAgain,
   deriveOrExplain,
   type Draft,
@@ -21,6 +33,7 @@ import {
 } from './draft';
 import { runPrefix, runSuffix } from './hooks';
 import { addExtras, fillAbsent, type ParsedInput, parseInputs } from './input';
+import { stampNew } from './stamps';
 import type { InsertItem } from './store';
 import { storeOf } from './stores';
 
@@ -33,8 +46,14 @@ export function create(outer: Call, sources: readonly unknown[]): Promise<Values
   return isOneStatement ? outer.start(work) : outer.atomically(work);
 }
 
-export function createIsOneStatement({ host, plan, bulk }: Call, sources: readonly unknown[]): boolean {
-  return !host.runsUserCode('create', bulk) && plan.polymorphic.length === 0 && !hasNested(plan, sources);
+export function createIsOneStatement(call: Call, sources: readonly unknown[]): boolean {
+  const { host, plan, bulk } = call;
+  return !host.runsUserCode('create', bulk) && !plan.access && !isFollowedUp(call) && !hasNested(plan, sources);
+}
+
+/** Whether Decorm itself has more to do once the rows are stored, and may fail at that. */
+function isFollowedUp({ host, plan }: Call): boolean {
+  return plan.ruled.length > 0 || plan.encrypted.length > 0 || checkedReferencesOf(host).length > 0;
 }
 
 export async function createParsed(call: Call, inputs: readonly ParsedInput[], nesting?: Nesting): Promise<Values[]> {
@@ -42,18 +61,19 @@ export async function createParsed(call: Call, inputs: readonly ParsedInput[], n
   const nested = nesting ?? (hasNested(call.plan, sources) ? new Nesting(createParsed) : undefined);
   if (!nested) return createFlat(call, inputs, false);
   const parents = await nested.createParents(call, inputs);
-  const opened = await openDrafts(call.plan, inputs);
+  const opened = await openDrafts(call, inputs);
   const drafts = await throughPrefix(call, opened);
   if (drafts.length === 0) return [];
-  const models = await insert(call, await finishDrafts(call, drafts));
-  const modelOf = new Map(drafts.map((draft, position) => [draft, models[position]]));
-  await nested.createChildren(
-    call,
-    inputs,
-    opened.map((draft) => modelOf.get(draft)),
-    parents,
-  );
-  return runSuffix(call, drafts, models);
+  return insert(call, drafts, await finishDrafts(call, drafts), async (models) => {
+    const modelOf = new Map(drafts.map((draft, position) => [draft, models[position]]));
+    await nested.createChildren(
+      call,
+      inputs,
+      opened.map((draft) => modelOf.get(draft)),
+      parents,
+    );
+    return runSuffix(call, drafts, models);
+  });
 }
 
 /** Creates rows that bring no others along. `ownsUnit` says that the call's unit of work was opened for this alone. */
@@ -63,36 +83,58 @@ function createFlat(call: Call, inputs: readonly ParsedInput[], ownsUnit: boolea
       if (items.length === 0) return [];
       const isAlone = ownsUnit && insertIsLastStep(call) && call.outer.unit?.closeIfUnused() === true;
       const sender = isAlone ? call.as('create', { ...call.outer, unit: undefined }) : call;
-      return insert(sender, items, (models) => runSuffix(call, drafts, models));
+      return insert(sender, drafts, items, (models) => runSuffix(call, drafts, models));
     });
-  return after(openDrafts(call.plan, inputs), (opened) => after(throughPrefix(call, opened), store));
+  return after(openDrafts(call, inputs), (opened) => after(throughPrefix(call, opened), store));
 }
 
 /** Whether nothing can fail once the rows are stored. */
-function insertIsLastStep({ host, plan, bulk }: Call): boolean {
+function insertIsLastStep(call: Call): boolean {
+  const { host, plan, bulk } = call;
   const hasSuffix = handlersOf(plan)[EVENTS.create.after] ?? host.overridesHook('create', 'Suffix');
-  return !hasSuffix && !host.overridesStorage('create', bulk) && plan.polymorphic.length === 0;
+  return (
+    !hasSuffix && !host.overridesStorage('create', bulk) && !isFollowedUp(call) && !judgesStoredRow(call, 'create')
+  );
 }
 
 function insert(
   call: Call,
+  drafts: readonly Draft[],
   items: readonly InsertItem[],
-  finish = (models: Values[]): Eventual<Values[]> => models,
+  finish: (models: Values[]) => Eventual<Values[]>,
 ): Promise<Values[]> {
   const { plan } = call;
+  const followUp = async (rows: readonly Row[]): Promise<Values[]> => {
+    if (judgesStoredRow(call, 'create')) await requireAllowed(call, 'create', writesOfNew(plan, drafts, rows));
+    await requireReferences(call, items, rows);
+    return concealing(call, rows, () => finish(hydrateAll(plan, rows)));
+  };
   return storeOf(call)
     .insert(call, items)
-    .then((rows) => {
-      const checking = plan.polymorphic.length > 0 ? requirePolymorphicParents(call, items, rows) : undefined;
-      return after<unknown, Values[]>(checking, () => finish(hydrateAll(plan, rows)));
-    });
+    .then((rows) => (plan.access || isFollowedUp(call) ? followUp(rows) : finish(hydrateAll(plan, rows))));
 }
 
-export function openDrafts(plan: Plan, inputs: readonly ParsedInput[]): Eventual<Draft[]> {
+export function writesOfNew(plan: Plan, drafts: readonly Draft[], stored?: readonly Row[]): Write[] {
+  const initial = plan.ruled.length > 0 ? constructBare(plan.modelClass) : {};
+  const wouldBeNull = (field: FieldPlan): boolean => !fillsItself(field) && isAbsent(initial[field.name]);
+  return drafts.map(({ index, model, claimed = [] }, position) => ({
+    index,
+    model,
+    rows: [stored?.[position] ?? proposedValues(plan.stored, model)],
+    fields: claimed.filter((field) => model[field.name] !== null || !wouldBeNull(field)),
+    answers: new Map(),
+  }));
+}
+
+export function openDrafts(call: Call, inputs: readonly ParsedInput[]): Eventual<Draft[]> {
+  const { plan } = call;
+  const tenant = plan.tenant && call.clearance.caller.tenantFor(plan.name, plan.tenant);
   const drafts: Draft[] = [];
   const opening = forEachItem(inputs, (input) => {
     const model = Object.assign(blankModel(plan, input.sealed), input.defaults, input.values);
-    const draft = { model, errors: input.errors, index: input.index, args: undefined };
+    if (plan.tenant && tenant !== undefined) model[plan.tenant.name] = input.values[plan.tenant.name] ?? tenant;
+    const claimed = plan.ruled.length > 0 ? claimedBy(plan, input) : undefined;
+    const draft = { model, errors: input.errors, index: input.index, args: undefined, claimed };
     drafts.push(draft);
     const filling = fillAbsent(plan, model);
     addExtras(plan, model, input.extras);
@@ -105,6 +147,7 @@ export function openDrafts(plan: Plan, inputs: readonly ParsedInput[]): Eventual
 
 function throughPrefix(call: Call, drafts: readonly Draft[]): Eventual<readonly Draft[]> {
   const { plan, host } = call;
+  if (plan.access && drafts.length > 0) requirePossible(call, 'create');
   if (!host.hasHooks('create')) return drafts;
   const before = plan.cleansInput
     ? new Map(drafts.map((draft) => [draft, fingerprintsOf(plan, draft.model)]))
@@ -124,23 +167,39 @@ function throughPrefix(call: Call, drafts: readonly Draft[]): Eventual<readonly 
 function draftsOf(call: Call, drafts: readonly Draft[], returned: readonly unknown[]): Draft[] {
   const byModel = new Map<unknown, Draft>(drafts.map((draft) => [draft.model, draft]));
   const kept = new Set(returned);
+  // A copy does not say of which input it is.
+  const claimed = [...new Set(drafts.flatMap((draft) => draft.claimed ?? []))];
   return returned.map((model, position): Draft => {
     const inPlace = returned.length === drafts.length ? drafts[position] : undefined;
     const draft = byModel.get(model) ?? (inPlace && !kept.has(inPlace.model) ? inPlace : undefined);
-    return draft ?? { model: blankModel(call.plan, {}), errors: new FieldErrors(), index: call.indexOf(position) };
+    return (
+      draft ?? { model: blankModel(call.plan, {}), errors: new FieldErrors(), index: call.indexOf(position), claimed }
+    );
   });
 }
 
-/** Stamps, derives, validates and hashes. */
+async function judgeAndValidate(call: Call, drafts: readonly Draft[]): Promise<void> {
+  const { plan } = call;
+  await forEachItem(drafts, (draft) => {
+    stampNew(call, draft.model);
+    return hasDerivations(plan) ? deriveOrExplain(plan, draft, false) : undefined;
+  });
+  if (!judgesStoredRow(call, 'create')) await requireAllowed(call, 'create', writesOfNew(plan, drafts));
+  await forEachItem(drafts, (draft) => requireValid(plan, draft));
+}
+
+/** Stamps, derives, asks the access rules, validates and hashes. */
 export function finishDrafts(call: Call, drafts: readonly Draft[]): Eventual<InsertItem[]> {
   const { plan } = call;
   const derives = hasDerivations(plan);
-  const checking = forEachItem(drafts, (draft) => {
-    for (const field of plan.stamped) draft.model[field.name] = field.stamp?.onCreate(call.timestamp);
-    return derives
-      ? deriveOrExplain(plan, draft, false).then(() => requireValid(plan, draft))
-      : requireValid(plan, draft);
-  });
+  const checking = needsJudging(call, 'create')
+    ? judgeAndValidate(call, drafts)
+    : forEachItem(drafts, (draft) => {
+        stampNew(call, draft.model);
+        return derives
+          ? deriveOrExplain(plan, draft, false).then(() => requireValid(plan, draft))
+          : requireValid(plan, draft);
+      });
   return after(checking, () => {
     const sealing: (() => Promise<unknown>)[] = [];
     const items = drafts.map(({ model, index, args }) => ({ row: toRow(plan, model, sealing), index, args }));

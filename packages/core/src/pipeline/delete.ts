@@ -1,6 +1,11 @@
+import { concealing, concealsFields } from '../access/conceal';
+import { needsJudging, requireDeletable, requireOwnTenant } from '../access/judge';
+import { EVERY_STORED_ROW } from '../access/sight';
 import type { Row } from '../adapter/adapter';
 import type { Filter } from '../adapter/filter';
+import { storeValue } from '../model/field-values';
 import { hydrate } from '../model/hydrate';
+import type { FieldPlan } from '../plan/plan';
 import { planCascade, type Removal } from '../relations/cascade';
 import { dependentsOf, needsPipeline } from '../relations/dependents';
 import type { Values } from '../values/kinds';
@@ -10,21 +15,28 @@ import { blame, type Call, type Item } from './call';
 import { runPrefix, runSuffix } from './hooks';
 import { identityOfKey, identityOfRow, type KeyItem, keyOfRow, loadKey, notFound, parseKeys } from './keys';
 import { lockOwnRows } from './method-store';
+import { addStamps, stampsOnChange } from './stamps';
 import { lockPrevious, storeOf } from './stores';
 
-export function remove(call: Call, keys: readonly unknown[]): Promise<Values[]> {
-  const isOneStatement = !call.bulk && deleteIsOneStatement(call);
+export function remove(call: Call, keys: readonly unknown[], isPurge = false): Promise<Values[]> {
+  const isOneStatement = !call.bulk && !call.plan.isScoped && deleteIsOneStatement(call);
   const positions = keys.map((_key, position) => ({ index: call.indexOf(position) }));
-  const work = async (inner: Call): Promise<Values[]> =>
-    removeWithDependents(inner, await prepare(inner, keys, positions, isOneStatement));
+  const work = async (inner: Call): Promise<Values[]> => {
+    const items = await prepare(inner, keys, positions, isOneStatement);
+    // What the caller may read is asked while the rows, and all that their rules lead to, are still there.
+    const rows = concealsFields(inner) ? await lockPrevious(inner, items) : [];
+    return concealing(inner, rows, () => removeWithDependents(inner, items, isPurge));
+  };
   return isOneStatement ? call.start(work) : call.atomically(work);
 }
 
-function deleteIsOneStatement({ host, bulk }: Call): boolean {
+function deleteIsOneStatement(call: Call): boolean {
+  const { host, plan, bulk } = call;
+  if (plan.deletedAt || needsJudging(call, 'delete')) return false;
   return !host.runsUserCode('delete', bulk) && !dependentsOf(host).some(needsPipeline);
 }
 
-/** Runs the Prefix, and locks the rows that are then to go. */
+/** Runs the Prefix, asks the access rules, and locks the rows that are then to go. */
 async function prepare(
   call: Call,
   given: readonly unknown[],
@@ -39,10 +51,25 @@ async function prepare(
 
   // Handlers would each load their own row; an overridden Prefix may first want to change the keys.
   const keysAreFinal = !host.overrides('deletePrefix') && !host.overrides('deleteAllPrefix');
+  const isGuarded = call.plan.isScoped || call.plan.ruled.length > 0;
+  const judge = async (chosen: readonly KeyItem[]): Promise<void> => {
+    const rows = await lockPrevious(call, chosen);
+    // What a purge finds below its row was judged when it was deleted, and its rules may lead to deleted rows.
+    const isRemnant = (row: Row): boolean =>
+      call.reach.sees === 'all' && (row[call.plan.deletedAt?.column ?? ''] ?? null) !== null;
+    await requireDeletable(
+      call,
+      chosen.filter((_item, i) => !isRemnant(rows[i] as Row)),
+      rows.filter((row) => !isRemnant(row)),
+    );
+    await requireOwnTenant(call, rows.filter(isRemnant));
+  };
+  if (isGuarded && keysAreFinal) await judge(refuseRepeats(call, itemsOf(given)));
   if (hasHooks && keysAreFinal && !storesItself) await lockPrevious(call, refuseRepeats(call, itemsOf(given)));
   const items = refuseRepeats(call, itemsOf(hasHooks ? await runPrefix(call, positions, given) : given));
   if (items.length === 0) return [];
 
+  if (isGuarded && !keysAreFinal) await judge(items);
   if (storesItself) await lockOwnRows(call, items);
   // Finding a row missing before anything is removed leaves nothing to undo.
   if (storesItself ? call.bulk : !isOneStatement) await lockPrevious(call, items);
@@ -61,18 +88,32 @@ function prepareLocked(call: Call, rows: readonly Row[]): Promise<KeyItem[]> {
   );
 }
 
-async function removeWithDependents(call: Call, items: readonly KeyItem[]): Promise<Values[]> {
+async function removeWithDependents(call: Call, items: readonly KeyItem[], isPurge = false): Promise<Values[]> {
   if (items.length === 0) return [];
-  const hasDependents = dependentsOf(call.host).some(needsPipeline);
+  const root = { call, items, isSoft: call.plan.deletedAt !== undefined && !isPurge };
+  const hasDependents = dependentsOf(call.host).some((reference) => root.isSoft || needsPipeline(reference));
+  const { removals, time } = hasDependents
+    ? await planCascade(root, prepareLocked)
+    : { removals: [root], time: call.timestamp };
   let results: Values[] = [];
-  for (const removal of hasDependents ? await planCascade(call, items, prepareLocked) : [{ call, items }]) {
-    results = await finish(removal);
-  }
+  for (const removal of removals) results = await finish(removal, time);
   return results;
 }
 
-async function finish({ call, items, original }: Removal): Promise<Values[]> {
-  const removed = await storeOf(call).delete(call, items);
+/** To the store it is an update. The rows are read again, since handlers may have written to them. */
+async function markDeleted(outer: Call, items: readonly KeyItem[], time: Date): Promise<readonly Row[]> {
+  const call = outer.as('update').reaching(EVERY_STORED_ROW);
+  const field = call.plan.deletedAt as FieldPlan;
+  const [rows, stamps] = [await lockPrevious(call, items), stampsOnChange(call)];
+  const changes = rows.map((stored, position) => {
+    const { index, args } = items[position] as KeyItem;
+    return { index, args, stored, set: addStamps({ [field.column]: storeValue(field, time) }, stamps, stored) };
+  });
+  return storeOf(call).update(call, changes);
+}
+
+async function finish({ call, items, original, isSoft }: Removal, time: Date): Promise<Values[]> {
+  const removed = isSoft ? await markDeleted(call, items, time) : await storeOf(call).delete(call, items);
   const models = (original ?? removed).map((row) => hydrate(call.plan, row));
   return call.host.hasHooks('delete') ? runSuffix(call, items, models) : models;
 }

@@ -15,12 +15,14 @@ import type { JsonValue } from '../values/json';
 import { isAbsent, isRecord, kindOf, type Values } from '../values/kinds';
 import { oncePer } from '../values/once';
 import type { Item } from './call';
-import { addExtras, clean, readUndeclared, readValue } from './input';
+import { addExtras, clean, type ParsedInput, readUndeclared, readValue } from './input';
 
 /** The model that handlers and rules see while a write is being prepared. Callers never get hold of it. */
 export interface Draft extends Item {
   readonly model: Values;
   readonly errors: FieldErrors;
+  /** Of the fields that have access rules, those that the caller itself gave. */
+  readonly claimed?: readonly FieldPlan[];
 }
 
 /** Its hidden fields are enumerable, so that a Prefix can spread it. */
@@ -154,4 +156,10 @@ export async function runSealing(sealing: readonly (() => Promise<unknown>)[]): 
     for (const seal of queue) await seal();
   };
   await Promise.all(Array.from({ length: Math.min(SEALS_AT_ONCE, sealing.length) }, work));
+}
+
+export function claimedBy({ ruled }: Plan, { values, sealed, extras }: ParsedInput): FieldPlan[] {
+  return ruled.filter(
+    (field) => field.name in values || field.name in sealed || (field.extras && extras !== undefined),
+  );
 }

@@ -1,9 +1,8 @@
-import type { Assignments } from '../adapter/adapter';
 import { storeValue, valueProblem } from '../model/field-values';
 import { isUntouched } from '../model/hydrate';
 import { constructBare, stateOf } from '../model/instance-state';
 import { readGiven } from '../model/populate';
-import { isManaged, type Plan } from '../plan/plan';
+import { type FieldPlan, isManaged, type Plan } from '../plan/plan';
 import { after, type Eventual } from '../values/eventual';
 import type { JsonValue } from '../values/json';
 import { isAbsent, type Values } from '../values/kinds';
@@ -16,6 +15,8 @@ export interface Edit extends ParsedInput {
   readonly key: StoredKey;
   /** The version that the row must still have. */
   readonly version: JsonValue | undefined;
+  /** The fields that a `replace` left out, and so resets unless its caller may not read them. */
+  readonly omitted?: readonly FieldPlan[];
 }
 
 /** The edit of the row that the input itself names, as for `update` and `replace`. */
@@ -83,13 +84,13 @@ export function versionNamedBy(plan: Plan, { source, errors }: ParsedInput): Jso
 }
 
 /** For `replace`: gives each omitted field what a create would, but for those that a caller may not have been shown. */
-export async function resetOmitted(plan: Plan, { values }: ParsedInput): Promise<void> {
+export async function resetOmitted(plan: Plan, { values }: ParsedInput): Promise<FieldPlan[]> {
   const omitted = plan.stored.filter((field) => {
     const isKept =
       field.hidden || field.readonly || isManaged(field) || field.generate || field.options.dbDefault !== undefined;
     return !isKept && !(field.name in values);
   });
-  if (omitted.length === 0) return;
+  if (omitted.length === 0) return omitted;
   const fresh = constructBare(plan.modelClass);
   await fillAbsent(plan, fresh, omitted);
   const embedded = Object.fromEntries(
@@ -97,15 +98,5 @@ export async function resetOmitted(plan: Plan, { values }: ParsedInput): Promise
   );
   await clean(plan, embedded);
   for (const { name } of omitted) values[name] = embedded[name] ?? fresh[name] ?? null;
-}
-
-/** What the stamps write when an update changes a row. */
-export function stampsOnChange(plan: Plan, now: Date): Assignments {
-  const stamps: Record<keyof Assignments, Record<string, JsonValue>> = { set: {}, add: {} };
-  for (const field of plan.stamped) {
-    const change = field.stamp?.onChange?.(now);
-    if (change && 'set' in change) stamps.set[field.column] = storeValue(field, change.set);
-    else if (change) stamps.add[field.column] = change.add;
-  }
-  return stamps;
+  return omitted;
 }

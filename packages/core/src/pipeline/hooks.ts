@@ -2,7 +2,7 @@ import type { Context } from '../context/context';
 import { inFrame, outsideTransaction } from '../context/frame';
 import { ModelDefinitionError } from '../errors/errors';
 import type { HandlerEntry } from '../metadata/draft';
-import { hydrate, rebase } from '../model/hydrate';
+import { copyOfLoaded, hydrate, rebase } from '../model/hydrate';
 import { EVENTS, handlersOf } from '../operations/operations';
 import { reportingTo } from '../transactions/resource';
 import { after, type Eventual } from '../values/eventual';
@@ -104,7 +104,10 @@ export function runHandlers(
       const outcome = call.enter(() => runHandler(call, now[position] as HandlerEntry, context, model, old));
       if (isPromiseLike(outcome)) return Promise.resolve(outcome).then(() => runFrom(position + 1));
     }
-    return later && runAfterCommit(call, later, (entry) => runHandler(call, entry, context, model, old));
+    if (!later) return undefined;
+    // By then the model itself has lost the fields that its caller may not read.
+    const whole = call.plan.ruled.length > 0 ? copyOfLoaded(call.plan, model) : model;
+    return runAfterCommit(call, later, (entry) => runHandler(call, entry, context, whole, old));
   };
   return runFrom(0);
 }

@@ -5,7 +5,6 @@ import type { Operation } from '../metadata/draft';
 import { EVENTS, handlersOf, type HandlerTable } from '../operations/operations';
 import { tableOf } from '../plan/compile-table';
 import type { Plan } from '../plan/plan';
-import type { Joined } from '../query/vantage';
 import type { Resource } from '../transactions/resource';
 import { builtInMethods, viewed } from '../transactions/view';
 
@@ -49,7 +48,7 @@ interface HookCheck {
 }
 
 /** A repository as the pipeline sees it: its model, its database, and what its subclass has overridden. */
-export class Host implements Joined {
+export class Host {
   #link: DatabaseLink | undefined;
   #hasOwnDatabase = false;
   #table: TableSchema | undefined;

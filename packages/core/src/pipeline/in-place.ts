@@ -1,23 +1,29 @@
+import { needsJudging } from '../access/judge';
 import type { Row, WriteResult } from '../adapter/adapter';
 import type { Filter } from '../adapter/filter';
-import { heldFieldsOf } from '../plan/plan';
+import type { FieldPlan } from '../plan/plan';
 import { Increment } from '../query/op';
+import { checkedReferencesOf, heldFieldsOfReference } from '../relations/checked-references';
 import type { JsonValue } from '../values/json';
 import { countRows, selectRows } from './adapter-store';
 import type { Call } from './call';
 import { blankModel, deriveOrExplain, requireValid, runSealing, toRow } from './draft';
-import { stampsOnChange } from './edit';
 import { incrementNeedsRow, storeAmount } from './increments';
 import type { ParsedInput } from './input';
+import { stampsOnChange } from './stamps';
 
 /** Whether something looks at the stored row on every update of this model, whatever changes. */
-export function updatesNeedRow({ host, plan, bulk }: Call): boolean {
-  return plan.needsWholeRow || host.runsUserCode('update', bulk) || host.overrides('merge');
+export function updatesNeedRow(call: Call): boolean {
+  const { host, plan, bulk } = call;
+  return (
+    plan.needsWholeRow || host.runsUserCode('update', bulk) || host.overrides('merge') || needsJudging(call, 'update')
+  );
 }
 
-export function changeNeedsRow({ plan }: Call, { values, extras }: ParsedInput): boolean {
+export function changeNeedsRow({ plan, host }: Call, { values, extras }: ParsedInput): boolean {
   if (extras) return true;
-  if (plan.polymorphic.some((relation) => heldFieldsOf(relation).some(({ name }) => name in values))) return true;
+  const isWritten = ({ name, stamp }: FieldPlan): boolean => name in values || stamp?.onChange !== undefined;
+  if (checkedReferencesOf(host).some((reference) => heldFieldsOfReference(reference).some(isWritten))) return true;
   return plan.fields.some((field) => {
     const value = values[field.name];
     return value !== undefined && (field.readonly || (value instanceof Increment && incrementNeedsRow(plan, field)));
@@ -44,7 +50,14 @@ export function updateInPlace(call: Call, where: Filter, input: ParsedInput, ret
 
   const write = (set: Row): Promise<WriteResult> => {
     if (isEmpty(set) && isEmpty(add)) return matchOnly(call, where, returning);
-    const request = Object.freeze({ table, where, set, add, touch: stampsOnChange(plan, call.timestamp), returning });
+    const request = Object.freeze({
+      table,
+      where: call.within(where),
+      set,
+      add,
+      touch: stampsOnChange(call),
+      returning,
+    });
     return call.send('write', (adapter, scope) => adapter.updateWhere(request, scope));
   };
   const seal = (): Promise<WriteResult> => {

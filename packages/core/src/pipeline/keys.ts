@@ -3,12 +3,13 @@ import { valuesAt } from '../adapter/columns';
 import type { Filter } from '../adapter/filter';
 import { ModelDefinitionError, NotFoundError, QueryError, VersionConflictError } from '../errors/errors';
 import { loadValue } from '../model/field-values';
+import { isStrangerTo } from '../model/instance-state';
 import { readGiven } from '../model/populate';
 import type { FieldPlan, Plan } from '../plan/plan';
 import { among } from '../query/filters';
 import { storeOperand } from '../query/operand';
 import type { JsonValue } from '../values/json';
-import { isRecord } from '../values/kinds';
+import { isRecord, type Values } from '../values/kinds';
 import { oncePer } from '../values/once';
 import { blame, type Call, type Item } from './call';
 
@@ -35,6 +36,19 @@ export function parseKey(plan: Plan, key: unknown): StoredKey {
 
 export function keyOfModel(plan: Plan, model: object): StoredKey {
   return keyFieldsOf(plan).map((field) => storeOperand(plan, field, readGiven(model, field.name), 'key'));
+}
+
+export function isModelOf(plan: Plan, keyOrModel: unknown): keyOrModel is Values {
+  return isRecord(keyOrModel) && plan.keys.every(({ name }) => name in keyOrModel);
+}
+
+export function keyIn(plan: Plan, keyOrModel: unknown): StoredKey {
+  if (isRecord(keyOrModel) && isStrangerTo(plan, keyOrModel)) {
+    throw new QueryError(
+      `This call needs a ${plan.name} or its key here, and got another model. Check the order of the arguments.`,
+    );
+  }
+  return isModelOf(plan, keyOrModel) ? keyOfModel(plan, keyOrModel) : parseKey(plan, keyOrModel);
 }
 
 export function keyOfRow(plan: Plan, row: Row): StoredKey {

@@ -1,6 +1,7 @@
 import { platform } from '#platform';
 import type { Row } from '../adapter/adapter';
 import { ModelDefinitionError, QueryError } from '../errors/errors';
+import { deepEqual } from '../values/deep';
 import type { Call } from './call';
 import { identityOfKey, identityOfRow, type StoredKey } from './keys';
 
@@ -56,7 +57,9 @@ function isAlike(first: Call, second: Call): boolean {
     a.unit === b.unit &&
     a.signals === b.signals &&
     a.suspended === b.suspended &&
-    a.seeding === b.seeding
+    a.seeding === b.seeding &&
+    // One context can have been given another user in between.
+    (!first.plan.isScoped || deepEqual(first.vantage.scope, second.vantage.scope))
   );
 }
 

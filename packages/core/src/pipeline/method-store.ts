@@ -1,8 +1,8 @@
+import { withinReach } from '../access/test-rows';
 import type { Row } from '../adapter/adapter';
 import { BackendErrors } from '../adapter/backend-errors';
 import type { TableSchema } from '../adapter/table-schema';
-import { inFrame } from '../context/frame';
-import { ModelDefinitionError, NotFoundError } from '../errors/errors';
+import { ModelDefinitionError, UniqueViolationError } from '../errors/errors';
 import type { Operation } from '../metadata/draft';
 import { checkedTableOf } from '../plan/compile-table';
 import type { Plan } from '../plan/plan';
@@ -12,40 +12,11 @@ import { isAbsent, isList } from '../values/kinds';
 import { blame, blameSent, type Call, forEachItem, type Item } from './call';
 import type { AnyMethod } from './host';
 import { lockKeys } from './key-locks';
-import { identityOfKey, type KeyItem, loadKey, rowsByKey } from './keys';
-import { fromRawModel, toRawModel } from './raw-model';
-import type { Store } from './store';
+import { identityOfKey, type KeyItem, keyOfRow, loadKey, rowsByKey } from './keys';
+import { invoke, modelForStore, readEach, rowFromStore } from './storage-methods';
+import type { InsertItem, Store } from './store';
 
 const checksByPlan = new WeakMap<Plan, { table: TableSchema; tests: RowTest[] }>();
-
-/** Calls one of the user's storage methods. Until it returns, the calls it makes to the others are plain. */
-async function invoke(
-  call: Call,
-  operation: Operation,
-  method: AnyMethod,
-  input: unknown,
-  args = call.args,
-): Promise<unknown> {
-  const { host } = call;
-  const { unit } = call.outer;
-  const resource = host.storesItself(operation) ? host.resource : undefined;
-  const writes = operation !== 'read';
-  if (resource) await unit?.join(resource, writes ? 'write' : 'read');
-  else unit?.assertAllows(writes ? 'write' : 'read');
-  for (const signal of call.outer.signals ?? []) signal.throwIfAborted();
-  const storing = { open: true };
-  let hasWritten = writes;
-  try {
-    const run = (): unknown => inFrame({ ...call.frame, storing }, () => method.call(host.repository, input, ...args));
-    return await (resource && unit ? unit.callStore(run) : run());
-  } catch (error) {
-    if (error instanceof NotFoundError) hasWritten = false;
-    throw error;
-  } finally {
-    storing.open = false;
-    if (resource && hasWritten) unit?.noteWrite();
-  }
-}
 
 /** Writes through the bulk method where that is overridden, and otherwise through the single one, in turn. */
 async function write(
@@ -61,7 +32,7 @@ async function write(
       throw blameSent(error, items);
     });
     if (isList(results) && results.length === inputs.length)
-      return results.map((one) => fromRawModel(plan, one, `${operation}All`));
+      return Promise.all(results.map((one) => rowFromStore(call, one, `${operation}All`)));
     throw new ModelDefinitionError(
       `${operation}All() of the ${plan.name} repository must give one row for each input, in order.`,
     );
@@ -69,13 +40,13 @@ async function write(
   const rows: Row[] = [];
   await forEachItem(items, async (item, position) => {
     const result = await invoke(call, operation, host.storage[operation] as AnyMethod, inputs[position], item.args);
-    rows.push(fromRawModel(plan, result, operation));
+    rows.push(await rowFromStore(call, result, operation));
   });
   return rows;
 }
 
 /** The whole row, as a database would store it. Where there is no database, its checks are enforced here. */
-function wholeModel(call: Call, operation: Operation, item: Item, row: Row): unknown {
+async function wholeModel(call: Call, operation: Operation, item: Item, row: Row): Promise<unknown> {
   const { plan } = call;
   const leftToStore = plan.stored.filter(
     ({ increment, options }) => increment || (options.dbDefault ?? options.dbGenerated) !== undefined,
@@ -88,7 +59,7 @@ function wholeModel(call: Call, operation: Operation, item: Item, row: Row): unk
     const failed = table.checks[tests.findIndex((test) => !test(row))];
     if (failed) throw blame(BackendErrors.check(table, failed.name), item);
   }
-  return toRawModel(plan, { ...Object.fromEntries(nulls), ...row });
+  return modelForStore(call, { ...Object.fromEntries(nulls), ...row });
 }
 
 function checksOf(plan: Plan): { table: TableSchema; tests: RowTest[] } {
@@ -101,24 +72,6 @@ function checksOf(plan: Plan): { table: TableSchema; tests: RowTest[] } {
     );
   }
   return checks;
-}
-
-async function readOne(call: Call, { key, args }: KeyItem): Promise<Row | undefined> {
-  try {
-    const result = await invoke(call, 'read', call.host.storage.read as AnyMethod, loadKey(call.plan, key), args);
-    return isAbsent(result) ? undefined : fromRawModel(call.plan, result, 'read');
-  } catch (error) {
-    if (!(error instanceof NotFoundError)) throw error;
-    call.missing ??= new Map();
-    call.missing.set(identityOfKey(key), error);
-    return undefined;
-  }
-}
-
-async function readEach(call: Call, items: readonly KeyItem[]): Promise<(Row | undefined)[]> {
-  const rows: (Row | undefined)[] = [];
-  await forEachItem(items, async (item) => rows.push(await readOne(call, item)));
-  return rows;
 }
 
 export async function lockOwnRows(call: Call, items: readonly KeyItem[]): Promise<void> {
@@ -134,45 +87,67 @@ export async function lockOwnRows(call: Call, items: readonly KeyItem[]): Promis
   );
 }
 
+/** A store may let a create replace a row, which must not be a way to one that the caller cannot write. */
+async function refuseTakenKeys(call: Call, items: readonly InsertItem[]): Promise<void> {
+  const { plan } = call;
+  const keyed = items
+    .map(({ row, index }) => ({ key: keyOfRow(plan, row), index }))
+    .filter(({ key }) => !key.includes(null));
+  await lockOwnRows(call, keyed);
+  const taken = keyed[(await readEach(call, keyed)).findIndex((row) => row !== undefined)];
+  const fields = plan.keys.map(({ name }) => name);
+  if (taken)
+    throw blame(
+      new UniqueViolationError(`Another ${plan.name} has the same ${fields.join(' and ')}. Use a different value.`, {
+        fields,
+      }),
+      taken,
+    );
+}
+
+async function readByKeys(call: Call, items: readonly KeyItem[]): Promise<readonly (Row | undefined)[]> {
+  const { plan, host } = call;
+  if (!call.bulk || !host.storage.readAll) return readEach(call, items);
+  const results = await invoke(
+    call,
+    'read',
+    host.storage.readAll,
+    items.map(({ key }) => loadKey(plan, key)),
+  );
+  if (!isList(results))
+    throw new ModelDefinitionError(`readAll() of the ${plan.name} repository must give a list of rows.`);
+  const rows = results.filter((one) => !isAbsent(one)).map((one) => rowFromStore(call, one, 'readAll'));
+  return rowsByKey(plan, items, await Promise.all(rows));
+}
+
 export const methodStore: Store = {
-  insert: async (call, items) =>
-    write(
+  async insert(call, items) {
+    const { plan, host } = call;
+    const isGuarded = plan.isScoped || plan.ruled.length > 0;
+    if (isGuarded && plan.keys.length > 0 && host.storesItself('create')) await refuseTakenKeys(call, items);
+    return write(
       call,
       'create',
       items,
-      items.map((item) => wholeModel(call, 'create', item, item.row)),
-    ),
+      await Promise.all(items.map((item) => wholeModel(call, 'create', item, item.row))),
+    );
+  },
 
   async read(call, items) {
-    const { plan, host } = call;
-    if (!call.bulk || !host.storage.readAll) return readEach(call, items);
-    const results = await invoke(
-      call,
-      'read',
-      host.storage.readAll,
-      items.map(({ key }) => loadKey(plan, key)),
-    );
-    if (!isList(results))
-      throw new ModelDefinitionError(`readAll() of the ${plan.name} repository must give a list of rows.`);
-    return rowsByKey(
-      plan,
-      items,
-      results.filter((one) => !isAbsent(one)).map((one) => fromRawModel(plan, one, 'readAll')),
-    );
+    const rows = await readByKeys(call, items);
+    return call.plan.isScoped ? withinReach(call, rows) : rows;
   },
 
   async lock(call, items) {
     await lockOwnRows(call, items);
-    return readEach(call, items);
+    const rows = await readEach(call, items);
+    return call.plan.isScoped ? withinReach(call, rows) : rows;
   },
 
-  update: async (call, items) =>
-    write(
-      call,
-      'update',
-      items,
-      items.map((item) => wholeModel(call, 'update', item, { ...item.stored, ...item.set })),
-    ),
+  async update(call, items) {
+    const models = items.map((item) => wholeModel(call, 'update', item, { ...item.stored, ...item.set }));
+    return write(call, 'update', items, await Promise.all(models));
+  },
 
   delete: (call, items) =>
     write(

@@ -1,3 +1,4 @@
+import { EVERY_STORED_ROW } from '../access/sight';
 import type { Row } from '../adapter/adapter';
 import { currentFrame } from '../context/frame';
 import type { Operation } from '../metadata/draft';
@@ -28,7 +29,7 @@ export async function storePlainly(
   args: readonly unknown[],
 ): Promise<unknown[]> {
   const { host, plan } = outer;
-  const call = new Call(host, operation, bulk, args);
+  const call = new Call(host, operation, bulk, args).reaching(EVERY_STORED_ROW);
   const positions = inputs.map((_input, position) => ({ index: call.indexOf(position) }));
   const single = bulk ? host.storage[operation] : undefined;
   if (single) {

@@ -1,16 +1,27 @@
-import type { Row } from '../adapter/adapter';
+import { concealing, unreadableFields } from '../access/conceal';
+import {
+  judgesStoredRow,
+  needsJudging,
+  proposedValues,
+  requireAllowed,
+  requireWritable,
+  type Write,
+} from '../access/judge';
+import type { Assignments, Row } from '../adapter/adapter';
 import { ModelDefinitionError } from '../errors/errors';
 import { loadValue } from '../model/field-values';
-import { equalsStored, hydrateAll } from '../model/hydrate';
+import { equalsStored, hydrate, hydrateAll } from '../model/hydrate';
 import { holdsSealedValue } from '../model/instance-state';
 import type { FieldPlan, Plan } from '../plan/plan';
 import { Increment } from '../query/op';
-import { requirePolymorphicParents } from '../relations/referenced-rows';
+import { checkedReferencesOf, requireReferences } from '../relations/checked-references';
 import { isRecord, type Values } from '../values/kinds';
 import { type Call, forEachItem } from './call';
 import {
   adopt,
   blankModel,
+  claimedBy,
+  derive,
   deriveOrExplain,
   type Draft,
   fingerprintsOf,
@@ -19,23 +30,38 @@ import {
   runSealing,
   toRow,
 } from './draft';
-import { type Edit, stampsOnChange } from './edit';
+import type { Edit } from './edit';
 import { runPrefix, runSuffix } from './hooks';
 import { applyIncrement } from './increments';
 import { addExtras } from './input';
 import { identityOfKey, identityOfRow, keyOfModel, versionConflict } from './keys';
+import { addStamps, stampsOnChange } from './stamps';
 import type { UpdateItem } from './store';
 import { storeOf } from './stores';
 
 interface UpdateDraft extends Draft {
   readonly stored: Row;
   readonly given: Values;
+  readonly unreadable: readonly FieldPlan[] | undefined;
   changed: readonly FieldPlan[];
 }
 
-/** Applies edits to rows that the call has locked: merge, Prefix, derive, validate, hash, store, Suffix. */
-export async function rewrite(call: Call, edits: readonly Edit[], rows: readonly Row[]): Promise<Values[]> {
+/**
+ * Applies edits to rows that the call has locked: merge, Prefix, derive, access, validate, hash, store, Suffix. A restore
+ * has been judged by its caller.
+ */
+export async function rewrite(
+  call: Call,
+  given: readonly Edit[],
+  rows: readonly Row[],
+  isRestore = false,
+): Promise<Values[]> {
   const { plan } = call;
+  const isJudged = !isRestore && needsJudging(call, 'update');
+  if (isJudged) await requireWritable(call, 'update', given, rows);
+  const unreadable = isJudged && plan.ruled.length > 0 ? await unreadableFields(call, rows) : undefined;
+  const edits = unreadable ? given.map((edit, position) => keeping(edit, unreadable[position] ?? [])) : given;
+  const revived = isRestore ? plan.deletedAt : undefined;
   const hasHooks = call.host.hasHooks('update');
   let drafts: UpdateDraft[] = [];
   await forEachItem(edits, (edit, position) => {
@@ -43,7 +69,8 @@ export async function rewrite(call: Call, edits: readonly Edit[], rows: readonly
     if (plan.version && edit.version !== undefined && edit.version !== stored[plan.version.column])
       throw versionConflict(plan);
     call.previous.set(identityOfRow(plan, stored), stored);
-    const draft = openDraft(plan, edit, stored);
+    const draft = openDraft(plan, edit, stored, unreadable?.[position]);
+    if (revived) draft.model[revived.name] = null;
     drafts.push(draft);
     return call.host.overrides('merge') ? mergeByOverride(call, draft) : undefined;
   });
@@ -52,23 +79,81 @@ export async function rewrite(call: Call, edits: readonly Edit[], rows: readonly
 
   const check = (draft: UpdateDraft): Promise<void> | undefined => {
     draft.changed = plan.fields.filter((field) => isChanged(field, draft));
-    for (const { name, readonly } of draft.changed) {
-      if (readonly) draft.errors.add(name, 'readonly', `${name} cannot be changed after create`);
-    }
-    return requireValid(plan, draft, new Set(draft.changed.map((field) => field.name)));
+    return isJudged ? undefined : requireValidChange(plan, draft);
   };
   await forEachItem(drafts, (draft) => {
     restoreKept(plan, draft);
+    if (revived) draft.model[revived.name] = null;
     return hasDerivations(plan) ? deriveOrExplain(plan, draft, true).then(() => check(draft)) : check(draft);
   });
+  const writes = isJudged ? drafts.map((draft) => writeOf(plan, draft)) : [];
+  if (isJudged) {
+    await requireAllowed(call, 'update', writes);
+    await forEachItem(drafts, (draft) => requireValidChange(plan, draft));
+  }
   const items = await toItems(call, drafts);
   const written = await storeOf(call).update(call, items);
-  if (plan.polymorphic.length > 0) await requirePolymorphicParents(call, items, written);
-  const models = hydrateAll(plan, written);
-  return hasHooks ? runSuffix(call, drafts, models) : models;
+  if (isJudged && judgesStoredRow(call, 'update')) {
+    await requireAllowed(
+      call,
+      'update',
+      writes.map((write, position) => ({ ...write, rows: [written[position] as Row] })),
+    );
+  }
+  if (checkedReferencesOf(call.host).length > 0) await requireReferences(call, items, written);
+  return concealing(call, written, () => {
+    const models = hydrateAll(plan, written);
+    return hasHooks ? runSuffix(call, drafts, models) : models;
+  });
 }
 
-function openDraft(plan: Plan, { values, extras, errors, index }: Edit, stored: Row): UpdateDraft {
+/** Asks the access rules about an edit as the caller gave it, and writes nothing. */
+export async function judgeEdit(call: Call, edit: Edit, stored: Row): Promise<void> {
+  const { plan } = call;
+  if (!needsJudging(call, 'update')) return;
+  const draft = openDraft(plan, edit, stored, (await unreadableFields(call, [stored]))[0]);
+  await derive(plan, draft.model, true).catch(() => undefined);
+  draft.changed = plan.fields.filter((field) => isChanged(field, draft));
+  await requireAllowed(call, 'update', [writeOf(plan, draft)]);
+}
+
+function requireValidChange(plan: Plan, draft: UpdateDraft): Promise<void> | undefined {
+  for (const { name, readonly } of draft.changed) {
+    if (readonly) draft.errors.add(name, 'readonly', `${name} cannot be changed after create`);
+  }
+  return requireValid(plan, draft, new Set(draft.changed.map((field) => field.name)));
+}
+
+/** A `replace` does not reset what its caller has never seen. */
+function keeping(edit: Edit, unreadable: readonly FieldPlan[]): Edit {
+  const values = { ...edit.values };
+  for (const field of unreadable) if (edit.omitted?.includes(field)) delete values[field.name];
+  return { ...edit, values };
+}
+
+function writeOf(plan: Plan, { index, model, stored, changed, claimed = [], unreadable = [] }: UpdateDraft): Write {
+  return {
+    index,
+    model,
+    oldModel: hydrate(plan, stored),
+    rows: [
+      stored,
+      {
+        ...stored,
+        ...proposedValues(
+          changed.filter((field) => !field.transient),
+          model,
+        ),
+      },
+    ],
+    // To let a caller repeat a value that it may not read would let it guess that value.
+    fields: claimed.filter((field) => changed.includes(field) || unreadable.includes(field)),
+    answers: new Map(),
+  };
+}
+
+function openDraft(plan: Plan, edit: Edit, stored: Row, unreadable?: readonly FieldPlan[]): UpdateDraft {
+  const { values, extras, errors, index } = edit;
   // A value that was given is plain text, even if it is the stored hash itself.
   const keptHashes = plan.sealed
     .filter(({ name }) => !(name in values))
@@ -80,7 +165,8 @@ function openDraft(plan: Plan, { values, extras, errors, index }: Edit, stored: 
     model[name] = value instanceof Increment ? applyIncrement(field, model[name], value as Increment, errors) : value;
   }
   addExtras(plan, model, extras);
-  return { model, errors, index, stored, given: values, changed: [] };
+  const claimed = unreadable && claimedBy(plan, { ...edit, sealed: {} });
+  return { model, errors, index, stored, given: values, changed: [], claimed, unreadable };
 }
 
 function storedValueOf(field: FieldPlan, stored: Row): unknown {
@@ -139,15 +225,11 @@ function isChanged(field: FieldPlan, { model, stored, given }: UpdateDraft): boo
 }
 
 async function toItems(call: Call, drafts: readonly UpdateDraft[]): Promise<UpdateItem[]> {
-  const stamps = stampsOnChange(call.plan, call.timestamp);
-  const amounts = Object.entries(stamps.add);
+  let stamps: Assignments | undefined;
   const sealing: (() => Promise<unknown>)[] = [];
   const items = drafts.map(({ model, changed, stored, index, args }) => {
     const set = toRow(call.plan, model, sealing, changed);
-    if (Object.keys(set).length > 0) {
-      const stamped: Values = Object.assign(set, stamps.set);
-      for (const [column, amount] of amounts) stamped[column] = Number(stored[column] ?? 0) + Number(amount);
-    }
+    if (Object.keys(set).length > 0) addStamps(set, (stamps ??= stampsOnChange(call)), stored);
     return { stored, set, index, args };
   });
   if (sealing.length > 0) await runSealing(sealing);

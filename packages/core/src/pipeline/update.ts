@@ -4,7 +4,7 @@ import { QueryError, VersionConflictError } from '../errors/errors';
 import { FieldErrors } from '../errors/field-errors';
 import { hydrate } from '../model/hydrate';
 import { readGiven } from '../model/populate';
-import type { Plan } from '../plan/plan';
+import type { FieldPlan, Plan } from '../plan/plan';
 import { allOf, comparison } from '../query/filters';
 import { loadRows } from '../relations/load-rows';
 import { after, type Eventual } from '../values/eventual';
@@ -28,10 +28,10 @@ export function update(outer: Call, sources: readonly unknown[], replacing = fal
   return applyEdits(outer, (call) =>
     after(parseInputs(call, sources, { changesOnly: !replacing }), (inputs) => {
       const edits: Edit[] = [];
-      const add = (input: ParsedInput): Promise<void> | undefined =>
-        after(editOfOwnRow(plan, input), (edit) => void edits.push(edit));
+      const add = (input: ParsedInput, omitted?: readonly FieldPlan[]): Promise<void> | undefined =>
+        after(editOfOwnRow(plan, input), (edit) => void edits.push(omitted ? { ...edit, omitted } : edit));
       const adding = forEachItem(inputs, (input) =>
-        replacing ? resetOmitted(plan, input).then(() => add(input)) : add(input),
+        replacing ? resetOmitted(plan, input).then((omitted) => add(input, omitted)) : add(input),
       );
       return after(adding, () => edits);
     }),

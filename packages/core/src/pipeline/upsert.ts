@@ -1,11 +1,13 @@
+import { concealing } from '../access/conceal';
 import type { Row } from '../adapter/adapter';
-import { columnOf, tupleIdentity, valuesAt } from '../adapter/columns';
+import { tupleIdentity, valuesAt } from '../adapter/columns';
 import type { ColumnSchema } from '../adapter/table-schema';
 import { QueryError, UniqueViolationError, UnsupportedError, ValidationError } from '../errors/errors';
 import { FieldErrors } from '../errors/field-errors';
 import { storeValue, valueProblem } from '../model/field-values';
-import { hydrate } from '../model/hydrate';
-import type { FieldPlan, Plan } from '../plan/plan';
+import { hydrate, hydrateAll } from '../model/hydrate';
+import { describeColumn } from '../plan/describe-column';
+import { type FieldPlan, type Plan, uniqueFieldsOf } from '../plan/plan';
 import { nameOf, storedFieldNamed } from '../query/field-lookup';
 import { among, anyOf, matching } from '../query/filters';
 import { Increment } from '../query/op';
@@ -15,13 +17,14 @@ import { lockRows, selfReferences, sendBatch } from './adapter-store';
 import { type Call, splitAtRepeats } from './call';
 import { createIsOneStatement, createParsed, finishDrafts, openDrafts } from './create';
 import { derive } from './draft';
-import { editOf, stampsOnChange, versionNamedBy } from './edit';
+import { editOf, versionNamedBy } from './edit';
 import { updatesNeedRow } from './in-place';
 import { applyIncrement } from './increments';
 import { type ParsedInput, parseInputs } from './input';
 import { identityOfKey, keyFieldsOf, keyOfRow, type StoredKey } from './keys';
 import { methodStore } from './method-store';
 import { rewrite } from './rewrite';
+import { stampsOnChange } from './stamps';
 
 /** Each lost race leaves fewer rows to create, so this is reached only while others keep deleting them. */
 const MOST_ATTEMPTS = 20;
@@ -70,7 +73,8 @@ export async function upsert(outer: Call, sources: readonly unknown[], options: 
   });
 }
 
-function targetOf({ plan, host }: Call, { on, onConflict = 'update' }: UpsertChoice): Target {
+function targetOf(call: Call, { on, onConflict = 'update' }: UpsertChoice): Target {
+  const { plan, host } = call;
   if (onConflict !== 'update' && onConflict !== 'ignore')
     throw new QueryError("upsert's onConflict must be 'update' or 'ignore'.");
   const names =
@@ -79,7 +83,10 @@ function targetOf({ plan, host }: Call, { on, onConflict = 'update' }: UpsertCho
   const isKey = isSame(plan.keys.map((field) => field.name));
   const index = isKey
     ? undefined
-    : plan.indexes.find(({ unique, where, fields }) => unique && !where && isSame(fields));
+    : plan.indexes.find(
+        ({ unique, where, fields }) =>
+          unique && !where && (isSame(fields) || isSame([plan.tenant?.name ?? '', ...fields])),
+      );
   if (!isKey && !index) {
     throw new QueryError(
       `upsert's \`on\` must be the key of ${plan.name}, or the fields of a @unique() that has no \`where\`.`,
@@ -88,7 +95,9 @@ function targetOf({ plan, host }: Call, { on, onConflict = 'update' }: UpsertCho
   if (!isKey && host.storesItself('create')) {
     throw new UnsupportedError(`The repository of ${plan.name} has no database, so it can only upsert by key.`);
   }
-  const fields = index?.fields.map((name) => storedFieldNamed(plan, name)) ?? keyFieldsOf(plan);
+  const fields = index ? uniqueFieldsOf(plan, index).map((name) => storedFieldNamed(plan, name)) : keyFieldsOf(plan);
+  // Whether a row has a value would show in what comes back.
+  for (const field of fields) if (field !== plan.tenant) call.vantage.admit(field);
   const columns = fields.map((field) => field.column);
   return { fields, columns, nullsEqual: index?.nulls === 'equal', ignore: onConflict === 'ignore' };
 }
@@ -98,7 +107,7 @@ async function candidatesOf(call: Call, target: Target, sources: readonly unknow
   const inputs = await parseInputs(call, sources);
   // The target's values may be defaults or derived, so each row is drafted as a create would draft it.
   const drafts = await openDrafts(
-    plan,
+    call,
     inputs.map((input) => ({ ...input, errors: new FieldErrors() })),
   );
   const candidates: Candidate[] = [];
@@ -117,7 +126,7 @@ async function candidatesOf(call: Call, target: Target, sources: readonly unknow
 
 function identityOfLookup(call: Call, target: Target, lookup: StoredKey): unknown {
   if (call.host.storesItself('create')) return identityOfKey(lookup);
-  return tupleIdentity((target.schemas ??= target.columns.map((name) => columnOf(call.table, name))), lookup);
+  return tupleIdentity((target.schemas ??= target.fields.map((field) => describeColumn(call.plan, field))), lookup);
 }
 
 async function lockStored(call: Call, target: Target, candidates: readonly Candidate[]): Promise<(Row | undefined)[]> {
@@ -174,10 +183,7 @@ async function attemptUpsert(
         ),
       );
     if (target.ignore) {
-      place(
-        existing,
-        rows.map((row) => hydrate(plan, row)),
-      );
+      place(existing, await concealing(call, rows, () => hydrateAll(plan, rows)));
     } else if (rows.length > 0) {
       const edits = existing.map(({ input }, position) => editOf(plan, input, keyOfRow(plan, rows[position] as Row)));
       place(existing, await rewrite(call.as('update'), edits, rows));
@@ -199,7 +205,13 @@ function fromZero(plan: Plan, input: ParsedInput): ParsedInput {
 /** One statement does where each row is valid both ways, and nothing cares which way it went. */
 async function upsertInPlace(call: Call, target: Target, sources: readonly unknown[]): Promise<Values[] | undefined> {
   const { plan } = call;
-  if (target.ignore || target.nullsEqual || updatesNeedRow(call) || !createIsOneStatement(call, sources))
+  if (
+    plan.isScoped ||
+    target.ignore ||
+    target.nullsEqual ||
+    updatesNeedRow(call) ||
+    !createIsOneStatement(call, sources)
+  )
     return undefined;
   const { table } = call;
   // A row that turns out to exist would still be held to the checks and other uniques as a new one, and use up a number.
@@ -220,7 +232,7 @@ async function upsertInPlace(call: Call, target: Target, sources: readonly unkno
   if (!writesOnlyPlainly || !candidates.every(isSimple) || runsOf(call, target, candidates).length > 1)
     return undefined;
 
-  const drafts = await openDrafts(plan, inputs);
+  const drafts = await openDrafts(call, inputs);
   const items = await promised(() => finishDrafts(call, drafts)).catch((error: unknown) => {
     // It may still be a valid patch.
     if (error instanceof ValidationError) return undefined;
@@ -228,7 +240,7 @@ async function upsertInPlace(call: Call, target: Target, sources: readonly unkno
   });
   if (!items) return undefined;
   const update = written.map((field) => field.column);
-  const onConflict = { columns: target.columns, update, touch: stampsOnChange(plan, call.timestamp) };
+  const onConflict = { columns: target.columns, update, touch: stampsOnChange(call) };
   const request = Object.freeze({ table, rows: items.map((item) => item.row), onConflict });
   return (await sendBatch(call, items, (adapter, scope) => adapter.insert(request, scope))).map((row) =>
     hydrate(plan, row),

@@ -39,6 +39,8 @@ export function checkPlan(plan: Plan): void {
   for (const [decorator, flag] of [
     ['@version()', 'guardsWrites'],
     ['@extras()', 'extras'],
+    ['@tenant()', 'holdsTenant'],
+    ['@deletedAt()', 'marksDeletion'],
   ] as const) {
     const names = plan.fields.filter((field) => field[flag]).map((field) => field.name);
     if (names.length > 1) {
@@ -68,6 +70,11 @@ function fieldProblem(plan: Plan, field: FieldPlan): string | undefined {
 
 /** What works on a row would silently not work inside one, so it is refused. */
 export function checkEmbeddable(plan: Plan): void {
+  if (plan.isScoped || plan.ruled.length + plan.encrypted.length > 0) {
+    throw new ModelDefinitionError(
+      `${plan.name} is embedded in another model, where @access, @tenant, @deletedAt and @encrypted cannot work. Put them on the field that embeds it, or on that model.`,
+    );
+  }
   const field = plan.fields.find((candidate) => candidate.seal ?? candidate.stamp ?? candidate.increment);
   const isUnique = plan.table === undefined && plan.indexes.some((index) => index.unique);
   const what = field

@@ -95,6 +95,9 @@ function compile(modelClass: ModelConstructor): Plan {
       .filter(({ name, many }) => many && !draft.fields.has(`${name}Count`) && !relations.has(`${name}Count`))
       .map((relation) => [`${relation.name}Count`, relation]),
   );
+  const tenant = fields.find((field) => field.holdsTenant);
+  const deletedAt = fields.find((field) => field.marksDeletion);
+  const encrypted = fields.filter((field) => field.encryption);
   const plan: Plan = {
     modelClass,
     name: draft.name,
@@ -113,14 +116,23 @@ function compile(modelClass: ModelConstructor): Plan {
     relations,
     counts,
     members: [...fields, ...relations.values(), ...[...counts].map(([name, { hidden }]) => ({ name, hidden }))],
-    polymorphic: [...relations.values()].filter((relation) => relation.discriminator),
+    access: draft.access,
+    ruled: fields.filter((field) => field.access),
+    tenant,
+    deletedAt,
+    isScoped: (draft.access ?? tenant ?? deletedAt) !== undefined,
+    encrypted,
     indexes: draft.indexes,
     checks: draft.checks,
     handlers: draft.handlers,
     classValidator,
     classTransformer,
     cleansInput: fields.some((field) => field.transforms.length > 0 || field.embedding !== undefined),
-    needsWholeRow: derived.some((field) => !field.readonly) || hasWholeModelRule || classValidator?.wholeModel === true,
+    needsWholeRow:
+      derived.some((field) => !field.readonly) ||
+      hasWholeModelRule ||
+      classValidator?.wholeModel === true ||
+      encrypted.length > 0,
   };
   checkPlan(plan);
   return plan;

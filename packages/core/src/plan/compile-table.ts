@@ -1,15 +1,17 @@
 import { columnsIn } from '../adapter/columns';
 import type { CheckSchema, ForeignKeySchema, IndexSchema, TableSchema } from '../adapter/table-schema';
+import { noteEncryptedTable } from '../encryption/encrypted-tables';
 import { ModelDefinitionError, QueryError } from '../errors/errors';
 import type { IndexDraft } from '../metadata/draft';
 import { compileFilter } from '../query/compile-filter';
 import { storedFieldNamed } from '../query/field-lookup';
+import { allOf, isNull } from '../query/filters';
 import { withinRow } from '../query/vantage';
 import { deepFreeze } from '../values/deep';
 import { embeddedPlanOf, planOf } from './compile-plan';
-import { describeColumn, typeOf } from './describe-column';
+import { describeColumn, digestColumnOf, storedColumnsOf, typeOf } from './describe-column';
 import { constraintName, identifierProblem } from './naming';
-import { isConstraint, type Plan } from './plan';
+import { isConstraint, type Plan, uniqueFieldsOf } from './plan';
 import { fieldError } from './resolve-field';
 
 const tables = new WeakMap<Plan, TableSchema>();
@@ -20,6 +22,7 @@ export function tableOf(plan: Plan): TableSchema {
   if (!table) {
     requireTypes(plan, new Set());
     tables.set(plan, (table = describeTable(plan)));
+    noteEncryptedTable(table, plan);
   }
   return table;
 }
@@ -27,11 +30,29 @@ export function tableOf(plan: Plan): TableSchema {
 /** The part of the table that a model's checks read, for a store that has no table and may know no other types. */
 export function checkedTableOf(plan: Plan): TableSchema {
   const checks = asDefinition(plan, () => checksOf(plan, plan.table ?? plan.name));
-  const names = checks.flatMap((check) => columnsIn(check.filter));
+  return {
+    ...valuesTableOf(
+      plan,
+      checks.flatMap((check) => columnsIn(check.filter)),
+    ),
+    checks,
+  };
+}
+
+/** Some of a model's columns as its rows have them inside Decorm, which is before any encryption. */
+export function valuesTableOf(plan: Plan, names: readonly string[]): TableSchema {
   const columns = plan.stored
     .filter((field) => names.includes(field.column))
     .map((field) => describeColumn(plan, field));
-  return { model: plan.name, name: plan.table ?? plan.name, columns, key: [], indexes: [], checks, foreignKeys: [] };
+  return {
+    model: plan.name,
+    name: plan.table ?? plan.name,
+    columns,
+    key: [],
+    indexes: [],
+    checks: [],
+    foreignKeys: [],
+  };
 }
 
 function describeTable(plan: Plan): TableSchema {
@@ -41,17 +62,25 @@ function describeTable(plan: Plan): TableSchema {
   const key = plan.keys.map((field) => field.column);
   const foreignKeys = foreignKeysOf(plan, name);
   const declared = asDefinition(plan, () => plan.indexes.map((index) => indexOf(plan, name, index)));
+  const searched = [plan.tenant?.column ?? [], ...plan.encrypted.map((field) => digestColumnOf(field) ?? [])].flat();
+  declared.push(...lookupIndexes(name, searched, key, declared));
   const table: TableSchema = {
     model: plan.name,
     name,
     schema: plan.options.schema,
-    columns: fields.map((field) => describeColumn(plan, field)),
+    columns: fields.flatMap((field) => storedColumnsOf(plan, field)),
     key,
     indexes: withoutRepeats([...declared, ...foreignKeyIndexes(name, foreignKeys, key, declared)]),
     checks: withoutRepeats(asDefinition(plan, () => [...checksOf(plan, name), ...enumChecksOf(plan, name)])),
     foreignKeys: withoutRepeats(foreignKeys),
   };
-  for (const { name: identifier } of [table, { name: table.schema ?? name }, ...table.indexes, ...table.checks]) {
+  for (const { name: identifier } of [
+    table,
+    { name: table.schema ?? name },
+    ...table.columns,
+    ...table.indexes,
+    ...table.checks,
+  ]) {
     const problem = identifierProblem(identifier);
     if (problem) throw new ModelDefinitionError(`In ${plan.name}, "${identifier}" ${problem}. Choose another name.`);
   }
@@ -74,13 +103,19 @@ function requireTypes(plan: Plan, seen: Set<Plan>): void {
 }
 
 function indexOf(plan: Plan, table: string, index: IndexDraft): IndexSchema {
-  const fields = index.fields.map((name) => storedFieldNamed(plan, name));
+  const fields = uniqueFieldsOf(plan, index).map((name) => storedFieldNamed(plan, name));
   const incomparable = fields.find((field) => field.seal ?? (field.type === 'json' || field.array));
   if (index.unique && incomparable) {
     throw fieldError(plan, incomparable, 'is hashed, JSON or an array, which cannot be @unique().');
   }
-  const columns = fields.map((field) => field.column);
-  const where = index.where === undefined ? undefined : compileFilter(withinRow(plan), index.where);
+  const opaque = fields.find((field) => field.encryption && !field.encryption.searchable);
+  if (opaque) throw fieldError(plan, opaque, 'is encrypted, so an index needs @encrypted({ searchable: true }).');
+  const columns = fields.map((field) => digestColumnOf(field) ?? field.column);
+  const parts = [
+    ...(index.where === undefined ? [] : [compileFilter(withinRow(plan), index.where)]),
+    ...(index.unique && plan.deletedAt ? [isNull(plan.deletedAt.column)] : []),
+  ];
+  const where = parts.length > 0 ? allOf(parts) : undefined;
   const nullsEqual = index.nulls === 'equal';
   const variant = where !== undefined || nullsEqual ? [where, nullsEqual] : undefined;
   const name = index.name ?? constraintName(table, columns, index.unique ? 'key' : 'idx', variant);
@@ -95,8 +130,8 @@ function checksOf(plan: Plan, table: string): CheckSchema[] {
 }
 
 function enumChecksOf(plan: Plan, table: string): CheckSchema[] {
-  return plan.stored.flatMap(({ column, allowedValues: values, array, seal, options }): CheckSchema[] => {
-    if (!values || array || seal || options.codec || options.dbType !== undefined) return [];
+  return plan.stored.flatMap(({ column, allowedValues: values, array, seal, encryption, options }): CheckSchema[] => {
+    if (!values || array || seal || encryption || options.codec || options.dbType !== undefined) return [];
     const filters = [{ op: 'isNull', column } as const, { op: 'in', column, values } as const];
     return [{ name: constraintName(table, [column], 'enum'), filter: { op: 'or', filters } }];
   });
@@ -120,6 +155,24 @@ function foreignKeysOf(plan: Plan, table: string): ForeignKeySchema[] {
       },
     };
   });
+}
+
+/** For the tenant, which every query names, and for digests, which exist to be searched. */
+function lookupIndexes(
+  table: string,
+  columns: readonly string[],
+  key: readonly string[],
+  declared: readonly IndexSchema[],
+): IndexSchema[] {
+  const leading = [key[0], ...declared.filter((index) => !index.where).map((index) => index.columns[0])];
+  return columns
+    .filter((column) => !leading.includes(column))
+    .map((column) => ({
+      name: constraintName(table, [column], 'idx'),
+      columns: [column],
+      unique: false,
+      nullsEqual: false,
+    }));
 }
 
 /** Without these, each delete of a parent would read all of its children's table. */

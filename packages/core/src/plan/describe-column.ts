@@ -34,8 +34,28 @@ export function describeColumn(plan: Plan, field: FieldPlan): ColumnSchema {
     dbDefault,
     dbGenerated,
     renamedFrom,
+    isTenant: field.holdsTenant,
     backfill: field.nullable ? undefined : backfillOf(field),
   };
+}
+
+/** Undefined unless the field is encrypted and searchable. */
+export function digestColumnOf({ column, encryption }: FieldPlan): string | undefined {
+  return encryption?.searchable ? `${column}_digest` : undefined;
+}
+
+/** What the table has for a field. An encrypted one is text, whatever its type. */
+export function storedColumnsOf(plan: Plan, field: FieldPlan): ColumnSchema[] {
+  if (!field.encryption) return [describeColumn(plan, field)];
+  const { renamedFrom } = field.options;
+  const text = { field: field.name, type: 'string', array: false, increment: false } as const;
+  const digest = digestColumnOf(field);
+  return [
+    { ...text, name: field.column, nullable: field.nullable, renamedFrom },
+    ...(digest === undefined
+      ? []
+      : [{ ...text, name: digest, nullable: true, renamedFrom: renamedFrom && `${renamedFrom}_digest` }]),
+  ];
 }
 
 function backfillOf(field: FieldPlan): JsonValue | undefined {

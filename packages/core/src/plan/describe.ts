@@ -22,6 +22,7 @@ export interface FieldDescription {
   readonly readonly: boolean;
   readonly hidden: boolean;
   readonly hashed: boolean;
+  readonly encrypted: boolean;
   readonly sortable: boolean;
   readonly length?: number;
   readonly precision?: number;
@@ -59,6 +60,10 @@ export interface ModelDescription {
   readonly key: readonly string[];
   /** The name of the `@version()` field. */
   readonly version?: string;
+  /** The name of the `@tenant()` field. */
+  readonly tenant?: string;
+  /** The name of the `@deletedAt()` field. */
+  readonly deletedAt?: string;
   readonly fields: Readonly<Record<string, FieldDescription>>;
   readonly relations: Readonly<Record<string, RelationDescription>>;
   readonly indexes: readonly {
@@ -99,6 +104,8 @@ function describePlan(plan: Plan): ModelDescription {
     order,
     key: plan.keys.map((field) => field.name),
     version: plan.version?.name,
+    tenant: plan.tenant?.name,
+    deletedAt: plan.deletedAt?.name,
     fields: Object.fromEntries(plan.fields.map((field) => [field.name, describeField(field)])),
     relations: Object.fromEntries(relations.map((relation) => [relation.name, relation])),
     indexes: plan.indexes.map(({ fields, unique, where }) => ({ fields, unique, partial: where !== undefined })),
@@ -119,7 +126,9 @@ function describeField(field: FieldPlan): FieldDescription {
     readonly: field.readonly || isManaged(field),
     hidden,
     hashed: field.seal !== undefined,
-    sortable: options.sortable !== false && !hidden && !field.transient && type !== 'json' && !field.array,
+    encrypted: field.encryption !== undefined,
+    sortable:
+      options.sortable !== false && !hidden && !field.encryption && !field.transient && type !== 'json' && !field.array,
     length: limits.length,
     precision: limits.precision,
     scale: limits.scale,

@@ -55,7 +55,12 @@ function link(model: ModelDraft, declared: RelationDraft, others: OtherModels): 
 
 function onlyRequiredOrHidden(field: Field): boolean {
   const additions = Object.keys(field.options).length + field.rules.length + field.transforms.length;
-  return additions === 0 && !field.key && !field.readonly && !field.embedding && !field.derivation;
+  return (
+    additions === 0 &&
+    !field.key &&
+    !field.readonly &&
+    !(field.embedding ?? field.derivation ?? field.access ?? field.encryption ?? field.stamp)
+  );
 }
 
 export function modelAt(model: { name: string }, relation: RelationDraft, target: unknown): ModelConstructor {

@@ -1,5 +1,13 @@
 import { qualifiedName } from '../adapter/columns';
-import type { Field, HandlerEntry, IndexDraft, ModelDraft, RelationDraft, RelationKind } from '../metadata/draft';
+import type {
+  Field,
+  HandlerEntry,
+  IndexDraft,
+  ModelDraft,
+  RelationDraft,
+  RelationKind,
+  RulesByOperation,
+} from '../metadata/draft';
 import type { ModelConstructor, ModelOptions } from '../metadata/options';
 import type { ClassTransformerPlan } from '../validation/class-transformer';
 import type { ClassValidatorPlan } from '../validation/class-validator';
@@ -44,8 +52,15 @@ export interface Plan {
   readonly counts: ReadonlyMap<string, RelationPlan>;
   /** All that an instance may hold: fields, relations and their counts. */
   readonly members: readonly { readonly name: string; readonly hidden: boolean }[];
-  /** The polymorphic relations, which no backend can keep as a constraint. */
-  readonly polymorphic: readonly RelationPlan[];
+  /** Undefined where the rows are open to all. */
+  readonly access: Readonly<RulesByOperation> | undefined;
+  /** The fields that have access rules of their own. */
+  readonly ruled: readonly FieldPlan[];
+  readonly tenant: FieldPlan | undefined;
+  readonly deletedAt: FieldPlan | undefined;
+  /** A call may reach only some of its rows: it has rules, a tenant or soft delete. */
+  readonly isScoped: boolean;
+  readonly encrypted: readonly FieldPlan[];
   readonly indexes: readonly IndexDraft[];
   readonly checks: ModelDraft['checks'];
   readonly handlers: readonly HandlerEntry[];
@@ -53,7 +68,7 @@ export interface Plan {
   readonly classTransformer: ClassTransformerPlan | undefined;
   /** Some input has to be transformed before it is validated. */
   readonly cleansInput: boolean;
-  /** A derived field or a rule reads fields that an update may not bring. */
+  /** A derived field or a rule reads fields that an update may not bring, or only Decorm can compare its values. */
   readonly needsWholeRow: boolean;
 }
 
@@ -66,7 +81,9 @@ export function isManaged(field: FieldPlan): boolean {
 export function fillsItself(field: FieldPlan): boolean {
   const { options } = field;
   const hasDefault = options.default !== undefined || options.dbDefault !== undefined;
-  return hasDefault || field.increment || field.generate !== undefined || isManaged(field);
+  return (
+    hasDefault || field.increment || field.holdsTenant === true || field.generate !== undefined || isManaged(field)
+  );
 }
 
 /** Whether the table has a foreign key constraint for it. */
@@ -87,4 +104,9 @@ export function isConcealed(plan: Plan, { name, hidden }: { name: string; hidden
 /** Two models may share a table, and what refers to one then refers to the other. */
 export function tableIdentity({ table, name, options }: Plan): string {
   return qualifiedName({ name: table ?? name, schema: options.schema });
+}
+
+/** The fields of a unique index, in front of which a model that has a tenant puts that. */
+export function uniqueFieldsOf({ tenant }: Plan, { fields, unique, acrossTenants }: IndexDraft): readonly string[] {
+  return tenant && unique && !acrossTenants && !fields.includes(tenant.name) ? [tenant.name, ...fields] : fields;
 }

@@ -8,6 +8,13 @@ function refuseFiles(): Promise<never> {
   );
 }
 
+function aesGcm(direction: 'encrypt' | 'decrypt'): Platform['encrypt'] {
+  return async (raw, iv, additionalData, data) => {
+    const key = await crypto.subtle.importKey('raw', raw, 'AES-GCM', false, [direction]);
+    return new Uint8Array(await crypto.subtle[direction]({ name: 'AES-GCM', iv, additionalData }, key, data));
+  };
+}
+
 export const platform: Platform = {
   hasAsyncContext: false,
   // Browsers have no async context, so the value lasts only until the first `await`.
@@ -29,6 +36,8 @@ export const platform: Platform = {
   afterThisTick: (work) => queueMicrotask(work),
   bcryptHash: (text, cost) => hash(text, cost),
   bcryptCompare: (text, stored) => compare(text, stored),
+  encrypt: aesGcm('encrypt'),
+  decrypt: aesGcm('decrypt'),
   toBase64: (bytes) => btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join('')),
   fromBase64: (text) => Uint8Array.from(atob(text), (character) => character.charCodeAt(0)),
   readFile: refuseFiles,

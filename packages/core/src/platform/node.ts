@@ -1,7 +1,10 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { createCipheriv, createDecipheriv } from 'node:crypto';
 import { runBcrypt } from './bcrypt-workers';
 import { readFile, replaceFile } from './files';
 import type { AsyncSlot, Platform } from './platform';
+
+const TAG_BYTES = 16;
 
 export const platform: Platform = {
   hasAsyncContext: true,
@@ -12,6 +15,15 @@ export const platform: Platform = {
   afterThisTick: (work) => process.nextTick(work),
   bcryptHash: (text, cost) => runBcrypt({ text, cost }) as Promise<string>,
   bcryptCompare: (text, hash) => runBcrypt({ text, hash }) as Promise<boolean>,
+  encrypt(key, nonce, bound, data) {
+    const cipher = createCipheriv('aes-256-gcm', key, nonce).setAAD(bound);
+    return Buffer.concat([cipher.update(data), cipher.final(), cipher.getAuthTag()]);
+  },
+  decrypt(key, nonce, bound, data) {
+    const cipher = createDecipheriv('aes-256-gcm', key, nonce, { authTagLength: TAG_BYTES }).setAAD(bound);
+    cipher.setAuthTag(data.subarray(-TAG_BYTES));
+    return Buffer.concat([cipher.update(data.subarray(0, -TAG_BYTES)), cipher.final()]);
+  },
   toBase64: (bytes) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength).toString('base64'),
   // A copy, because a small Buffer is a view of memory that other Buffers share.
   fromBase64: (text) => new Uint8Array(Buffer.from(text, 'base64')),

@@ -13,6 +13,9 @@ export interface Platform {
   afterThisTick(work: () => void): void;
   bcryptHash(text: string, cost: number): Promise<string>;
   bcryptCompare(text: string, hash: string): Promise<boolean>;
+  /** AES-256-GCM, with the tag after the ciphertext. `bound` is authenticated and not stored. */
+  encrypt(key: Uint8Array, nonce: Uint8Array, bound: Uint8Array, data: Uint8Array): Uint8Array | Promise<Uint8Array>;
+  decrypt(key: Uint8Array, nonce: Uint8Array, bound: Uint8Array, data: Uint8Array): Uint8Array | Promise<Uint8Array>;
   toBase64(bytes: Uint8Array): string;
   fromBase64(text: string): Uint8Array;
   readFile(path: string): Promise<Uint8Array>;

@@ -20,7 +20,7 @@ import { compileConditions } from './compile-filter';
 import { directionsOf } from './compile-order';
 import { compileWhere, namesOf, ROW_OPTIONS, sliceOf } from './compile-query';
 import { EVERY_ROW } from './filters';
-import { type Path, resolvePath, resolveSortable } from './path';
+import { type Path, refuseEncrypted, resolvePath, resolveSortable } from './path';
 import type { Vantage } from './vantage';
 
 export const AGGREGATE_OPTIONS = [...ROW_OPTIONS, 'groupBy', 'compute', 'having'];
@@ -158,6 +158,7 @@ function compileComputation(vantage: Vantage, { fn, operands }: Aggregate): [Com
     const distinct = (options as Values | undefined)?.distinct === true;
     const path =
       operands.length === 0 ? undefined : distinct ? resolveSortable(vantage, name, use) : resolvePath(vantage, name);
+    if (path) refuseEncrypted(path, use);
     return [{ fn, ...(path && { source: path.source, distinct }) }, { field: numberField('integer') }];
   }
   const path = resolveSortable(vantage, name, use);

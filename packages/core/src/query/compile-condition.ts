@@ -6,7 +6,7 @@ import { allOf, anyOf, NO_ROW, not, tested } from './filters';
 import { endsInEscape, escapeLike } from './like';
 import { Operator } from './op';
 import { storeItem, storeOperand } from './operand';
-import { hasOrder, type Path } from './path';
+import { hasOrder, type Path, refuseEncrypted } from './path';
 import { portableRegexp } from './regexp';
 
 /** Well within what SQLite takes once each character is spelt in all of its cases. */
@@ -19,6 +19,8 @@ const OPPOSITES: Readonly<Record<string, string>> = {
   notLike: 'like',
   notIlike: 'ilike',
 };
+
+const EQUALITIES = ['eq', 'in', 'isNull'];
 
 /** The value that a condition is about. */
 export type Subject = Pick<Path, 'plan' | 'field' | 'source'>;
@@ -40,12 +42,14 @@ export function compileCondition(subject: Subject, condition: unknown): Filter {
 }
 
 function compare({ plan, field, source }: Subject, op: 'eq' | 'gt' | 'gte' | 'lt' | 'lte', value: unknown): Filter {
+  if (!field.encryption?.searchable) refuseEncrypted({ plan, field }, 'a filter');
   if (op === 'eq' || hasOrder(field)) return tested(source, { op, value: storeOperand(plan, field, value) });
   throw new QueryError(`${plan.name}.${field.name} has no order, so it can only be compared for equality.`);
 }
 
 function compileTest(subject: Subject, name: string, [first, second]: readonly unknown[], use: string): Filter {
   const { plan, field, source } = subject;
+  if (!field.encryption?.searchable || !EQUALITIES.includes(name)) refuseEncrypted(subject, 'this filter');
   switch (name) {
     case 'eq':
     case 'gt':

@@ -1,7 +1,7 @@
 import type { Filter } from '../adapter/filter';
 import { QueryError } from '../errors/errors';
 import type { RelationPlan } from '../plan/plan';
-import { leadsTo } from '../relations/joins';
+import { admitRoute, leadsTo } from '../relations/joins';
 import { routesOf } from '../relations/routes';
 import { isPlainObject, kindOf } from '../values/kinds';
 import { compileCondition, compileLogic } from './compile-condition';
@@ -45,7 +45,10 @@ function onPath(path: Path, condition: unknown): Filter {
   if (through && path.relations.every(({ kind }) => kind === 'belongsTo')) {
     const filter = compileCondition({ ...path, source: inside ? { column, inside } : { column } }, condition);
     if (!holdsForNull(filter))
-      return through.reduceRight((where, join) => exists(Object.freeze({ ...join, where })), filter);
+      return through.reduceRight(
+        (where, join) => exists(Object.freeze({ ...join, where: allOf([where, join.where]) })),
+        filter,
+      );
   }
   return compileCondition(path, condition);
 }
@@ -57,6 +60,7 @@ function holdsForNull(filter: Filter): boolean {
 }
 
 function onRelation(vantage: Vantage, relation: RelationPlan, condition: unknown): Filter {
+  for (const route of routesOf(vantage.plan, relation)) admitRoute(vantage, route);
   const related = (where: unknown, opposite = false): Filter =>
     anyOf(
       routesOf(vantage.plan, relation).map((route) =>
@@ -77,11 +81,4 @@ function onRelation(vantage: Vantage, relation: RelationPlan, condition: unknown
     ? 'many rows. Filter it with Op.some(), Op.none() or Op.every()'
     : 'one row. Filter it with Op.has()';
   throw new QueryError(`${vantage.plan.name}.${relation.name} is a relation to ${operators}.`);
-}
-
-/** For writes, where a filter that came out empty by accident must not mean every row. */
-export function compileRestrictingFilter(vantage: Vantage, where: unknown, method: string): Filter {
-  const filter = compileFilter(vantage, where);
-  if (filter !== EVERY_ROW || (where instanceof Operator && where.name === 'all')) return filter;
-  throw new QueryError(`The filter of ${method} restricts nothing. To reach every ${vantage.plan.name}, pass Op.all.`);
 }

@@ -21,7 +21,11 @@ export const keyOrderOf = oncePer((plan: Plan): readonly Ordering[] =>
 /** The steps of a sort, ending in the key so that no two rows tie. */
 export function compileOrder(vantage: Vantage, order: unknown): readonly Ordering[] {
   const { plan } = vantage;
-  if (order === undefined) return defaultOrderOf(plan);
+  if (order === undefined) {
+    const own = defaultOrderOf(plan);
+    // What a join finds depends on who asks.
+    return own.every(isOwnColumn) ? own : compileOrder(vantage, plan.options.order);
+  }
   const steps = directionsOf(plan.name, order).map(([name, direction]): Ordering =>
     Object.assign({}, resolveSortable(vantage, name, 'a sort').source, { direction }),
   );

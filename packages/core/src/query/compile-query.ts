@@ -3,6 +3,7 @@ import type { Filter, Ordering } from '../adapter/filter';
 import { QueryError } from '../errors/errors';
 import { checkOptions } from '../errors/options';
 import type { FieldPlan, Plan, RelationPlan } from '../plan/plan';
+import { admitRoute } from '../relations/joins';
 import { type Route, routesOf } from '../relations/routes';
 import { isList, isPlainObject, kindOf, type Values } from '../values/kinds';
 import { compileFilter } from './compile-filter';
@@ -10,11 +11,13 @@ import { compileOrder } from './compile-order';
 import { nameOf, relationNamed, storedFieldNamed } from './field-lookup';
 import { EVERY_ROW } from './filters';
 import { firstRowOrder } from './path';
+import type { Deleted } from './types';
 import type { Vantage } from './vantage';
 
 export const SHAPE_OPTIONS = ['select', 'include', 'withCount', 'maxIncluded', 'signal'];
 export const LOCK_OPTIONS = ['lock', 'skipLocked', 'noWait'];
-export const ROW_OPTIONS = ['where', 'order', 'limit', 'skip'];
+export const ROW_OPTIONS = ['where', 'order', 'limit', 'skip', 'deleted'];
+export const KEY_OPTIONS = [...SHAPE_OPTIONS, ...LOCK_OPTIONS, 'deleted'];
 const INCLUDE_OPTIONS = [...ROW_OPTIONS, 'select', 'include', 'withCount', 'recursive'];
 
 /** It also stops an `include` that contains itself. */
@@ -50,6 +53,7 @@ export interface Branch extends RowChoice {
   readonly route: Route;
   /** The order was asked for, and is not just the model's default. */
   readonly isOrdered: boolean;
+  readonly deleted: Deleted | undefined;
   readonly shape: Shape;
 }
 
@@ -59,6 +63,14 @@ export const WHOLE_ROW: Shape = Object.freeze({ includes: [], counts: [] });
 export function optionsOf(plan: Plan, method: string, query: unknown, known: readonly string[]): Values {
   checkOptions(`${method} of ${plan.name}`, query, known, QueryError);
   return (query ?? {}) as Values;
+}
+
+export function deletedOf(plan: Plan, deleted: unknown): Deleted | undefined {
+  if (deleted === undefined) return undefined;
+  if (!plan.deletedAt)
+    throw new QueryError(`${plan.name} has no @deletedAt(), so it keeps no deleted rows. Leave \`deleted\` out.`);
+  if (deleted === 'include' || deleted === 'only') return deleted;
+  throw new QueryError("A query's `deleted` must be 'include' or 'only'.");
 }
 
 export function compileWhere(vantage: Vantage, options: Values): Filter {
@@ -109,7 +121,8 @@ export function compileShape(vantage: Vantage, options: Values, depth = 0): Shap
       const relation = relationNamed(plan, name);
       return scope === false || scope === undefined ? [] : [compileInclude(vantage, relation, scope, depth)];
     }),
-    counts: withCount === undefined ? [] : namesOf(plan, 'withCount', withCount).map((name) => countable(plan, name)),
+    counts:
+      withCount === undefined ? [] : namesOf(plan, 'withCount', withCount).map((name) => countable(vantage, name)),
     maxIncluded: maxIncluded === undefined ? undefined : countOf('maxIncluded', maxIncluded),
     locking,
   };
@@ -129,9 +142,10 @@ function lockingOf({ lock, skipLocked = false, noWait = false }: Values): Lockin
   };
 }
 
-function countable(plan: Plan, name: string): RelationPlan {
+function countable(vantage: Vantage, name: string): RelationPlan {
+  const { plan } = vantage;
   const relation = relationNamed(plan, name);
-  routesOf(plan, relation);
+  for (const route of routesOf(plan, relation)) admitRoute(vantage, route);
   if (plan.counts.has(`${name}Count`)) return relation;
   throw new QueryError(
     relation.many
@@ -148,12 +162,16 @@ function compileInclude(vantage: Vantage, relation: RelationPlan, scope: unknown
   const options = scope === true ? {} : scope;
   checkOptions(subject, options, INCLUDE_OPTIONS, QueryError);
   const branches = routesOf(plan, relation).map((route): Branch => {
+    admitRoute(vantage, route);
     const target = (route.down ? vantage.visit(route.down.child) : vantage).visit(route.target);
     const shape = compileShape(target, options, depth + 1);
     const isFirstOnly = relation.kind === 'hasOne' && options.order === undefined;
     const { where, limit, skip, order: asked } = compileRowChoice(target, options);
     const order = isFirstOnly ? firstRowOrder(route.target) : asked;
-    return { where, order, limit, skip, route, isOrdered: options.order !== undefined, shape };
+    // Of a polymorphic relation's models, some may keep deleted rows and others not.
+    const isAboutOthers = relation.discriminator && options.deleted === 'include' && !route.target.deletedAt;
+    const deleted = isAboutOthers ? undefined : deletedOf(route.target, options.deleted);
+    return { where, order, limit, skip, route, isOrdered: options.order !== undefined, deleted, shape };
   });
   const { recursive = false } = options;
   if (recursive === false) return { relation, branches };

@@ -63,3 +63,8 @@ export function among(columns: readonly string[], tuples: readonly (readonly Jso
   const frozen = Object.freeze(tuples.map((tuple) => Object.freeze(tuple)));
   return Object.freeze({ op: 'tupleIn', columns: Object.freeze([...columns]), tuples: frozen });
 }
+
+export function hasJoin(filter: Filter): boolean {
+  if ('filters' in filter) return filter.filters.some(hasJoin);
+  return filter.op === 'not' ? hasJoin(filter.filter) : 'join' in filter || ('through' in filter && !!filter.through);
+}

@@ -4,7 +4,7 @@ import { quoteName } from '../errors/suggest';
 import { embeddedPlanOf } from '../plan/compile-plan';
 import { describeColumn } from '../plan/describe-column';
 import { type FieldPlan, isConcealed, type Plan, type RelationPlan } from '../plan/plan';
-import { joinDown, joinUp } from '../relations/joins';
+import { admitRoute, joinDown, joinUp } from '../relations/joins';
 import { type Reference, routesOf } from '../relations/routes';
 import { deepFreeze } from '../values/deep';
 import { oncePer } from '../values/once';
@@ -28,7 +28,9 @@ export interface Path {
 
 export function resolvePath(start: Vantage, given: unknown): Path {
   const name = nameOf(start.plan, given);
-  return ownPathsOf(start.plan).get(name) ?? followPath(start, name);
+  const own = ownPathsOf(start.plan).get(name);
+  if (own) start.admit(own.field);
+  return own ?? followPath(start, name);
 }
 
 const ownPathsOf = oncePer(
@@ -49,7 +51,9 @@ function followPath(start: Vantage, name: string): Path {
   let isBehindHidden = false;
   let vantage = start;
   for (let relation; steps.length > 1 && (relation = vantage.plan.relations.get(steps[0] ?? '')); steps.shift()) {
-    const [{ target, down, up }] = routesOf(vantage.plan, requireSingle(vantage.plan, relation));
+    const [route] = routesOf(vantage.plan, requireSingle(vantage.plan, relation));
+    const { target, down, up } = route;
+    admitRoute(vantage, route);
     isBehindHidden ||= isConcealed(vantage.plan, relation);
     const joined = vantage.join(target);
     vantage = joined;
@@ -58,6 +62,8 @@ function followPath(start: Vantage, name: string): Path {
   }
   const [first = '', ...path] = steps;
   const outer = storedFieldNamed(vantage.plan, first);
+  vantage.admit(outer);
+  if (path.length > 0) refuseEncrypted({ plan: vantage.plan, field: outer }, 'a path into it');
   const { plan, field, hidden } = enterEmbedded(vantage.plan, outer, path);
   const source: Source = {
     column: outer.column,
@@ -117,6 +123,13 @@ export function hasOrder(field: FieldPlan): boolean {
 /** A path whose values can be sorted and grouped. */
 export function resolveSortable(vantage: Vantage, name: unknown, purpose: string): Path {
   const path = resolvePath(vantage, name);
+  refuseEncrypted(path, purpose);
   if (hasOrder(path.field)) return path;
   throw new QueryError(`${path.plan.name}.${path.field.name} is JSON or an array, so ${purpose} cannot use it.`);
+}
+
+export function refuseEncrypted({ plan, field }: Pick<Path, 'plan' | 'field'>, purpose: string): void {
+  if (!field.encryption) return;
+  const fix = field.encryption.searchable ? 'It can only be tested for equality.' : 'For equality, make it searchable.';
+  throw new QueryError(`${plan.name}.${field.name} is encrypted, so ${purpose} cannot use it. ${fix}`);
 }

@@ -136,8 +136,16 @@ export interface Lockable {
   readonly noWait?: boolean;
 }
 
+/** Whether a query gives deleted rows as well as the others, or only those. */
+export type Deleted = 'include' | 'only';
+
+/** What a read of a model with `@deletedAt()` takes. */
+export interface WithDeleted {
+  readonly deleted?: Deleted | undefined;
+}
+
 /** What a read by key takes. */
-export interface KeyQuery<M> extends Shape<M>, Lockable {}
+export interface KeyQuery<M> extends Shape<M>, Lockable, WithDeleted {}
 
 /** What a call that returns rows can be told about them. */
 export interface Shape<M> extends Selection<M>, Cancellable {
@@ -146,7 +154,7 @@ export interface Shape<M> extends Selection<M>, Cancellable {
 }
 
 /** Which rows are wanted, in which order. */
-export interface Scope<M> {
+export interface Scope<M> extends WithDeleted {
   readonly where?: Where<M>;
   /** Defaults to the model's own order. The key breaks ties, and nulls come last when ascending. */
   readonly order?: Order<M>;
@@ -202,7 +210,7 @@ export type Figures<M> = Readonly<Record<string, Aggregate<'count' | 'sum' | 'av
 
 /** What `aggregate` takes. `Row` is the type of the rows that it gives. */
 export interface AggregateQuery<M, Group = Path<M>, Compute = Figures<M>, Row = Record<string, unknown>>
-  extends Limited, Cancellable {
+  extends Limited, Cancellable, WithDeleted {
   readonly where?: Where<M>;
   readonly groupBy?: readonly Group[];
   readonly compute?: Compute & { readonly [K in keyof Compute]: Summable<M, Compute[K]> };

@@ -1,7 +1,7 @@
 import { isOwnColumn } from '../adapter/columns';
 import { NotFoundError, QueryError } from '../errors/errors';
 import { loadValue } from '../model/field-values';
-import { selectRows } from '../pipeline/adapter-store';
+import { aggregateRows, selectRows } from '../pipeline/adapter-store';
 import type { Call } from '../pipeline/call';
 import { lockingIn } from '../pipeline/row-locks';
 import { AGGREGATE_OPTIONS, compileAggregate } from '../query/compile-aggregate';
@@ -28,10 +28,10 @@ export const PLUCK_OPTIONS = [...ROW_OPTIONS, 'distinct', 'signal'];
 export function find(outer: Call, method: string, query: unknown, most = Infinity): Promise<Values[]> {
   return outer.start((call) => {
     const options = optionsOf(call.plan, method, query, FIND_OPTIONS);
-    const choice = compileRowChoice(call.host, options);
+    const choice = compileRowChoice(call.vantage, options);
     const limit = most < (choice.limit ?? Infinity) ? most : choice.limit;
     const { where, order, skip } = choice;
-    return findChosen(call, { where, order, limit, skip }, compileShape(call.host, options));
+    return findChosen(call, { where, order, limit, skip }, compileShape(call.vantage, options));
   });
 }
 
@@ -49,25 +49,25 @@ export async function findOneOrFail(call: Call, query: unknown): Promise<Values>
 
 export async function aggregate(call: Call, query: unknown): Promise<Values[]> {
   const { request, load } = compileAggregate(
-    call.host,
+    call.vantage,
     optionsOf(call.plan, 'aggregate', query, [...AGGREGATE_OPTIONS, 'signal']),
   );
-  return (await call.send('read', (adapter, scope) => adapter.aggregate(request, scope))).map(load);
+  return (await aggregateRows(call, request)).map(load);
 }
 
 export async function pluck(call: Call, given: unknown, query: unknown): Promise<unknown[]> {
-  const { plan, host } = call;
+  const { plan, vantage } = call;
   const name = nameOf(plan, given);
   const { distinct = false, ...options } = optionsOf(plan, 'pluck', query, PLUCK_OPTIONS);
   if (typeof distinct !== 'boolean') throw new QueryError("pluck's option distinct must be true or false.");
-  const { field, source } = resolvePath(host, name);
+  const { field, source } = resolvePath(vantage, name);
   if (distinct) {
     if (directionsOf(plan.name, options.order ?? {}).some(([other]) => other !== name)) {
       throw new QueryError(`The distinct values of ${name} can only be sorted by ${name} itself.`);
     }
     return (await aggregate(call, { ...options, groupBy: [name] })).map((row) => row[name]);
   }
-  const { where, ...choice } = compileRowChoice(host, options);
+  const { where, ...choice } = compileRowChoice(vantage, options);
   const column = isOwnColumn(source) ? source.column : '#value';
   const wanted = isOwnColumn(source) ? { columns: [column] } : { columns: [], also: { [column]: source } };
   return (await selectRows(call, where, { ...choice, ...wanted })).map((row) => loadValue(field, row[column] ?? null));

@@ -14,8 +14,8 @@ import { isAbsent, type Values } from '../values/kinds';
 import { findChosen } from './find';
 
 export const DEFAULT_PAGE_SIZE = 20;
-export const PAGINATE_OPTIONS = ['where', 'order', 'page', 'size', ...SHAPE_OPTIONS];
-export const SCROLL_OPTIONS = ['where', 'order', 'after', 'before', 'size', ...SHAPE_OPTIONS];
+export const PAGINATE_OPTIONS = ['where', 'order', 'deleted', 'page', 'size', ...SHAPE_OPTIONS];
+export const SCROLL_OPTIONS = ['where', 'order', 'deleted', 'after', 'before', 'size', ...SHAPE_OPTIONS];
 
 function sizeOf({ size = DEFAULT_PAGE_SIZE }: Values): number {
   return countOf('size', size, 1);
@@ -25,23 +25,25 @@ export async function paginate(call: Call, query: unknown): Promise<Page<Values>
   const options = optionsOf(call.plan, 'paginate', query, PAGINATE_OPTIONS);
   const [page, size] = [countOf('page', options.page === undefined ? 1 : options.page, 1), sizeOf(options)];
   const skip = Math.min((page - 1) * size, Number.MAX_SAFE_INTEGER);
-  const choice = { ...compileRowChoice(call.host, options), limit: size, skip };
-  const items = await findChosen(call, choice, compileShape(call.host, options));
+  const choice = { ...compileRowChoice(call.vantage, options), limit: size, skip };
+  const items = await findChosen(call, choice, compileShape(call.vantage, options));
   const isLast = items.length < size && (items.length > 0 || page === 1);
   const total = isLast ? skip + items.length : await countRows(call, choice.where);
   return { items, total, page, pages: Math.ceil(total / size) };
 }
 
 export async function scroll(call: Call, query: unknown): Promise<ScrollPage<Values>> {
-  const { plan, host, table } = call;
+  const { plan, vantage, table } = call;
   const options = optionsOf(plan, 'scroll', query, SCROLL_OPTIONS);
   keyFieldsOf(plan);
   const [{ where, order }, shape, size] = [
-    compileRowChoice(host, options),
-    compileShape(host, options),
+    compileRowChoice(vantage, options),
+    compileShape(vantage, options),
     sizeOf(options),
   ];
-  const secret = Object.keys(options.order ?? plan.options.order ?? {}).find((name) => resolvePath(host, name).hidden);
+  const secret = Object.keys(options.order ?? plan.options.order ?? {}).find(
+    (name) => resolvePath(vantage, name).hidden,
+  );
   if (secret)
     throw new QueryError(
       `A cursor would give away the hidden ${plan.name}.${secret}. Sort by another field, or use paginate().`,

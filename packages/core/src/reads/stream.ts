@@ -22,19 +22,20 @@ export async function* stream(outer: Call, query: unknown): AsyncGenerator<Value
   const call = (outer.outer.unit ? outer : outer.as('read', { ...outer.outer, unit: currentFrame().unit })).under(
     query,
   );
-  const { plan, host, table } = call;
+  const { plan, vantage, table } = call;
   const options = optionsOf(plan, 'stream', query, [...FIND_OPTIONS, 'batchSize']);
   const { batchSize = DEFAULT_BATCH_SIZE } = options;
   const size = Math.min(countOf('batchSize', batchSize, 1), LARGEST_BATCH);
-  const shape = compileShape(host, options);
+  const shape = compileShape(vantage, options);
   const request = Object.freeze({
     table,
-    ...compileRowChoice(host, options),
+    ...compileRowChoice(vantage, options),
     ...lockingIn(call, shape),
     columns: columnsFor(call, shape, plan.keys),
   });
+  const restricted = Object.freeze({ ...request, where: call.within(request.where) });
   const cursor = await whereRead(call).send(request.lock ? 'lock' : 'read', async (adapter, scope) =>
-    adapter.openCursor?.(request, scope),
+    adapter.openCursor?.(restricted, scope),
   );
   for await (const rows of cursor ? batchesOf(call, cursor, size) : batchesByKey(call, request, size)) {
     for (const model of await loadRows(whereRead(call), rows, shape)) {

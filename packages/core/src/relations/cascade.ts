@@ -1,7 +1,9 @@
+import { EVERY_STORED_ROW } from '../access/sight';
 import type { Row } from '../adapter/adapter';
 import { BackendErrors } from '../adapter/backend-errors';
 import type { Filter } from '../adapter/filter';
 import { inReferenceOrder } from '../database/schema';
+import { ModelDefinitionError } from '../errors/errors';
 import { anyRow, deleteRows, lockRows } from '../pipeline/adapter-store';
 import type { Call } from '../pipeline/call';
 import { identityOfKey, identityOfRow, keyFilter, type KeyItem, keyOfRow } from '../pipeline/keys';
@@ -9,7 +11,7 @@ import { lockPrevious } from '../pipeline/stores';
 import { updateWhere } from '../pipeline/update';
 import { tableOf } from '../plan/compile-table';
 import { isConstraint, type Plan, tableIdentity } from '../plan/plan';
-import { allOf, not } from '../query/filters';
+import { allOf, anyOf, comparison, EVERY_ROW, isNull, not } from '../query/filters';
 import { dependentsOf, needsPipeline } from './dependents';
 import { keysHeldBy, referringTo } from './held-keys';
 import { columnsOf } from './joins';
@@ -19,6 +21,8 @@ import { clearableFieldsOf, type Reference, routesOf } from './routes';
 export interface Removal {
   readonly call: Call;
   readonly items: readonly KeyItem[];
+  /** They are only marked as deleted. */
+  readonly isSoft: boolean;
   /** The rows as they were, where the stored ones have been changed to let others go first. */
   original?: readonly Row[];
 }
@@ -37,12 +41,13 @@ class Doomed {
     return this.#tables.get(table) as ReturnType<Doomed['of']>;
   }
 
-  /** The filter for the model's other rows. */
-  survivors(plan: Plan): Filter {
+  /** The filter for the model's other rows. To a parent that really goes, one that is only marked still refers. */
+  survivors(plan: Plan, ofSoftParent: boolean): Filter {
+    const going = [...this.of(plan).values()].filter(({ batch }) => ofSoftParent || !batch.isSoft);
     return not(
       keyFilter(
         plan,
-        [...this.of(plan).values()].map(({ row }) => keyOfRow(plan, row)),
+        going.map(({ row }) => keyOfRow(plan, row)),
       ),
     );
   }
@@ -50,50 +55,85 @@ class Doomed {
 
 /**
  * Finds all that deleting these rows takes along, level by level, and deals with the rows that refer to any of it and
- * stay. It gives the removals in an order that the constraints allow, with the caller's own last.
+ * stay. It gives the removals in an order that the constraints allow, with the caller's own last, and the time to mark
+ * the soft ones with. No row that was deleted before has that time, so that a restore can tell them apart.
  */
 export async function planCascade(
-  root: Call,
-  rootItems: readonly KeyItem[],
+  root: Removal,
   prepare: (call: Call, rows: readonly Row[]) => Promise<KeyItem[]>,
-): Promise<Removal[]> {
+): Promise<{ removals: Removal[]; time: Date }> {
   const doomed = new Doomed();
   const batches: Batch[] = [];
   const staying = new Map<Reference, Row[][]>();
-  const condemn = async (call: Call, items: readonly KeyItem[]): Promise<void> => {
-    const batch = { call, items, rows: await lockPrevious(call, items) };
+  const unseen: [Call, Filter][] = [];
+  const now = root.call.timestamp;
+  let time = now.getTime();
+  const condemn = async ({ call, items, isSoft }: Removal): Promise<void> => {
+    const batch = { call, items, isSoft, rows: await lockPrevious(call, items) };
     for (const row of batch.rows) doomed.of(call.plan).set(identityOfRow(call.plan, row), { row, batch });
     if (items.length > 0) batches.push(batch);
   };
-  await condemn(root, rootItems);
-  for (const { call, rows } of batches) {
-    for (const reference of dependentsOf(call.host).filter(needsPipeline)) {
+  await condemn(root);
+
+  for (const { call, rows, isSoft } of batches) {
+    for (const reference of dependentsOf(call.host).filter((one) =>
+      isSoft ? concernsSoftDelete(one) : needsPipeline(one),
+    )) {
       if (reference.onDelete !== 'cascade') {
         if (!staying.get(reference)?.push([...rows])) staying.set(reference, [[...rows]]);
         continue;
       }
-      const child = root.on(call.host.visit(reference.child), 'delete');
+      const child = root.call.on(call.host.visit(reference.child), 'delete').reaching(EVERY_STORED_ROW);
+      const { plan, host } = child;
       const where = referringTo(reference, rows);
-      if (!child.host.runsUserCode('delete', true) && dependentsOf(child.host).length === 0) {
-        await deleteRows(child, where);
+      if (!plan.isScoped && !host.runsUserCode('delete', true) && dependentsOf(host).length === 0) {
+        unseen.push([child, where]);
         continue;
       }
-      const known = doomed.of(child.plan);
-      const found = (await lockRows(child, where)).filter((row) => !known.has(identityOfRow(child.plan, row)));
-      if (found.length > 0) await condemn(child, await prepare(child, found));
+      const mark = isSoft ? plan.deletedAt?.column : undefined;
+      const recent = mark === undefined ? EVERY_ROW : anyOf([isNull(mark), comparison('gte', mark, now.toISOString())]);
+      const known = doomed.of(plan);
+      const found: Row[] = [];
+      for (const row of await lockRows(child, allOf([where, recent]))) {
+        const deletedAt = row[mark ?? ''];
+        if (typeof deletedAt === 'string') time = Math.max(time, Date.parse(deletedAt) + 1);
+        else if (!known.has(identityOfRow(plan, row))) found.push(row);
+      }
+      if (found.length === 0) continue;
+      if (root.isSoft && !isSoft && plan.deletedAt) throw wouldPurge(root.call.plan, reference);
+      await condemn({ call: child, items: await prepare(child, found), isSoft: mark !== undefined });
     }
   }
+  // Only now, since access rules may lead to these rows.
+  for (const [child, where] of unseen) await deleteRows(child, where);
   for (const [reference, parents] of staying) await release(root, reference, parents.flat(), doomed);
-  const ordered = childrenFirst(batches);
-  await untangle(ordered, doomed);
-  return ordered;
+  const removals = childrenFirst(batches);
+  await untangle(removals, doomed);
+  return { removals, time: new Date(time) };
+}
+
+/** What a restore could not put back waits for the purge: links, and keys that would be set to null. */
+function concernsSoftDelete({ child, onDelete, isLink }: Reference): boolean {
+  return onDelete !== 'set null' && !(onDelete === 'cascade' && isLink && !child.deletedAt);
+}
+
+function wouldPurge({ name }: Plan, { child, parent }: Reference): ModelDefinitionError {
+  return new ModelDefinitionError(
+    `Deleting this ${name} softly would remove rows of ${child.name} for good, since their ${parent.name} has no @deletedAt(). Give it one, or use purge().`,
+  );
 }
 
 /** Sets the reference to null in the rows that stay, or refuses if there are any. */
-async function release(root: Call, reference: Reference, parents: readonly Row[], doomed: Doomed): Promise<void> {
+async function release(root: Removal, reference: Reference, parents: readonly Row[], doomed: Doomed): Promise<void> {
   const { child, parent, fields, onDelete } = reference;
-  const call = root.on(root.host.visit(child), 'update');
-  const where = allOf([referringTo(reference, parents), ...(child.keys.length > 0 ? [doomed.survivors(child)] : [])]);
+  const isSoft = root.isSoft && parent.deletedAt !== undefined;
+  const call = root.call
+    .on(root.call.host.visit(child), 'update')
+    .reaching(isSoft ? { sees: 'all' } : EVERY_STORED_ROW);
+  const where = allOf([
+    referringTo(reference, parents),
+    ...(child.keys.length > 0 ? [doomed.survivors(child, isSoft)] : []),
+  ]);
   if (onDelete === 'set null') {
     await updateWhere(call, where, Object.fromEntries(clearableFieldsOf(reference).map(({ name }) => [name, null])));
   } else if (await anyRow(call, where)) {
@@ -117,7 +157,7 @@ async function untangle(ordered: readonly Batch[], doomed: Doomed): Promise<void
       const reference = routesOf(plan, relation)[0].up as Reference;
       const parents = doomed.of(reference.parent);
       const goesEarlier = (parent: Batch | undefined): boolean =>
-        parent !== undefined && (turns.get(parent) ?? 0) < turn;
+        parent !== undefined && !parent.isSoft && !batch.isSoft && (turns.get(parent) ?? 0) < turn;
       const tangled = rows.filter((row) =>
         keysHeldBy(reference, row).some((key) => goesEarlier(parents.get(identityOfKey(key))?.batch)),
       );

@@ -17,13 +17,13 @@ export function fieldsNeededFor(plan: Plan, { includes, counts }: Shape): FieldP
   return [...included, ...counts.flatMap((relation) => startOf(plan, relation))];
 }
 
-/** The columns to select, or undefined for all. Handlers always get whole rows. */
+/** The columns to select, or undefined for all. Handlers and the rules of fields always get whole rows. */
 export function columnsFor(
   { plan, host }: Call,
   shape: Shape,
   also: readonly FieldPlan[] = [],
 ): readonly string[] | undefined {
-  if (!shape.select || host.hasHooks('read')) return undefined;
+  if (!shape.select || host.hasHooks('read') || plan.ruled.length > 0) return undefined;
   const fields = [...new Set([...shape.select, ...fieldsNeededFor(plan, shape), ...also])];
   return columnsOf(fields.length > 0 ? fields : plan.stored.slice(0, 1));
 }

@@ -33,7 +33,8 @@ function referencesOf(plan: Plan): Reference[] {
     .flatMap(({ down, up }) => [down ?? [], up ?? []].flat());
 }
 
-function referencesIn(link: DatabaseLink): Map<string, Reference[]> {
+/** By the table that they refer to. */
+export function referencesIn(link: DatabaseLink): Map<string, Reference[]> {
   const cached = known.get(link);
   if (cached?.planCount === link.plans.size) return cached.byTable;
   // Both sides may declare one reference, and the models that only a relation names may declare more.
@@ -50,7 +51,9 @@ function referencesIn(link: DatabaseLink): Map<string, Reference[]> {
         columns,
         discriminator && parent.name,
       ]);
-      if (distinct.get(identity)?.onDelete === undefined) distinct.set(identity, reference);
+      const earlier = distinct.get(identity);
+      const isLink = earlier?.isLink ?? reference.isLink;
+      distinct.set(identity, { ...(earlier?.onDelete === undefined ? reference : earlier), isLink });
     }
   }
   const byTable = new Map<string, Reference[]>();

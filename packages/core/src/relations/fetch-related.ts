@@ -2,19 +2,19 @@ import type { Row, SelectRequest, Slice } from '../adapter/adapter';
 import { valuesAt } from '../adapter/columns';
 import type { Filter, Ordering } from '../adapter/filter';
 import { UnsupportedError } from '../errors/errors';
-import { selectRows } from '../pipeline/adapter-store';
+import { aggregateRows, selectRows } from '../pipeline/adapter-store';
 import type { Call } from '../pipeline/call';
 import type { Host } from '../pipeline/host';
 import type { StoredKey } from '../pipeline/keys';
 import type { FieldPlan, RelationPlan } from '../plan/plan';
 import { countingRequest } from '../query/compile-aggregate';
-import type { Branch } from '../query/compile-query';
-import { allOf, EVERY_ROW } from '../query/filters';
+import { type Branch, WHOLE_ROW } from '../query/compile-query';
+import { allOf, EVERY_ROW, exists } from '../query/filters';
 import { deepFreeze } from '../values/deep';
-import type { Allowance } from './allowance';
+import { Allowance } from './allowance';
 import { columnsFor } from './columns-needed';
 import { keyIdentifier, keysHeldBy, parentKeyOf, referringTo } from './held-keys';
-import { columnsOf, joinUp, leadsTo } from './joins';
+import { columnsOf, joinUp, leadsTo, ofParentType } from './joins';
 import { fetchParents } from './referenced-rows';
 import { type Reference, type Route, routesOf } from './routes';
 
@@ -41,14 +41,20 @@ export async function fetchRelated(
 ): Promise<(readonly Row[])[]> {
   const { route, where, order, shape, limit, skip } = branch;
   const { down, up } = route;
-  const target = call.on(hostAt(call, route), 'read');
+  const target = call.on(hostAt(call, route), 'read').under({ deleted: branch.deleted });
   if (down && !up) {
     const columns = columnsFor(target, shape, [...down.fields, ...also]);
-    return fetchChildren(childCallOf(call, down), down, rows, allowance, { where, order, columns, limit, skip });
+    return fetchChildren(childCallOf(call, down).under({ deleted: branch.deleted }), down, rows, allowance, {
+      where,
+      order,
+      columns,
+      limit,
+      skip,
+    });
   }
   const reference = up as Reference;
   const { keys, isSliced } = down
-    ? await fetchLinkedKeys(childCallOf(call, down), branch, rows, allowance)
+    ? await fetchLinkedKeys(childCallOf(call, down), target, branch, rows, allowance)
     : { keys: rows.map((row) => keysHeldBy(reference, row)), isSliced: false };
   // A list of keys has an order of its own.
   const isSorted = branch.isOrdered || (down !== undefined && !target.host.storesItself('read'));
@@ -65,6 +71,7 @@ export async function fetchRelated(
 
 async function fetchLinkedKeys(
   links: Call,
+  target: Call,
   { route, where, order, limit, skip }: Branch,
   rows: readonly Row[],
   allowance: Allowance,
@@ -74,10 +81,13 @@ async function fetchLinkedKeys(
   const isSliced = canJoin && (limit !== undefined || skip !== undefined);
   const throughLink = (step: Ordering): Ordering => ({
     ...step,
-    through: [joinUp(links.host.join(route.target), up), ...(step.through ?? [])],
+    through: [joinUp(target.vantage, up), ...(step.through ?? [])],
   });
   const found = await fetchChildren(links, down, rows, allowance, {
-    where: isSliced || (canJoin && where !== EVERY_ROW) ? leadsTo(links.host, { up }, () => where) : EVERY_ROW,
+    where:
+      isSliced || (canJoin && (where !== EVERY_ROW || target.plan.isScoped))
+        ? allOf([ofParentType(up), exists(joinUp(target.vantage, up, where))])
+        : EVERY_ROW,
     columns: columnsOf([...new Set([...down.fields, ...up.fields, ...(up.discriminator ? [up.discriminator] : [])])]),
     ...(isSliced && { order: deepFreeze(order.map(throughLink)), limit, skip }),
   });
@@ -148,11 +158,16 @@ export async function countRelated(call: Call, relation: RelationPlan, rows: rea
     return keys.map((held) => held.filter((key) => found.has(identify(key))).length);
   }
   const children = childCallOf(call, reference);
-  // No constraint keeps a bare link from leading nowhere.
-  const mayDangle = route.up?.isBareLink === true && children.host.sharesDatabaseWith(route.target);
-  const whole = mayDangle ? leadsTo(children.host, { up: route.up }, () => EVERY_ROW) : EVERY_ROW;
+  // No constraint keeps a bare link from leading nowhere, nor any link from leading out of the caller's reach.
+  const mayDangle = route.up !== undefined && (route.up.isBareLink === true || route.target.isScoped);
+  const canJoin = mayDangle && children.host.sharesDatabaseWith(route.target);
+  if (mayDangle && !canJoin && route.target.isScoped) {
+    const branch = { route, where: EVERY_ROW, order: [], isOrdered: false, deleted: undefined, shape: WHOLE_ROW };
+    return (await fetchRelated(call, branch, rows, new Allowance())).map((related) => related.length);
+  }
+  const whole = canJoin ? leadsTo(children.vantage, { up: route.up }, () => EVERY_ROW) : EVERY_ROW;
   const request = countingRequest(reference.child, allOf([referringTo(reference, rows), whole]), reference.fields);
-  const groups = await children.send('read', (adapter, scope) => adapter.aggregate(request, scope));
+  const groups = await aggregateRows(children, request);
   const names = request.result.columns.map(({ name }) => name);
   const counts = new Map(
     groups.map((row) => valuesAt(row, names)).map((values) => [identify(values.slice(0, -1)), values.at(-1)]),

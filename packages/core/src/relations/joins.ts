@@ -13,14 +13,14 @@ export function ofParentType({ discriminator, parent }: Reference): Filter {
   return discriminator ? comparison('eq', discriminator.column, parent.name) : EVERY_ROW;
 }
 
-export function joinDown({ table }: Joined, reference: Reference, where: Filter = EVERY_ROW): Join {
+export function joinDown({ table, scope }: Joined, reference: Reference, where: Filter = EVERY_ROW): Join {
   const [from, to] = [columnsOf(reference.parent.keys), columnsOf(reference.fields)];
-  return Object.freeze({ table, from, to, where: allOf([ofParentType(reference), where]) });
+  return Object.freeze({ table, from, to, where: allOf([ofParentType(reference), where, scope]) });
 }
 
 /** It does not look at a discriminator. */
-export function joinUp({ table }: Joined, { parent, fields }: Reference, where: Filter = EVERY_ROW): Join {
-  return Object.freeze({ table, from: columnsOf(fields), to: columnsOf(parent.keys), where });
+export function joinUp({ table, scope }: Joined, { parent, fields }: Reference, where: Filter = EVERY_ROW): Join {
+  return Object.freeze({ table, from: columnsOf(fields), to: columnsOf(parent.keys), where: allOf([where, scope]) });
 }
 
 /** The rows from which the route leads to one that matches the filter which `whereAt` gives for the target. */
@@ -36,4 +36,11 @@ export function leadsTo(
   if (!up) return whereAt(start);
   const parent = start.join(up.parent);
   return allOf([ofParentType(up), exists(joinUp(parent, up, whereAt(parent)))]);
+}
+
+/** Following a relation gives away the keys that it goes by. */
+export function admitRoute(start: Vantage, { down, up }: Route): void {
+  for (const { child, fields, discriminator } of [down ?? [], up ?? []].flat()) {
+    for (const field of [...fields, discriminator]) if (field?.access) (down ? start.visit(child) : start).admit(field);
+  }
 }

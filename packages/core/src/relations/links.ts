@@ -1,21 +1,27 @@
 import type { Row } from '../adapter/adapter';
+import type { Filter } from '../adapter/filter';
 import { aboutItem } from '../errors/batch-item';
 import { QueryError } from '../errors/errors';
 import { hydrate } from '../model/hydrate';
-import { isStrangerTo } from '../model/instance-state';
 import { selectRows } from '../pipeline/adapter-store';
-import type { Call } from '../pipeline/call';
+import { Call } from '../pipeline/call';
 import { create } from '../pipeline/create';
 import { removeWhere } from '../pipeline/delete';
 import { toRow } from '../pipeline/draft';
-import { keyAsRow, keyOfModel, parseKey, type StoredKey } from '../pipeline/keys';
+import { editOf } from '../pipeline/edit';
+import { type ParsedInput, parseInputs } from '../pipeline/input';
+import { keyAsRow, keyIn, keyOfRow, loadKey, type StoredKey } from '../pipeline/keys';
+import { restore } from '../pipeline/restore';
+import { judgeEdit } from '../pipeline/rewrite';
 import { lockPrevious } from '../pipeline/stores';
 import { upsert } from '../pipeline/upsert';
-import type { Plan } from '../plan/plan';
+import type { FieldPlan } from '../plan/plan';
 import { nameOf, relationNamed } from '../query/field-lookup';
-import { allOf } from '../query/filters';
-import { isList, isRecord, type Values } from '../values/kinds';
+import { allOf, EVERY_ROW } from '../query/filters';
+import { isList, type Values } from '../values/kinds';
+import { heldFieldsOfReference } from './checked-references';
 import { distinctKeys, keyIdentifier, keysHeldBy, referringTo } from './held-keys';
+import { leadsTo } from './joins';
 import { valuesReferringTo } from './nested-create';
 import { requireParents } from './referenced-rows';
 import { type Reference, type Route, routesOf } from './routes';
@@ -32,7 +38,15 @@ export function link(outer: Call, edit: LinkEdit): Promise<number> {
   return editLinks(outer, edit, async (call, { down, up, target }, owner, keys) => {
     const identify = keyIdentifier(up);
     const others = keys.map((key) => keyAsRow(target, key));
-    const stored = await selectRows(call, allOf([referringTo(down, [owner]), referringTo(up, others)]));
+    if (target.isScoped)
+      await requireReadable(
+        call,
+        up,
+        others.map((row) => hydrate(target, row)),
+      );
+    const where = allOf([referringTo(down, [owner]), referringTo(up, others)]);
+    const revived = await restoreLinks(call, [...down.fields, ...up.fields], where);
+    const stored = await selectRows(call, where);
     const linked = new Set(stored.flatMap((row) => keysHeldBy(up, row).map(identify)));
     const missing = keys
       .filter((key) => !linked.has(identify(key)))
@@ -43,7 +57,7 @@ export function link(outer: Call, edit: LinkEdit): Promise<number> {
       // A position among the missing links would mean nothing to the caller.
       throw aboutItem(error, undefined);
     });
-    return missing.length;
+    return revived + missing.length;
   });
 }
 
@@ -51,7 +65,9 @@ export function link(outer: Call, edit: LinkEdit): Promise<number> {
 export function unlink(outer: Call, edit: LinkEdit): Promise<number> {
   return editLinks(outer, edit, (call, { down, up, target }, owner, keys) => {
     const others = keys.map((key) => keyAsRow(target, key));
-    return removeWhere(call.as('delete'), allOf([referringTo(down, [owner]), referringTo(up, others)]));
+    const canJoin = target.isScoped && call.host.sharesDatabaseWith(target);
+    const isInReach = canJoin ? leadsTo(call.vantage, { up }, () => EVERY_ROW) : EVERY_ROW;
+    return removeWhere(call.as('delete'), allOf([referringTo(down, [owner]), referringTo(up, others), isInReach]));
   });
 }
 
@@ -72,18 +88,34 @@ async function editLinks(
   return outer.atomically(async (call) => {
     // The lock makes edits of one row's links take turns.
     const [row] = await lockPrevious(call, [{ key, index: undefined }]);
+    await judgeEdit(call, editOf(plan, (await parseInputs(call, [{}]))[0] as ParsedInput, key), row as Row);
     return work(call.on(through, 'create'), route, row as Row, distinctKeys(route.up, keys));
   });
 }
 
-function keyIn(plan: Plan, keyOrModel: unknown): StoredKey {
-  if (isRecord(keyOrModel) && isStrangerTo(plan, keyOrModel)) {
-    throw new QueryError(
-      `A link needs a ${plan.name} or its key here, and got another model. Check the order of the arguments.`,
+/** A link that was deleted softly still has its key, so it is brought back rather than made again. */
+async function restoreLinks(call: Call, ends: readonly FieldPlan[], where: Filter): Promise<number> {
+  const { plan } = call;
+  if (!plan.deletedAt || !plan.keys.every((field) => ends.includes(field))) return 0;
+  const rows = await selectRows(call.under({ deleted: 'only' }), where);
+  for (const row of rows)
+    await restore(
+      new Call(call.host, 'update', false, call.args, call.outer, call),
+      loadKey(plan, keyOfRow(plan, row)),
     );
-  }
-  const isModel = isRecord(keyOrModel) && plan.keys.every(({ name }) => name in keyOrModel);
-  return isModel ? keyOfModel(plan, keyOrModel) : parseKey(plan, keyOrModel);
+  return rows.length;
+}
+
+/** A row that the caller may not read is, to a link, one that does not exist. */
+function requireReadable(call: Call, up: Reference, others: readonly Values[]): Promise<void> {
+  const rows = others.map((other) => toRow(up.child, valuesReferringTo(up, [other]), [], heldFieldsOfReference(up)));
+  return requireParents(
+    call,
+    up,
+    rows.map(() => ({ index: undefined })),
+    rows,
+    'readable',
+  );
 }
 
 async function createLinks(call: Call, up: Reference, links: readonly Values[]): Promise<void> {

@@ -1,7 +1,9 @@
+import { concealing } from '../access/conceal';
 import type { Row } from '../adapter/adapter';
 import { QueryError } from '../errors/errors';
 import { setLoaded } from '../model/field-values';
 import { hydrate, hydrateAll, narrow } from '../model/hydrate';
+import { stateOf } from '../model/instance-state';
 import type { Call, Item } from '../pipeline/call';
 import { runSuffix } from '../pipeline/hooks';
 import type { RelationPlan } from '../plan/plan';
@@ -39,9 +41,16 @@ export function loadsRelations({ includes, counts }: Shape): boolean {
 }
 
 function finish(call: Call, loaded: Values[], { select }: Shape, items?: readonly Item[]): Eventual<Values[]> {
-  const finished = call.host.hasHooks('read')
-    ? runSuffix(call, items ?? loaded.map(() => ({ index: undefined })), loaded)
-    : loaded;
+  const handle = (): Eventual<Values[]> =>
+    call.host.hasHooks('read') ? runSuffix(call, items ?? loaded.map(() => ({ index: undefined })), loaded) : loaded;
+  const finished =
+    call.plan.ruled.length === 0
+      ? handle()
+      : concealing(
+          call,
+          loaded.map((model) => stateOf(model)?.row ?? {}),
+          handle,
+        );
   if (!select) return finished;
   return after(finished, (models) => {
     for (const model of models) narrow(call.plan, model, select);

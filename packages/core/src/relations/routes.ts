@@ -22,6 +22,8 @@ export interface Reference {
   readonly belongsTo?: RelationPlan;
   /** Undefined where nothing says. */
   readonly onDelete?: OnDelete;
+  /** The child is what some `@manyToMany` goes through. */
+  readonly isLink?: boolean;
   /** The child is a link that no `@belongsTo` speaks for. It has no life of its own, so it goes with either end. */
   readonly isBareLink?: boolean;
 }
@@ -110,7 +112,9 @@ function routeTo(plan: Plan, relation: RelationPlan, target: Plan): Route {
     );
   }
   const asLink = (reference: Reference): Reference =>
-    reference.belongsTo ? reference : { ...reference, onDelete: 'cascade', isBareLink: true };
+    reference.belongsTo
+      ? { ...reference, isLink: true }
+      : { ...reference, onDelete: 'cascade', isLink: true, isBareLink: true };
   return { target, down: asLink(down), up: asLink(up) };
 }
 

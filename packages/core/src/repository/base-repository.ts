@@ -1,14 +1,20 @@
+import { can } from '../access/can';
 import type { BeginOptions } from '../adapter/adapter';
-import type { Context } from '../context/context';
+import { Context } from '../context/context';
 import { currentFrame } from '../context/frame';
+import type { Operation } from '../metadata/draft';
 import type { Loose } from '../metadata/loose';
 import type { ModelConstructor } from '../metadata/options';
+import { restore } from '../pipeline/restore';
 import { describeModel, type FieldDescription } from '../plan/describe';
 import { build, fromModel } from '../model/populate';
 import { Host, hostOf } from '../pipeline/host';
 import { keyFieldsOf } from '../pipeline/keys';
 import { declaredPlanOf } from '../plan/compile-plan';
 import type { FieldName, Input, Key } from '../query/types';
+import { removeInShape, shapedCall, writeInShape } from '../reads/written-shape';
+import { promised } from '../values/eventual';
+import { callOf, only } from './calls';
 import { eachInTurn, prefixOfEach, prefixOfKey, prefixOfModel, suffixOfModel } from './default-hooks';
 import { dispatch, markBuiltIn, wrapStorageMethods } from './dispatch';
 
@@ -82,6 +88,40 @@ export abstract class BaseRepository<M extends object, C = Context> implements B
   /** Removes several rows, and gives them back in the order of their keys. */
   deleteAll(keys: readonly Key[], ...args: unknown[]): Promise<M[]> {
     return dispatch(this, 'deleteAll', keys, args);
+  }
+
+  /** Brings back a row of a model with `@deletedAt()`, and all that its delete took along. */
+  restore(key: Key, ...args: unknown[]): Promise<M> {
+    return promised(() => {
+      const { call, shape } = shapedCall(hostOf(this), 'restore', 'update', false, args);
+      return call.tracked(() => writeInShape(call, shape, (inner) => restore(inner, key)), only<M>);
+    });
+  }
+
+  /** Removes a row for good, whether or not it has been deleted. */
+  purge(key: Key, ...args: unknown[]): Promise<M> {
+    return promised(() => {
+      const { call, shape } = shapedCall(hostOf(this), 'purge', 'delete', false, args);
+      const purging = call.reaching({ sees: 'readable', deleted: 'include' });
+      return purging.tracked(() => removeInShape(purging, [key], shape, true), only<M>);
+    });
+  }
+
+  /**
+   * Whether the rules would allow an operation, on a row or else on any. It writes nothing, and runs no handlers or
+   * validation. A model's unsaved changes count for `'update'`.
+   *
+   * @example
+   * const showsEditButton = await posts.can('update', post);
+   */
+  can(
+    operation: Operation | 'restore' | 'purge',
+    ...args: [modelOrKey?: Input<M> | Key, ...args: unknown[]]
+  ): Promise<boolean> {
+    return promised(() => {
+      const hasSubject = args.length > 0 && !(args[0] instanceof Context);
+      return can(callOf(this, 'read', args.slice(hasSubject ? 1 : 0)), operation, hasSubject ? [args[0]] : []);
+    });
   }
 
   toString(): string {

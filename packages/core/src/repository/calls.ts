@@ -45,7 +45,7 @@ export function runQuery<T>(
   });
 }
 
-/** A call by filter, which has no options but may have `{ signal }` at the front of its extra arguments. */
+/** A call by filter, which has no options but may have `{ signal }`, or to read `{ deleted }`, at the front of its extra arguments. */
 export function filterCallOf(
   repository: object,
   method: string,
@@ -53,8 +53,9 @@ export function filterCallOf(
   operation?: Operation,
 ): Call {
   const first = args[0];
-  if (!isPlainObject(first) || !Object.hasOwn(first, 'signal')) return queryCallOf(repository, method, args, operation);
-  checkOptions(method, first, ['signal'], QueryError);
+  if (!isPlainObject(first) || !['signal', 'deleted'].some((name) => Object.hasOwn(first, name)))
+    return queryCallOf(repository, method, args, operation);
+  checkOptions(method, first, operation ? ['signal'] : ['signal', 'deleted'], QueryError);
   return queryCallOf(repository, method, args.slice(1), operation).under(first);
 }
 

@@ -1,14 +1,15 @@
 import { ModelDefinitionError } from '../errors/errors';
 import type { Operation } from '../metadata/draft';
 import { OPERATIONS } from '../operations/operations';
-import { Call, listOf } from '../pipeline/call';
+import type { Call } from '../pipeline/call';
+import { listOf } from '../pipeline/call';
 import { create } from '../pipeline/create';
 import { type AnyMethod, type Host, hostOf, type StorageMethod } from '../pipeline/host';
 import { storePlainly, storingCallOf } from '../pipeline/plain-calls';
 import { read } from '../pipeline/read';
 import { update } from '../pipeline/update';
 import type { Shape } from '../query/compile-query';
-import { removeInShape, takeShape, writeInShape } from '../reads/written-shape';
+import { removeInShape, shapedCall, writeInShape } from '../reads/written-shape';
 import { builtInMethods } from '../transactions/view';
 import { promised } from '../values/eventual';
 import type { Values } from '../values/kinds';
@@ -42,8 +43,7 @@ export function dispatch<T>(
     const finish = bulk ? undefined : only<T>;
     const storing = storingCallOf(host);
     if (storing) return storePlainly(storing, operation, bulk, inputs, args).then(finish);
-    const { shape, rest, options } = takeShape(host, method, args);
-    const call = new Call(host, operation, bulk, rest).under(options);
+    const { call, shape } = shapedCall(host, method, operation, bulk, args);
     return call.tracked(() => LIFECYCLES[operation](call, inputs, shape), finish);
   });
 }

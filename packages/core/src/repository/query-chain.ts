@@ -5,6 +5,7 @@ import type { AggregateRow, Found, Page, ScrollPage, Stored, Unspecified } from 
 import type {
   AggregateQuery,
   At,
+  Deleted,
   FieldName,
   Figures,
   Includes,
@@ -62,6 +63,11 @@ export class QueryChain<M, Q = Unspecified> {
 
   skip(skip: number): QueryChain<M, Q> {
     return this.#with({ skip });
+  }
+
+  /** Gives deleted rows as well as the others, or only those. */
+  deleted(deleted: Deleted): QueryChain<M, Q> {
+    return this.#with({ deleted });
   }
 
   /** Locks the rows, until the transaction ends. */
@@ -157,9 +163,9 @@ export class QueryChain<M, Q = Unspecified> {
 
   /** What a read that makes no models takes from the chain. A lock is passed on, for that read to refuse. */
   #filter(): Values {
-    const { signal, lock } = this.#options;
+    const { signal, lock, deleted } = this.#options;
     const where = 'where' in this.#options ? this.#options.where : Op.all;
-    return { where, signal, ...(lock !== undefined && { lock }) };
+    return { where, signal, deleted, ...(lock !== undefined && { lock }) };
   }
 
   #byFilter<T>(method: string, none: readonly unknown[]): T {

@@ -6,7 +6,7 @@ import { hostOf } from '../pipeline/host';
 import { keyFilter, parseKey } from '../pipeline/keys';
 import { read } from '../pipeline/read';
 import { compileFilter } from '../query/compile-filter';
-import { compileShape, LOCK_OPTIONS, optionsOf, SHAPE_OPTIONS, WHOLE_ROW } from '../query/compile-query';
+import { compileShape, KEY_OPTIONS, optionsOf, WHOLE_ROW } from '../query/compile-query';
 import { EVERY_ROW } from '../query/filters';
 import type { AggregateRow, Found, Page, ScrollPage, Stored, Unspecified } from '../query/result-types';
 import type {
@@ -85,17 +85,17 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
     return findByKeys(this, 'findByIds', listOf('findByIds', keys), shape, args);
   }
 
-  /** The number of matching rows. */
+  /** The number of matching rows. After the filter may come `{ deleted, signal }`. */
   async count(...args: [where?: Where<M> | Context, ...args: unknown[]]): Promise<number> {
     const isFiltered = args.length > 0 && !(args[0] instanceof Context);
     return filterCallOf(this, 'count', args.slice(isFiltered ? 1 : 0)).start(async (call) =>
-      countRows(call, isFiltered ? compileFilter(call.host, args[0]) : EVERY_ROW),
+      countRows(call, isFiltered ? compileFilter(call.vantage, args[0]) : EVERY_ROW),
     );
   }
 
   /** Whether any row matches. */
   async exists(where: Where<M>, ...args: unknown[]): Promise<boolean> {
-    return filterCallOf(this, 'exists', args).start(async (call) => anyRow(call, compileFilter(call.host, where)));
+    return filterCallOf(this, 'exists', args).start(async (call) => anyRow(call, compileFilter(call.vantage, where)));
   }
 
   /** Whether a row has this key. */
@@ -197,7 +197,7 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
       throw new QueryError(`load takes models of ${hostOf(this).plan.name}, not ${kind}.`);
     }
     await callOf(this, 'read', args).start(async (call) =>
-      loadInto(call, models, compileShape(call.host, { include: include ?? null })),
+      loadInto(call, models, compileShape(call.vantage, { include: include ?? null })),
     );
     return given;
   }
@@ -217,9 +217,7 @@ function findByKeys<T>(
   const [options, rest] = optional(given, args);
   const call = callOf(repository, 'read', rest, method === 'findByIds');
   const shape =
-    options === undefined
-      ? WHOLE_ROW
-      : compileShape(call.host, optionsOf(call.plan, method, options, [...SHAPE_OPTIONS, ...LOCK_OPTIONS]));
+    options === undefined ? WHOLE_ROW : compileShape(call.vantage, optionsOf(call.plan, method, options, KEY_OPTIONS));
   const limited = call.under(options);
   return limited.tracked(() => read(limited, keys, shape, true), finish);
 }

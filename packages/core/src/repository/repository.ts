@@ -9,8 +9,8 @@ import { removeWhere } from '../pipeline/delete';
 import { hostOf } from '../pipeline/host';
 import { modify, patch, update, updateWhere } from '../pipeline/update';
 import { upsert } from '../pipeline/upsert';
-import { compileRestrictingFilter } from '../query/compile-filter';
 import { compileShape, SHAPE_OPTIONS } from '../query/compile-query';
+import { compileRestrictingFilter } from '../query/restricting-filter';
 import type { Found, Unspecified } from '../query/result-types';
 import type {
   Asking,
@@ -25,7 +25,7 @@ import type {
   ToManyName,
   Where,
 } from '../query/types';
-import { takeShape, writeInShape } from '../reads/written-shape';
+import { shapedCall, writeInShape } from '../reads/written-shape';
 import { link, unlink } from '../relations/links';
 import { promised } from '../values/eventual';
 import type { Values } from '../values/kinds';
@@ -229,14 +229,14 @@ export class Repository<M extends object, C = Context> extends ReadingRepository
   updateWhere(where: Where<M>, changes: Changes<M>, ...args: unknown[]): Promise<number> {
     return promised(() => {
       const call = filterCallOf(this, 'updateWhere', args, 'update');
-      return updateWhere(call, compileRestrictingFilter(call.host, where, 'updateWhere'), changes);
+      return updateWhere(call, compileRestrictingFilter(call.vantage, where, 'updateWhere'), changes);
     });
   }
 
   /** Removes the matching rows, and gives their number. To match every row, pass `Op.all`. */
   async deleteWhere(where: Where<M>, ...args: unknown[]): Promise<number> {
     const call = filterCallOf(this, 'deleteWhere', args, 'delete');
-    return removeWhere(call, compileRestrictingFilter(call.host, where, 'deleteWhere'));
+    return removeWhere(call, compileRestrictingFilter(call.vantage, where, 'deleteWhere'));
   }
 
   /**
@@ -269,8 +269,7 @@ function updateOne(
   write: (call: Call) => Promise<Values[]>,
 ): Promise<unknown> {
   return promised(() => {
-    const { shape, rest, options } = takeShape(hostOf(repository), method, args);
-    const call = callOf(repository, 'update', rest).under(options);
+    const { call, shape } = shapedCall(hostOf(repository), method, 'update', false, args);
     return call.tracked(() => writeInShape(call, shape, write), only);
   });
 }
@@ -285,7 +284,7 @@ function upsertInShape(
   const [chosen = {}, rest] = optional(given, args);
   checkOptions('upsert', chosen, ['on', 'onConflict', ...SHAPE_OPTIONS], QueryError);
   const outer = callOf(repository, 'create', rest, bulk).under(chosen);
-  return writeInShape(outer, compileShape(outer.host, chosen as Values), (call) =>
+  return writeInShape(outer, compileShape(outer.vantage, chosen as Values), (call) =>
     upsert(call, sources, chosen as Values),
   );
 }

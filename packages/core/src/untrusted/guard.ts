@@ -48,6 +48,7 @@ export class Guard {
   constructor(
     readonly limits: QueryLimits,
     readonly allowsRegexp: boolean,
+    readonly allowsDeleted: boolean,
   ) {}
 
   within(limit: keyof QueryLimits, count: number): number {

@@ -5,14 +5,14 @@ import { planOf } from '../plan/compile-plan';
 import type { Plan } from '../plan/plan';
 import { Aggregate } from '../query/agg';
 import { outputNamed, outputsOf } from '../query/compile-aggregate';
-import { countOf } from '../query/compile-query';
+import { countOf, deletedOf, ROW_OPTIONS } from '../query/compile-query';
 import { anywhere } from '../query/anywhere';
 import { isList, isPlainObject, kindOf, mapValues, setOwn, type Values } from '../values/kinds';
 import { type Guard, requireVisible, visibleFieldsOf } from './guard';
 import { parseCondition, parseFilter, parseWhere } from './parse-filter';
 
 export const SELECTION_KEYS = ['fields', 'include', 'withCount'];
-const SCOPE_KEYS = ['where', 'order', 'limit', 'skip', ...SELECTION_KEYS, 'recursive'];
+const SCOPE_KEYS = [...ROW_OPTIONS, ...SELECTION_KEYS, 'recursive'];
 const FUNCTIONS = ['count', 'sum', 'avg', 'min', 'max'] as const;
 
 /** The options of a query of rows, or of an include. */
@@ -22,6 +22,9 @@ export function parseRowOptions(guard: Guard, plan: Plan, json: Values, depth: n
     guard.count();
     return guard.relation(plan, name).name;
   };
+  if (rest.deleted !== undefined && !guard.allowsDeleted)
+    throw new QueryError('This query cannot ask for deleted rows.');
+  if (depth === 0) deletedOf(plan, rest.deleted);
   for (const size of ['limit', 'size'])
     if (rest[size] !== undefined) guard.within('pageSize', countOf(size, rest[size]));
   return {

@@ -18,6 +18,8 @@ export interface ParseQueryOptions<Method = 'find'> {
   readonly for?: Method;
   /** Allows the operator `regexp`, with which a caller can keep a process or a server busy for long. */
   readonly regexp?: boolean;
+  /** Allows `deleted`, with which a caller sees the deleted rows that it may read. */
+  readonly deleted?: boolean;
   readonly limits?: Partial<QueryLimits>;
 }
 
@@ -31,8 +33,8 @@ export interface QueriesOf<M> {
 
 const KEYS: ReadonlyMap<unknown, readonly string[]> = new Map([
   ['find', [...ROW_OPTIONS, ...SELECTION_KEYS]],
-  ['paginate', ['where', 'order', 'page', 'size', ...SELECTION_KEYS]],
-  ['scroll', ['where', 'order', 'after', 'before', 'size', ...SELECTION_KEYS]],
+  ['paginate', ['where', 'order', 'deleted', 'page', 'size', ...SELECTION_KEYS]],
+  ['scroll', ['where', 'order', 'deleted', 'after', 'before', 'size', ...SELECTION_KEYS]],
   ['aggregate', AGGREGATE_OPTIONS],
 ]);
 
@@ -79,12 +81,12 @@ export function parseQuery<M extends object, Method extends keyof QueriesOf<M> =
 }
 
 function guardOf(options: ParseQueryOptions<unknown>): Guard {
-  checkOptions('parseQuery', options, ['for', 'regexp', 'limits'], ModelDefinitionError);
+  checkOptions('parseQuery', options, ['for', 'regexp', 'deleted', 'limits'], ModelDefinitionError);
   checkOptions("parseQuery's limits", options.limits, Object.keys(DEFAULT_LIMITS), ModelDefinitionError);
   const limits = { ...DEFAULT_LIMITS, ...options.limits };
   const wrong = Object.entries(limits).find(([, limit]) => !Number.isSafeInteger(limit) || limit < 0);
   if (wrong) throw new ModelDefinitionError(`parseQuery's limit ${wrong[0]} must be a whole number, 0 or more.`);
-  return new Guard(limits, options.regexp === true);
+  return new Guard(limits, options.regexp === true, options.deleted === true);
 }
 
 function parseText(guard: Guard, text: string): unknown {

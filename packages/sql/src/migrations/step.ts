@@ -1,5 +1,4 @@
-import type { DecormError } from 'decorm';
-import { type Database, MigrationError, TransactionError } from 'decorm';
+import { type Database, type DecormError, MigrationError, TransactionError, withoutAccessRules } from 'decorm';
 import { loadModule } from '../modules/load-module';
 import type { Flavour } from '../schema/tokens';
 import { sql } from '../sql';
@@ -65,7 +64,7 @@ async function stepOfCode(file: MigrationFile, direction: Direction): Promise<St
     statements: undefined,
     isAtomic: !directives.includes(NO_TRANSACTION),
     isLossy: directives.includes(LOSSY),
-    run: async (database) => void (await (work as (database: Database) => unknown)(database)),
+    run: async (database) => void (await withoutAccessRules(() => (work as (database: Database) => unknown)(database))),
   };
 }
 
