@@ -177,3 +177,13 @@ test("SQLite's loose types, row ids and virtual tables", async () => {
     { anything: 'text', flag: true, made: '2025-03-04T09:30:00.000Z', big: '9007199254740993' },
   ]);
 });
+
+test('a SQLite time that is kept as a number gets a default that is one too', async () => {
+  const { source } = await adopt(
+    await temporaryUrl('sqlite'),
+    `CREATE TABLE visit (id INTEGER PRIMARY KEY, made DATETIME NOT NULL DEFAULT CURRENT_TIMESTAMP, seen DATETIME DEFAULT CURRENT_TIMESTAMP,
+      grade grade CHECK (grade IN ('a', 'b')));
+    INSERT INTO visit VALUES (1, 1741080600000, 1741080600, 'a');`,
+  );
+  expect(source('visit')).toMatch(/default: \(\) => Date\.now\(\)[^]*made![^]*Date\.now\(\) \/ 1000[^]*seen/);
+});

@@ -10,6 +10,8 @@ export interface Needs {
   readonly models: boolean;
   /** A SQLite file that is missing is a mistake, not one to create. */
   readonly data?: boolean;
+  /** One that is missing counts as empty, and is not created. */
+  readonly onlyLooks?: boolean;
   /** For work that does not depend on the database. */
   readonly url?: string;
 }
@@ -32,9 +34,10 @@ export class Session {
     return this.#flags[flag] as string | undefined;
   }
 
-  number(flag: string): number | undefined {
+  number(flag: string, least = 0): number | undefined {
     const text = this.value(flag);
-    if (text !== undefined && !/^\d{1,9}$/.test(text)) throw new UsageError(`--${flag} takes a whole number.`);
+    if (text !== undefined && (!/^\d{1,9}$/.test(text) || Number(text) < least))
+      throw new UsageError(`--${flag} takes a whole number${least > 0 ? `, from ${least}` : ''}.`);
     return text === undefined ? undefined : Number(text);
   }
 
@@ -74,7 +77,7 @@ export class Session {
     const config: Config =
       path === undefined ? { url: undefined, models: [], migrations: 'migrations' } : await loadConfig(path);
     return {
-      database: await this.connect(needs.url ?? this.value('url') ?? config.url, config, needs.data),
+      database: await this.connect(needs.url ?? this.value('url') ?? config.url, config, needs),
       config,
     };
   }
@@ -82,14 +85,17 @@ export class Session {
   async connect(
     url: string | undefined,
     { models, encryption }: Pick<Config, 'models' | 'encryption'>,
-    needsData = false,
+    { data, onlyLooks }: Omit<Needs, 'models'>,
   ): Promise<Database> {
     const file = /^sqlite:(?:\/\/)?(?!:memory:$)(.+)/i.exec(url?.trim() ?? '')?.[1];
-    if (needsData && file !== undefined && !existsSync(file))
-      throw new ConnectionError(`There is no SQLite database "${file}". Check the path.`);
-    this.#database = await connect(url, { models, encryption }).catch((error: unknown) => {
-      throw new UsageError(messageOf(error), { cause: error });
-    });
+    const isMissing = file !== undefined && !existsSync(file);
+    if (isMissing && data) throw new ConnectionError(`There is no SQLite database "${file}". Check the path.`);
+    if (isMissing && onlyLooks) this.warn(`There is no SQLite database "${file}" yet, so it counts as empty.`);
+    this.#database = await connect(isMissing && onlyLooks ? 'sqlite::memory:' : url, { models, encryption }).catch(
+      (error: unknown) => {
+        throw new UsageError(messageOf(error), { cause: error });
+      },
+    );
     return this.#database;
   }
 

@@ -135,6 +135,9 @@ describe('the command line', () => {
   test('a SQLite file that is missing is not made by a command that needs its data', async () => {
     const app = newApp();
     expect(await app.fails('introspect --url sqlite:typo.db --out models', 3)).toMatch(/no SQLite database "typo\.db"/);
+    await app.fails('migrate down --url sqlite:typo.db', 3);
+    await app.fails('migrate down --url sqlite:typo.db --steps 0', 2);
+    expect((await app.run('migrate status --url sqlite:typo.db')).stderr).toMatch(/counts as empty/);
     expect(app.list()).toEqual([]);
   });
 });

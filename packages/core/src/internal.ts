@@ -67,3 +67,4 @@ export { isBytes, isDate, isList, isObject, isPlainObject, kindOf, setOwn } from
 export { blankMaker, compileCopier } from './values/copier';
 export { after, type Eventual, promised } from './values/eventual';
 export { oncePer } from './values/once';
+export { stateOf } from './model/instance-state';

@@ -14,6 +14,7 @@ import {
 } from 'decorm/internal';
 import { type Conventions, Unreadable } from './conventions';
 import { readDate, startOf } from './dates';
+import { losesDigits, TOO_LONG } from './numbers';
 import { Digits } from './source';
 
 export interface Reading {
@@ -40,7 +41,7 @@ export function valueOf(field: FieldPlan, given: unknown, reading: Reading): unk
     return field.nullable ? null : isText && !field.required && !field.key && !fillsItself(field) ? '' : undefined;
   const value = converted(
     field,
-    isWhole && reading.isTable && typeof given === 'string' ? parsedJson(given) : given,
+    isWhole && reading.isTable && typeof given === 'string' ? parsedJson(field, given) : given,
     reading,
   );
   return field.seal && reading.isHashed && typeof value === 'string' ? alreadyHashed(value) : value;
@@ -51,7 +52,8 @@ function saysNothing({ type, array }: FieldPlan, text: string, { isTable }: Read
   return text.trim() === '' || (isTable && /^null$/i.test(text.trim()));
 }
 
-function parsedJson(text: string): unknown {
+function parsedJson({ type }: FieldPlan, text: string): unknown {
+  if (type !== 'float' && losesDigits(text)) throw new Unreadable(TOO_LONG);
   try {
     return JSON.parse(text);
   } catch {
@@ -94,7 +96,7 @@ function itemOf(field: FieldPlan, given: unknown, { conventions }: Reading): unk
   const { type = 'string' } = field;
   if (type === 'json') return plain(given);
   if (typeof given === 'number' && type !== 'float' && Math.abs(given) > Number.MAX_SAFE_INTEGER) {
-    throw new Unreadable('has a number too long to be exact. Put it in quotes');
+    throw new Unreadable(TOO_LONG);
   }
   const digits = given instanceof Digits ? given.text : typeof given === 'number' ? String(given) : undefined;
   if (digits !== undefined && isNumeric(type)) return numberOf(type, digits.toLowerCase());

@@ -1,18 +1,17 @@
-import { promises as fs } from 'node:fs';
 import { type JsonValue, QueryError, Repository, type Where } from 'decorm';
 import {
   checkOptions,
   embeddedPlanOf,
   type FieldPlan,
-  fileError,
   hostOf,
   isConcealed,
   mapEmbedded,
   type Plan,
-  platform,
+  stateOf,
   storeValue,
 } from 'decorm/internal';
 import { type FileFormat, formatOf } from './format';
+import { writeToPath } from './write-file';
 import { writerOf } from './write-rows';
 
 /** What `exportFile()` takes. */
@@ -66,9 +65,7 @@ export async function exportFile<M extends object, C>(
       Record<string, unknown>
     >) {
       text += writer.row(
-        fields.map((field) =>
-          model[field.name] === undefined ? undefined : shownValue(field, storeValue(field, model[field.name]), hidden),
-        ),
+        fields.map((field) => exportedValue(field, model, hidden)),
         rows++ === 0,
       );
       if (text.length < CHUNK_LENGTH) continue;
@@ -89,21 +86,16 @@ export async function exportFile<M extends object, C>(
   return { rows };
 }
 
-async function writeToPath(
-  path: string,
-  writeAll: (write: (text: string) => Promise<unknown>) => Promise<void>,
-): Promise<void> {
-  const fill = async (target: string): Promise<void> => {
-    const file = await fs.open(target, 'w');
-    await writeAll((text) => file.writeFile(text)).finally(() => file.close());
-  };
-  // A pipe or a device cannot be replaced.
-  if ((await fs.stat(path).catch(() => undefined))?.isFile() !== false) return platform.replaceFile(path, fill);
-  await fill(path).catch((error: unknown) => Promise.reject(fileError(error, 'write', path) as Error));
-}
-
 function shownFields(plan: Plan, hidden: boolean): FieldPlan[] {
   return plan.stored.filter((field) => hidden || !isConcealed(plan, field));
+}
+
+function exportedValue(field: FieldPlan, model: Record<string, unknown>, hidden: boolean): JsonValue | undefined {
+  const value = model[field.name];
+  if (value === undefined) return undefined;
+  // A fallback only stands in for the null, and an import would store it.
+  if (field.options.fallback !== undefined && stateOf(model)?.row?.[field.column] === null) return null;
+  return shownValue(field, storeValue(field, value), hidden);
 }
 
 function shownValue(field: FieldPlan, stored: JsonValue, hidden: boolean): JsonValue {

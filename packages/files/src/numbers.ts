@@ -29,3 +29,26 @@ export function readNumber(given: string): NumberReadings {
   };
   return { '.': under('.'), ',': under(',') };
 }
+
+export const TOO_LONG = 'has a number too long to be exact. Put it in quotes';
+
+const JSON_TOKENS = /"[^"\\]*(?:\\.[^"\\]*)*"|(-?\d[\d.]{15,}(?:e[+-]?\d+)?)/gi;
+const MOST_PRINTED_DIGITS = 100;
+
+/** Whether some JSON has a number that JavaScript would round. A float that was printed at length is none. */
+export function losesDigits(json: string): boolean {
+  if (!/[\d.]{16}/.test(json)) return false;
+  const digitsOf = (text: string): string => text.replace(/e.*|\D/gi, '').replace(/^0+|0+$/g, '');
+  for (const [, token] of json.matchAll(JSON_TOKENS)) {
+    const digits = digitsOf(token ?? '');
+    const number = Number(token);
+    if (token === undefined || digits === digitsOf(String(number))) continue;
+    if (
+      WHOLE.test(token) ||
+      digits.length > MOST_PRINTED_DIGITS ||
+      digits !== digitsOf(number.toPrecision(digits.length))
+    )
+      return true;
+  }
+  return false;
+}

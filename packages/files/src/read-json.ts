@@ -1,6 +1,7 @@
 import { type Node, type ParseError, parseTree, printParseErrorCode } from 'jsonc-parser';
 import { type FieldPlan, type Plan, snakeCase } from 'decorm/internal';
 import { fieldFinder } from './headings';
+import { losesDigits, TOO_LONG } from './numbers';
 import { Digits, type Heading, malformed, type Place, placeAfter, type Source, type SourceRow } from './source';
 import { type JsonRecord, JsonSplitter } from './split-json';
 import type { TextFile } from './text-file';
@@ -8,19 +9,25 @@ import type { TextFile } from './text-file';
 export function jsonSource(file: TextFile, plan: Plan): Source {
   const findField = fieldFinder(plan);
   const find = (title: string): FieldPlan | undefined => (plan.relations.has(title) ? undefined : findField(title));
+  const keepsUnknown = plan.fields.some(({ extras }) => extras);
   async function* rows(): AsyncIterable<SourceRow[]> {
     const splitter = new JsonSplitter(file.name);
     for await (const chunk of file.chunks()) {
       const parsed: SourceRow[] = [];
-      splitter.push(chunk, (record) => parsed.push(rowOf(file.name, record, find)));
+      splitter.push(chunk, (record) => parsed.push(rowOf(file.name, record, find, keepsUnknown)));
       yield parsed;
     }
-    splitter.end((record) => rowOf(file.name, record, find));
+    splitter.end((record) => rowOf(file.name, record, find, keepsUnknown));
   }
   return { isTable: false, suggestsComma: false, rows };
 }
 
-function rowOf(name: string, { text, start }: JsonRecord, find: (title: string) => FieldPlan | undefined): SourceRow {
+function rowOf(
+  name: string,
+  { text, start }: JsonRecord,
+  find: (title: string) => FieldPlan | undefined,
+  keepsUnknown: boolean,
+): SourceRow {
   const placeAt = (offset = 0): Place => placeAfter(start, text.slice(0, offset));
   const errors: ParseError[] = [];
   const members = (parseTree(text, errors, { disallowComments: true })?.children ?? []).map(
@@ -41,9 +48,12 @@ function rowOf(name: string, { text, start }: JsonRecord, find: (title: string) 
   const repeated = headings.findIndex(({ title, field }) => seen.size === seen.add(field ?? title).size);
   if (repeated >= 0) throw malformed(name, placeOf(repeated), 'This object has that field twice. Remove one.');
 
-  const values = members.map(([, { type, value, offset, length }]): unknown => {
-    if (type === 'number') return new Digits(text.slice(offset, offset + length));
-    return type === 'object' || type === 'array' ? JSON.parse(text.slice(offset, offset + length)) : value;
+  const values = members.map(([, { type, value, offset, length }], position): unknown => {
+    if (type !== 'number' && type !== 'object' && type !== 'array') return value;
+    const [json, field] = [text.slice(offset, offset + length), headings[position]?.field];
+    const mayRound = field ? field.type === 'json' || (type !== 'number' && field.type !== 'float') : keepsUnknown;
+    if (mayRound && losesDigits(json)) throw malformed(name, placeOf(position), `This ${TOO_LONG}.`);
+    return type === 'number' ? new Digits(json) : JSON.parse(json);
   });
   return { line: start.line, size: text.length, headings, values, placeOf };
 }

@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterRead, column, createdAt, embedded, hash, hidden, id, Model, model, version } from 'decorm';
 import { exportFile, importFile } from 'decorm/files';
+import { sqlite } from 'decorm/sqlite';
 import fc from 'fast-check';
 import { BACKENDS, emptyAdapter, synced, temporaryFolder } from '../../../test/support/backends';
 
@@ -151,4 +152,25 @@ test('a failure leaves the earlier file, and nothing beside it', async () => {
   writeFileSync(join(folder, 'rows.csv'), 'earlier');
   await expect(exportFile(rows, join(folder, 'rows.csv'))).rejects.toThrow('Broken');
   expect([readdirSync(folder), readFileSync(join(folder, 'rows.csv'), 'utf8')]).toEqual([['rows.csv'], 'earlier']);
+});
+
+test('a null stays null where the model reads a fallback', async () => {
+  @model()
+  class Tag extends Model {
+    @id() @column('integer') id!: number;
+    @column('string', { fallback: 'none' }) name?: string | null;
+  }
+  const tags = await repositoryOf(Tag);
+  await tags.createAll([{ id: 1 }, { id: 2, name: 'none' }]);
+  expect(await textOf(tags)).toBe('id,name\n1,\n2,none\n');
+});
+
+test('a SQLite database is never written over, in use or not', async () => {
+  const path = join(temporaryFolder(), 'app.db');
+  const db = await synced(sqlite(path), [Sample]);
+  await db.repository(Sample).create({ id: 1 });
+  await expect(exportFile(db.repository(Sample), path, { format: 'csv' })).rejects.toThrow(/is a SQLite database/);
+  await db.close();
+  await expect(exportFile(await repositoryOf(Sample), path, { format: 'csv' })).rejects.toThrow(/is a SQLite database/);
+  expect(await (await synced(sqlite(path), [Sample])).repository(Sample).count()).toBe(1);
 });

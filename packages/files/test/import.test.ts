@@ -210,3 +210,18 @@ describe.each(BACKENDS)('on %s', (backend) => {
     await expect(importFile(nodes, fileOf('id,parentId\n9000,1\n9001,9999'))).rejects.toThrow(/line 3/);
   });
 });
+
+test.each([
+  ['rows.json', '[{"name":"a","extra":9007199254740993}]'],
+  ['rows.jsonl', '{"name":"a","extra":{"ids":[1,0.12345678901234567890123]}}'],
+  ['rows.csv', 'name,extra\na,"{""id"":12345678901234567168}"'],
+])('a number that JSON would round is refused, in %s', async (name, content) => {
+  await expect(imported(content, {}, name)).rejects.toThrow(/too long to be exact/);
+});
+
+test('long numbers that lose nothing are kept', async () => {
+  const extra =
+    '[9007199254740991, 0.10000000000000001, 1000000000000000000000, "9007199254740993", 1.50000000000000000]';
+  const [product] = await imported(`{"name":"a","extra":${extra}}`, {}, 'rows.jsonl');
+  expect(product.extra).toEqual([2 ** 53 - 1, 0.1, 1e21, '9007199254740993', 1.5]);
+});

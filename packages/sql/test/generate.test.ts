@@ -318,3 +318,13 @@ describe('on PostgreSQL alone', () => {
     );
   });
 });
+
+test.each([
+  ['float', 'real'],
+  ['json', 'json'],
+] as const)('on PostgreSQL, a %s that was a %s would be spelt anew', async (type, dbType) => {
+  const site = await siteOn('postgres');
+  const models = (options) => [defineModel('Page', { id: [id(), column('integer')], value: [column(type, options)] })];
+  await site.evolve(models({ dbType }));
+  await expect(site.evolve(models({}))).rejects.toThrow(/spelt anew/);
+});

@@ -3,6 +3,7 @@ import { canonicalJson, columnOf, isBytes, qualifiedName } from 'decorm/internal
 import { type Binder, type Dialect, encodeRawValue, type Purpose, quote } from 'decorm/internal/sql';
 import type { AggregateTask } from './functions';
 import { search } from './search';
+import { typeOf } from './types';
 import { decoder, encode } from './values';
 
 /** A name that ends in TEXT keeps SQLite from turning digits into a number, which could round them. */
@@ -181,10 +182,11 @@ export const sqliteDialect: Dialect = {
     return `CASE WHEN ${isSmall} THEN ${expression} + ${amount()} ELSE ${exact()} END`;
   },
 
-  columnType({ type, array, increment, dbType, length, precision, scale }) {
+  columnType({ type, array, increment, dbType, values, length, precision, scale }) {
     // Only this exact name makes a column the row's number.
     if (increment) return 'INTEGER';
-    if (dbType !== undefined) return dbType;
+    // Given the name of a PostgreSQL enum, SQLite would turn '01' into a number.
+    if (dbType !== undefined && !(values && typeOf(dbType).isForeign)) return dbType;
     if (array) return 'ARRAY_TEXT';
     if (type === 'string' && length !== undefined) return `VARCHAR(${length})`;
     return precision === undefined ? TYPES[type] : `${TYPES[type]}(${precision}, ${scale})`;

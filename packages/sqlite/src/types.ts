@@ -35,5 +35,6 @@ export function typeOf(sql: string): SqlType {
       : { precision, scale: type === 'integer' || type === 'bigint' ? 0 : undefined }),
   };
   const affinity = AFFINITIES.findIndex((pattern) => pattern.test(name));
-  return { ...reading, sql, signature: JSON.stringify([reading, affinity, type ?? name]) };
+  const rounds = type === 'decimal' && !/CHAR|CLOB|TEXT/.test(name);
+  return { ...reading, rounds, sql, signature: JSON.stringify([reading, affinity, type ?? name]) };
 }

@@ -88,3 +88,47 @@ test('a lossy migration first takes a snapshot, which brings the data back', asy
     'pending',
   ]);
 });
+
+const key = [id(), column('string')];
+
+test('a rebuild keeps the hidden row numbers, by which a full-text index finds rows', async () => {
+  await site.raw(`CREATE TABLE page (code TEXT PRIMARY KEY NOT NULL, body VARCHAR(5));
+    INSERT INTO page (rowid, code, body) VALUES (4, 'b', 'tea'), (9, 'a', 'milk');
+    CREATE VIRTUAL TABLE search USING fts5(body, content=page); INSERT INTO search (search) VALUES ('rebuild')`);
+  await site.evolve([defineModel('Page', { code: key, body: [column('string')] })]);
+  expect(await site.raw("SELECT body FROM search('milk')")).toEqual([{ body: 'milk' }]);
+});
+
+test.each([
+  ['UPDATE page SET seen = 1'],
+  ["INSERT INTO page (code, seen) VALUES ('a', 1)"],
+  ["INSERT INTO page VALUES ('a', 1)"],
+])('a column stays while a trigger writes it: %s', async (action) => {
+  await site.raw(`CREATE TABLE page (code TEXT PRIMARY KEY NOT NULL, seen INTEGER);
+    CREATE TRIGGER see AFTER INSERT ON book BEGIN ${action}; END`);
+  const evolving = site.evolve([defineModel('Page', { code: key })], { allowDataLoss: true });
+  await expect(evolving).rejects.toThrow(/would break a view or trigger/);
+  await site.raw('INSERT INTO book VALUES (2, 1)');
+});
+
+test("the name of a PostgreSQL enum does not turn '01' into a number", async () => {
+  const grade = [column('string', { dbType: 'grade', values: ['01', '02'] })];
+  const { db } = await site.evolve([defineModel('Page', { code: key, grade })]);
+  expect((await db.repository('Page').create({ code: 'a', grade: '01' })).grade).toBe('01');
+});
+
+test('a type that SQLite keeps as a float counts as a loss for long decimals', async () => {
+  const page = (options) => [
+    defineModel('Page', { code: key, sum: [column('decimal', { precision: 30, scale: 2, ...options })] }),
+  ];
+  await site.evolve(page({}));
+  await expect(site.evolve(page({ dbType: 'decimal(30, 2)' }))).rejects.toThrow(/may be rounded/);
+});
+
+test('a STRICT table is given only the types that it can have', async () => {
+  await site.raw('CREATE TABLE page (code TEXT PRIMARY KEY NOT NULL) STRICT');
+  const page = (options) => [defineModel('Page', { code: key, seen: [column('boolean', options)] })];
+  await expect(site.evolve(page({}))).rejects.toThrow(/STRICT table.*dbType/);
+  const { db } = await site.evolve(page({ dbType: 'INTEGER' }));
+  expect((await db.repository('Page').create({ code: 'a', seen: true })).seen).toBe(true);
+});

@@ -21,7 +21,7 @@ export const introspectCommand: Command = {
     const database =
       url === undefined
         ? (await session.open({ models: false, data: true })).database
-        : await session.connect(url, { models: [] }, true);
+        : await session.connect(url, { models: [] }, { data: true });
     session.progress.show('Reading the schema');
     const { files, warnings } = await introspect(database, {
       schemas: session.list('schema'),

@@ -69,8 +69,8 @@ const up: Command = {
   summary: 'Run the migrations that have not run.',
   flags: { 'dry-run': { help: 'Print them, and change nothing.' }, ...LOCK_FLAG, ...COMMON },
   async run(session) {
-    const { migrator, folder } = await open(session, { models: false }, 'Applied');
     const dryRun = session.has('dry-run');
+    const { migrator, folder } = await open(session, { models: false, onlyLooks: dryRun }, 'Applied');
     const runs = await migrator.up({ dryRun });
     const outcome = outcomeOf(runs, `No migration in ${folder} is pending.`);
     if (!dryRun || runs.length === 0) return outcome;
@@ -89,8 +89,8 @@ const down: Command = {
   summary: 'Undo the migration that ran last.',
   flags: { steps: { value: 'N', help: 'Undo the last N.' }, ...LOCK_FLAG, ...COMMON },
   async run(session) {
-    const steps = session.number('steps');
-    const { migrator } = await open(session, { models: false }, 'Undid');
+    const steps = session.number('steps', 1);
+    const { migrator } = await open(session, { models: false, data: true }, 'Undid');
     return outcomeOf(await migrator.down({ steps }), 'There is no migration to undo.');
   },
 };
@@ -100,7 +100,7 @@ const status: Command = {
   summary: 'List the migrations, and which have run.',
   flags: COMMON,
   async run(session) {
-    const { migrator, folder } = await open(session, { models: false });
+    const { migrator, folder } = await open(session, { models: false, onlyLooks: true });
     const migrations = await migrator.status();
     const lines = migrations.map(
       ({ name, state, appliedAt }) => `${state.padEnd(7)}  ${name}${appliedAt ? `  ${appliedAt.toISOString()}` : ''}`,
@@ -115,7 +115,7 @@ const check: Command = {
   summary: 'Show how the database differs from the models, and exit with 1 if it does.',
   flags: COMMON,
   async run(session) {
-    const differences = await (await open(session, { models: true })).migrator.check();
+    const differences = await (await open(session, { models: true, onlyLooks: true })).migrator.check();
     const data = { differences };
     if (differences.length === 0) return { text: 'No drift: the database fits the models.', data };
     return {

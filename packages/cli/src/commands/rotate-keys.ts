@@ -9,7 +9,7 @@ export const rotateKeysCommand: Command = {
     ...JSON_FLAG,
   },
   async run(session) {
-    const batchSize = session.number('batch-size');
+    const batchSize = session.number('batch-size', 1);
     const { database } = await session.open({ models: true, data: true });
     const rows = await database.rotateKeys({
       batchSize,

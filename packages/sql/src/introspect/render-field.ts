@@ -19,6 +19,9 @@ const TYPESCRIPT_TYPES: Readonly<Record<ColumnType, string>> = {
   bytes: 'Uint8Array',
 };
 
+/** For a column whose own default would put text among its numbers. */
+const NOW = { milliseconds: '() => Date.now()', seconds: '() => Math.floor(Date.now() / 1000)' };
+
 /** A member of a class. */
 export interface Member {
   readonly decorators: readonly Code[];
@@ -27,7 +30,7 @@ export interface Member {
 
 export function renderField({ table, fields }: Sketch, field: FieldSketch, backend: SchemaBackend): Member {
   const { column, name, isKey, references } = field;
-  const { type, array, length, labels, isWide } = field.type;
+  const { type, array, length, labels, isWide, epochUnit } = field.type;
   const { precision, scale } = type === 'decimal' ? field.type : ({} as FieldSketch['type']);
   const isWhole = type === 'integer' || type === 'bigint';
   // SQLite numbers any integer key that is left out, which would link the row to a parent by chance.
@@ -37,7 +40,9 @@ export function renderField({ table, fields }: Sketch, field: FieldSketch, backe
   const implied = backend.dialect.columnType({ type, array, length, precision, scale, increment } as ColumnSchema);
   const inheritsScale = precision === undefined && type === 'decimal' && references?.type.precision !== undefined;
   const isImplied = backend.typeOf(implied).signature === column.type.signature && !isWide && !inheritsScale;
-  const values = (field.values ?? labels) as readonly (string | number)[] | undefined;
+  // With `values`, a name that SQLite does not know would be taken for a PostgreSQL enum's.
+  const keepsList = backend.flavour !== 'sqlite' || !column.type.isForeign;
+  const values = (keepsList ? (field.values ?? labels) : undefined) as readonly (string | number)[] | undefined;
   const collation =
     backend.flavour === 'postgres' && type === 'string'
       ? (column.collation ?? (references?.column.collation && 'default'))
@@ -55,6 +60,7 @@ export function renderField({ table, fields }: Sketch, field: FieldSketch, backe
     nullable: column.nullable || isKey || isRequired ? undefined : false,
     collation: collation === 'C' ? 'binary' : collation,
     dbType: isImplied || (table.isView && !isWide) ? undefined : column.type.sql,
+    default: epochUnit && column.default !== undefined ? new Code(NOW[epochUnit]) : undefined,
     dbDefault: increment || column.default === undefined ? undefined : withoutCast(column.default, backend),
     dbGenerated: isUnwritten ? (column.generated ?? true) : undefined,
     description: column.description,

@@ -1,5 +1,5 @@
 import type { JsonValue } from 'decorm';
-import type { Column, SqlType, Table } from '../schema/layout';
+import type { Column, FittedType, Table } from '../schema/layout';
 import type { Code } from './code';
 import type { Names } from './names';
 
@@ -20,7 +20,7 @@ export interface FieldSketch {
   readonly name: string;
   readonly isKey: boolean;
   /** What the field is, which may not be what its column's type says. */
-  type: SqlType & { readonly isWide?: boolean };
+  type: FittedType;
   values?: readonly JsonValue[];
   /** The key that it refers to, from which it would take options that it does not state. */
   references?: FieldSketch;

@@ -3,7 +3,7 @@ import type { TableSchema } from 'decorm';
 import { plansOfDatabase } from 'decorm/internal';
 import type { Dialect } from '../dialect';
 import type { SchemaChange } from './change';
-import type { Column, Comparison, Layout, SqlType, Table } from './layout';
+import type { Column, Comparison, FittedType, Layout, SqlType, Table } from './layout';
 import type { Flavour } from './tokens';
 
 /** One migration to run, in one direction. */
@@ -28,7 +28,7 @@ export interface SchemaBackend {
   /** The user's tables and views. What cannot be read is told to `warn`. */
   readTables(schemas: readonly string[] | undefined, warn: (message: string) => void): Promise<Table[]>;
   /** Where a column may hold anything: a type that can give what it does hold. */
-  fitToValues?(table: Table, column: Column): Promise<SqlType & { readonly isWide?: boolean }>;
+  fitToValues?(table: Table, column: Column): Promise<FittedType>;
   /** Runs `work` under the lock of migrations, in a transaction if the turn is atomic. False if another has the lock. */
   tryTurn(turn: Turn, work: () => Promise<void>): Promise<boolean>;
   /** Copies what is committed to a file beside the database, and gives its path. */

@@ -57,6 +57,8 @@ export function isRetyped({ before, after }: Alteration<Column>): boolean {
   return before.type.signature !== after.type.signature;
 }
 
+const FLOAT_DIGITS = 15;
+
 /** Whether every value of one type is a value of the other, and means the same there. */
 export function keepsValues(from: SqlType, to: SqlType): boolean {
   if (from.signature === to.signature) return true;
@@ -71,12 +73,15 @@ export function keepsValues(from: SqlType, to: SqlType): boolean {
   }
   if (isNumeric(from.type) && isNumeric(to.type)) {
     const wholeDigits = ({ precision, scale = 0 }: SqlType): number => (precision ?? Infinity) - scale;
-    if (from.type === 'float') return to.type === 'float' && holds(from.precision, to.precision);
+    // A real that becomes a double shows digits that it never had.
+    if (from.type === 'float') return to.type === 'float' && from.precision === to.precision;
     if (to.type === 'float') return from.type !== 'decimal' && holds(from.precision, to.precision);
     if (from.type === 'decimal' && to.type !== 'decimal') return false;
+    if (to.rounds && !from.rounds && from.type === 'decimal' && !holds(from.precision, FLOAT_DIGITS)) return false;
     return holds(wholeDigits(from), wholeDigits(to)) && holds(from.scale, to.scale);
   }
   if (to.type === 'timestamp')
     return from.type === 'date' || (from.type === 'timestamp' && holds(from.precision, to.precision));
-  return from.type === to.type;
+  // jsonb keeps neither the order of keys nor a key that comes twice.
+  return from.type === to.type && !(from.sql === 'json' && to.sql === 'jsonb');
 }

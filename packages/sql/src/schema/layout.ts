@@ -16,6 +16,16 @@ export interface SqlType {
   readonly scale?: number;
   /** Those of a PostgreSQL enum. */
   readonly labels?: readonly string[];
+  /** Whatever its precision says, SQLite keeps its values as floats. */
+  readonly rounds?: boolean;
+}
+
+/** A type as a column's values bear it out. */
+export interface FittedType extends SqlType {
+  /** Its integers need more than 32 bits. */
+  readonly isWide?: boolean;
+  /** It is declared as a time with the present for its default, and holds numbers since 1970. */
+  readonly epochUnit?: 'seconds' | 'milliseconds';
 }
 
 export interface Column {

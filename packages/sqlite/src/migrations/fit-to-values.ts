@@ -1,18 +1,20 @@
 import type { ColumnSchema, ColumnType } from 'decorm';
-import type { Column, SqlType, Table } from 'decorm/internal/schema';
+import type { Column, FittedType, SqlType, Table } from 'decorm/internal/schema';
 import { decodeJson, quote } from 'decorm/internal/sql';
 import type { Connection } from '../connection';
 import { sqliteDialect as dialect } from '../dialect';
 import { decoder } from '../values';
 
 const SAMPLE_SIZE = 1000;
+/** As seconds this is past the year 5000, and as milliseconds in 1973. */
+const MOST_SECONDS = 1e11;
 
 /** The declared type, if it can give a sample of the values and their extremes, and else the first that can. */
 export function fitToValues(
   connection: Connection,
   table: Table,
-  { name, type: declared }: Column,
-): SqlType & { isWide?: boolean } {
+  { name, type: declared, default: initial = '' }: Column,
+): FittedType {
   const [column, from] = [quote(name), dialect.tableName(table)];
   const values = [
     ...connection.compile(`SELECT ${column} FROM ${from} LIMIT ${SAMPLE_SIZE}`).all(),
@@ -39,7 +41,10 @@ export function fitToValues(
     return values.every((value) => decode(value) !== undefined);
   });
   const isWide = fitting?.type === 'integer' && values.some((value) => (Number(value) | 0) !== Number(value));
-  return { ...(fitting ?? declared), isWide };
+  const isEpoch =
+    declared.type === 'timestamp' && fitting?.type === 'integer' && /current_timestamp|^datetime\(/i.test(initial);
+  const epochUnit = values.some((value) => Number(value) > MOST_SECONDS) ? 'milliseconds' : 'seconds';
+  return { ...(fitting ?? declared), isWide: isWide || isEpoch, ...(isEpoch && { epochUnit }) };
 }
 
 function itemTypeOf(values: readonly unknown[]): ColumnType {

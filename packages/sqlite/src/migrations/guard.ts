@@ -45,16 +45,40 @@ function orphansOf(connection: Connection): Map<string, number> {
 }
 
 /** Renaming any table has SQLite resolve the names in every view and trigger. */
-function schemaProblem({ database }: Connection): string | undefined {
+function schemaProblem(connection: Connection): string | undefined {
+  const { database } = connection;
   database.exec('PRAGMA legacy_alter_table = OFF; SAVEPOINT decorm_guard; CREATE TABLE decorm_guard (x)');
   try {
     database.exec('ALTER TABLE decorm_guard RENAME TO decorm_guarded');
-    return undefined;
+    return triggerProblem(connection);
   } catch (error) {
     return (error as Error).message;
   } finally {
     database.exec('ROLLBACK TO decorm_guard; RELEASE decorm_guard');
   }
+}
+
+/** That leaves out the columns that a trigger writes, which only compiling a statement that fires it finds. */
+function triggerProblem(connection: Connection): string | undefined {
+  for (const [name] of connection.all("SELECT DISTINCT tbl_name FROM sqlite_schema WHERE type = 'trigger'")) {
+    const table = quote(name as string);
+    const columns = connection.all('SELECT name FROM pragma_table_info(?)', name).map(([one]) => quote(one as string));
+    const changes = columns.map((column) => `${column} = ${column}`).join(', ');
+    for (const text of [
+      `INSERT INTO ${table} DEFAULT VALUES`,
+      `UPDATE ${table} SET ${changes}`,
+      `DELETE FROM ${table}`,
+    ]) {
+      try {
+        connection.compile(text);
+      } catch (error) {
+        const { message } = error as Error;
+        if (/no such column|has no column|values were supplied/.test(message))
+          return `in a trigger on ${table}: ${message}`;
+      }
+    }
+  }
+  return undefined;
 }
 
 function rebuiltTables(statements: readonly string[]): string[] {

@@ -1,8 +1,10 @@
+import { MigrationError } from 'decorm';
 import { qualifiedName } from 'decorm/internal';
 import {
   type Alteration,
   type Column,
   columnChanges,
+  columnNamed,
   comment,
   type Constraint,
   constraintChanges,
@@ -18,6 +20,7 @@ import { sqliteDialect as dialect } from '../dialect';
 export const COPY_PREFIX = 'decorm_new_';
 
 const CONSTANT = /^([+-]?[\d.]+|'([^']|'')*'|true|false)$/i;
+const STRICT_TYPE = /^(int|integer|real|text|blob|any)$/i;
 
 const clausesOf = (table: Table): Constraint[] => [
   ...keysOf(table),
@@ -29,6 +32,7 @@ const looseIndexesOf = ({ indexes }: Table): Constraint[] => indexes.filter(({ i
 const definitionOf = ({ definition }: Constraint): string => definition;
 
 export function write({ tables }: SchemaChange): string[] {
+  tables.altered.forEach(requireStrictTypes);
   const rebuilt = tables.altered.filter(needsRebuild);
   const statements = [
     ...tables.altered.flatMap((change) =>
@@ -94,6 +98,8 @@ function rebuild({ before, after }: Alteration<Table>): string[] {
         : undefined;
     return value === undefined ? [] : [[quote(column.name), value]];
   });
+  // An fts5 index, for one, knows rows by their hidden numbers.
+  if (hasRowNumbers(before) && hasRowNumbers(after) && !showsRowNumbers(after)) copied.unshift(['rowid', 'rowid']);
   const [targets, values] = [0, 1].map((side) => copied.map((pair) => pair[side]).join(', ') || 'rowid');
   const leftOut = columnChanges({ before, after }).dropped.map((column) => quote(column.name));
   return [
@@ -112,6 +118,22 @@ function rebuild({ before, after }: Alteration<Table>): string[] {
     ...looseIndexesOf(after).map(definitionOf),
     ...(after.triggers ?? []),
   ];
+}
+
+function hasRowNumbers({ suffix = '', columns }: Table): boolean {
+  return !/\browid\b/i.test(suffix) && !columns.some(({ name }) => /^rowid$/i.test(name));
+}
+
+function showsRowNumbers({ key, columns }: Table): boolean {
+  return key?.columns.length === 1 && /^integer$/i.test(columnNamed(columns, key.columns[0] ?? '')?.type.sql ?? '');
+}
+
+function requireStrictTypes({ after }: Alteration<Table>): void {
+  const loose = /\bstrict\b/i.test(after.suffix ?? '') && after.columns.find(({ type }) => !STRICT_TYPE.test(type.sql));
+  if (!loose) return;
+  throw new MigrationError(
+    `${after.name} is a STRICT table, which cannot have the type ${loose.type.sql} of ${loose.name}. Give that field a dbType: 'INTEGER', 'REAL', 'TEXT' or 'BLOB'.`,
+  );
 }
 
 /** Undefined leaves it to the column's default. */
