@@ -2,39 +2,14 @@ import { inspect, isDeepStrictEqual } from 'node:util';
 import { Op } from 'decorm';
 import { memory } from 'decorm/memory';
 import fc from 'fast-check';
+import { answers, expectSameAnswers } from './support/answers';
 import { BACKENDS, emptyAdapter, synced } from './support/backends';
-import { cases, datasets, Pairing, regexpFlags, regexpSource, texts, Thing } from './support/random-queries';
+import { cases, datasets, regexpFlags, regexpSource, texts, thingModels } from './support/random-queries';
 
 const RUNS = Number(process.env.PROPERTY_RUNS ?? 300);
 const SEED = Number(process.env.PROPERTY_SEED ?? 1);
 const RUNS_PER_DATASET = 50;
-const FLOAT_TOLERANCE = 1e-6;
-
-async function scrolled(things, query) {
-  const ids = [];
-  for (let after, isFirst = true; isFirst || after; isFirst = false) {
-    const page = await things.scroll({ ...query, select: ['id'], after });
-    ids.push(...page.items.map((thing) => thing.id));
-    after = page.next;
-  }
-  return ids;
-}
-
-async function answers(things, { where, order, slice, include: { relation, scope }, size, plucked, aggregate }) {
-  const include = { [relation]: { ...scope, select: ['id'] } };
-  const page = await things.find({ where, order, ...slice, select: ['id'], include, withCount: [relation] });
-  const groups = await things.aggregate({ where, ...aggregate, ...slice });
-  return {
-    matching: await things.pluck('id', { where, order }),
-    others: await things.pluck('id', { where: Op.not(where) }),
-    count: await things.count(where),
-    scrolled: await scrolled(things, { where, order, size }),
-    page: JSON.stringify(page),
-    plucked: await things.pluck(plucked, { order, ...slice }),
-    groups: groups.map((group) => ({ ...group, inexact: group.inexact === null })),
-    floats: groups.map((group) => group.inexact),
-  };
-}
+const [Thing, Pairing] = thingModels();
 
 const datasetCount = Math.ceil(RUNS / RUNS_PER_DATASET);
 
@@ -50,12 +25,8 @@ test.each(Array.from({ length: datasetCount }, (_item, n) => SEED * 1_000_000 + 
       repositories.push(db.repository(Thing));
     }
     const property = fc.asyncProperty(cases, async (query) => {
-      const [{ floats, ...expected }, ...others] = await Promise.all(repositories.map((one) => answers(one, query)));
-      for (const [position, { floats: theirs, ...found }] of others.entries()) {
-        const backend = BACKENDS[position + 1];
-        expect({ backend, ...found }).toEqual({ backend, ...expected });
-        theirs.forEach((value, i) => expect(Math.abs(value - floats[i])).toBeLessThan(FLOAT_TOLERANCE));
-      }
+      const [expected, ...others] = await Promise.all(repositories.map((one) => answers(one, query)));
+      others.forEach((found, position) => expectSameAnswers(BACKENDS[position + 1], found, expected));
       expect([...expected.matching, ...expected.others].sort()).toEqual(things.map((thing) => thing.id).sort());
       expect([expected.count, expected.scrolled]).toEqual([expected.matching.length, expected.matching]);
     });

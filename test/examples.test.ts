@@ -50,3 +50,13 @@ test('the bank lets no account be overdrawn, in any of its ways', async () => {
     );
   }
 });
+
+test('the companies of the multi-tenant example stay apart', async () => {
+  for (const env of [{}, { DATABASE_URL: await temporaryPostgres() }]) {
+    const [first, ...others] = (await run('multi-tenant', env)).trim().split('\n');
+    expect(first).toBe('An agent sees Broken oven, and the account undefined');
+    expect(others.map((line) => line.split(': ')[1]).join()).toBe(
+      'ForbiddenError,NotFoundError,ForeignKeyError,done,0,2,ForbiddenError',
+    );
+  }
+});

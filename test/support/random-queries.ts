@@ -79,25 +79,31 @@ const everyType = (target) => {
 @everyType
 class Inner extends Model {}
 
-@model()
-@everyType
-export class Thing extends Model {
-  @id() @column('integer') id;
-  @embedded(() => Inner) inner;
-  @belongsTo(() => Thing) parent;
-  @hasMany(() => Thing, { as: 'parent' }) children;
-  @hasOne(() => Thing, { as: 'parent' }) firstChild;
-  @referencesMany(() => Thing) picks;
-  @manyToMany(() => Thing, { through: () => Pairing, otherKey: 'otherId' }) partners;
+/** The two models, with a decorator more on each. */
+export function thingModels(onThing: any = () => undefined, onPairing: any = () => undefined) {
+  @model()
+  @onThing
+  @everyType
+  class Thing extends Model {
+    @id() @column('integer') id;
+    @embedded(() => Inner) inner;
+    @belongsTo(() => Thing) parent;
+    @hasMany(() => Thing, { as: 'parent' }) children;
+    @hasOne(() => Thing, { as: 'parent' }) firstChild;
+    @referencesMany(() => Thing) picks;
+    @manyToMany(() => Thing, { through: () => Pairing, otherKey: 'otherId' }) partners;
+  }
+
+  @model()
+  @onPairing
+  class Pairing extends Model {
+    @id() @column('integer') thingId;
+    @id() @column('integer') otherId;
+  }
+  return [Thing, Pairing] as any[];
 }
 
-@model()
-export class Pairing extends Model {
-  @id() @column('integer') thingId;
-  @id() @column('integer') otherId;
-}
-
-const ROWS = 16;
+export const ROWS = 16;
 const nullable = (value) => fc.option(value, { freq: 4 });
 const listOf = (value) => fc.array(value, { maxLength: 3 });
 const key = fc.nat(ROWS - 1);

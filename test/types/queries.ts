@@ -247,3 +247,15 @@ export async function untyped(loose: Repository<any>) {
   loose = albums;
   return loose;
 }
+
+export async function restricted() {
+  const restored: Album = await albums.restore(1);
+  const allowed: boolean = (await albums.can('update', restored)) && (await albums.can('read'));
+  await albums.find({ deleted: 'include', include: { tracks: { deleted: 'only' } } });
+  await albums.query().deleted('only').count();
+  // @ts-expect-error '"all"'
+  await albums.query().deleted('all').count();
+  // @ts-expect-error '"edit"'
+  await albums.can('edit');
+  return allowed;
+}

@@ -1,6 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
-import type { DatabaseOptions, ModelConstructor } from 'decorm';
+import type { ModelConstructor } from 'decorm';
+import type { ConnectOptions } from 'decorm/connect';
 import { checkOptions, isList, isPlainObject } from 'decorm/internal';
 import { loadModule } from 'decorm/internal/schema';
 import { messageOf, UsageError } from './failure';
@@ -8,7 +9,8 @@ import { messageOf, UsageError } from './failure';
 export interface Config {
   readonly url: string | undefined;
   readonly models: readonly ModelConstructor[];
-  readonly encryption?: DatabaseOptions['encryption'];
+  /** Only those that the config names. */
+  readonly keys?: Pick<ConnectOptions, 'encryption' | 'sqliteKey'>;
   /** As seen from the working folder. */
   readonly migrations: string;
 }
@@ -36,8 +38,8 @@ export async function loadConfig(given: string): Promise<Config> {
   }
   if (!isPlainObject(config))
     throw new UsageError(`${path} has no config. End it with: export default { url, models };`);
-  checkOptions(path, config, ['url', 'models', 'migrations', 'encryption'], UsageError);
-  const { url, models, migrations = 'migrations' } = config;
+  checkOptions(path, config, ['url', 'models', 'migrations', 'encryption', 'sqliteKey'], UsageError);
+  const { url, models, migrations = 'migrations', ...keys } = config;
   if (!isList(models))
     throw new UsageError(`In ${path}, models must be a list of model classes, such as [User, Post].`);
   if (typeof (url ?? '') !== 'string' || typeof migrations !== 'string')
@@ -45,7 +47,7 @@ export async function loadConfig(given: string): Promise<Config> {
   return {
     url: url as string | undefined,
     models: models as ModelConstructor[],
-    encryption: config.encryption as Config['encryption'],
+    keys,
     migrations: fromHere(resolve(dirname(path), migrations)),
   };
 }

@@ -199,3 +199,30 @@ describe('import and export', () => {
     expect(await app.ok('export Note')).toBe('id,text\n');
   });
 });
+
+test('the command goes past rules and tenants, opens an encrypted file, and rotates keys', async () => {
+  const app = newApp();
+  const configure = (names) =>
+    app.write({
+      'decorm.config.cjs': `const { access, Allow, column, defineModel, encrypted, id, tenant } = require('decorm');
+        const fields = { id: [id(), column('integer')], site: [tenant(), column('string')], text: [encrypted(), column('string')] };
+        const names = ${JSON.stringify(names)};
+        module.exports = {
+          url: 'sqlite:app.db',
+          sqliteKey: Buffer.alloc(32, 9),
+          models: [defineModel('Note', fields, { decorators: [access(Allow.none)] })],
+          encryption: { keys: Object.fromEntries(names.map((name) => [name, Buffer.alloc(32, name)])), current: names[0] },
+        };`,
+    });
+  const rows = 'id,site,text\n1,north,one\n2,south,two\n';
+  configure(['a']);
+  await app.migrate();
+  await app.ok('import Note -', { input: rows });
+  expect(app.read('app.db')).not.toMatch(/north|SQLite/);
+  configure(['b']);
+  expect(await app.fails('rotate-keys', 1)).toMatch(/needs the key "a"/);
+  configure(['b', 'a']);
+  expect(JSON.parse(await app.ok('rotate-keys --batch-size 1 --json'))).toEqual({ rows: { Note: 2 } });
+  configure(['b']);
+  expect(await app.ok('export Note')).toBe(rows);
+});

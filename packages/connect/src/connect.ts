@@ -4,10 +4,16 @@ import type * as Memory from 'decorm/memory';
 import type * as Postgres from 'decorm/postgres';
 import type * as Sqlite from 'decorm/sqlite';
 
+/** What `connect()` takes. */
+export interface ConnectOptions extends Omit<DatabaseOptions, 'adapter'> {
+  /** The `key` of `sqlite()`, which no other backend looks at. */
+  sqliteKey?: string | Uint8Array | undefined;
+}
+
 const FORMS = 'postgres://user:password@host/database, sqlite:path or memory:';
 
 /* eslint-disable @typescript-eslint/no-require-imports -- only the chosen backend is loaded */
-function adapterFor(url: unknown): Adapter {
+function adapterFor(url: unknown, sqliteOptions: Sqlite.SqliteOptions): Adapter {
   if (typeof url !== 'string' || url.trim() === '') {
     throw new ConnectionError(
       `The database URL is ${url === '' ? 'empty' : kindOf(url)}. If it comes from a variable, set that to ${FORMS}`,
@@ -19,7 +25,8 @@ function adapterFor(url: unknown): Adapter {
     return (require('decorm/postgres') as typeof Postgres).postgres(url.trim());
   if (backend === 'memory' && /^\/*$/.test(rest)) return (require('decorm/memory') as typeof Memory).memory();
   const path = rest.replace(/^\/\/(\/(?=[a-z]:))?/i, '');
-  if (backend === 'sqlite' && path !== '') return (require('decorm/sqlite') as typeof Sqlite).sqlite(path);
+  if (backend === 'sqlite' && path !== '')
+    return (require('decorm/sqlite') as typeof Sqlite).sqlite(path, sqliteOptions);
   // The URL is not repeated, since it may hold a password.
   throw new ConnectionError(`The database URL names no backend that Decorm has. Write ${FORMS}`);
 }
@@ -32,9 +39,10 @@ function adapterFor(url: unknown): Adapter {
  * @example
  * const db = await connect(process.env.DATABASE_URL, { models: [User, Post] });
  */
-export function connect(url: string | undefined, options: Omit<DatabaseOptions, 'adapter'> = {}): Promise<Database> {
+export function connect(url: string | undefined, options: ConnectOptions = {}): Promise<Database> {
   return new Promise((resolve) => {
-    checkOptions('connect', options, ['models', 'onError', 'encryption'], ModelDefinitionError);
-    resolve(new Database({ ...options, adapter: adapterFor(url) }));
+    checkOptions('connect', options, ['models', 'onError', 'encryption', 'sqliteKey'], ModelDefinitionError);
+    const { sqliteKey: key, ...own } = options;
+    resolve(new Database({ ...own, adapter: adapterFor(url, 'sqliteKey' in options ? { key } : {}) }));
   });
 }

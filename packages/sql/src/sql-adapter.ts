@@ -6,7 +6,7 @@ import type { Sql } from './sql';
 export interface SqlAdapter extends Adapter {
   /**
    * Runs raw SQL in the ambient transaction, and gives its rows with the driver's own types.
-   * It bypasses validation, handlers and every other rule of the models.
+   * It bypasses access rules, tenants, soft delete, encryption, validation and handlers.
    *
    * @example
    * const [row] = await db.adapter.execute<{ name: string }>(sql`select name from artist where id = ${id}`);

@@ -4,6 +4,7 @@ import {
   check,
   column,
   defineModel,
+  encrypted,
   generated,
   id,
   index,
@@ -13,7 +14,9 @@ import {
   unique,
   version,
 } from 'decorm';
+import { connect } from 'decorm/connect';
 import { schemaSql } from 'decorm/sql';
+import { afterThisTest } from '../../../test/support/backends';
 import { dump, siteAt, siteOn, SQL_BACKENDS, temporaryDatabase } from '../../../test/support/migrations';
 
 const key = () => [id(), generated('increment')];
@@ -327,4 +330,28 @@ test.each([
   const models = (options) => [defineModel('Page', { id: [id(), column('integer')], value: [column(type, options)] })];
   await site.evolve(models({ dbType }));
   await expect(site.evolve(models({}))).rejects.toThrow(/spelt anew/);
+});
+
+test.each(SQL_BACKENDS)('on %s, an encrypted field stays readable and findable through a rename', async (backend) => {
+  const site = await siteOn(backend);
+  const keyed = async (fields) => {
+    const models = [defineModel('Person', { id: [id(), column('integer')], ...fields })];
+    await site.evolve(models);
+    const db: any = await connect(site.url, {
+      models,
+      encryption: { keys: { k1: new Uint8Array(32) }, current: 'k1' },
+    });
+    afterThisTest(() => db.close());
+    return [db.repository('Person'), db];
+  };
+  const secret = (options = {}) => [column('string', options), encrypted({ searchable: true }), unique()];
+  const [before] = await keyed({ taxCode: secret() });
+  await before.create({ id: 1, taxCode: 'a' });
+  const [renamed, db] = await keyed({ number: secret({ renamedFrom: 'tax_code' }) });
+  expect(await renamed.pluck('number', { where: { number: 'a' } })).toEqual(['a']);
+  await expect(renamed.create({ id: 2, number: 'a' })).rejects.toThrow(/same number/);
+  const [after] = await keyed({ number: secret() });
+  await expect(after.read(1)).rejects.toThrow(/encrypted for "person\.tax_code"/);
+  await db.rotateKeys();
+  expect(await after.pluck('number', { where: { number: 'a' } })).toEqual(['a']);
 });

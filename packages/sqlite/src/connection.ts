@@ -1,53 +1,8 @@
 import type BetterSqlite3 from 'better-sqlite3';
-import { ConnectionError, UnsupportedError } from 'decorm';
+import { cannotOpen, isBusy, openDatabase, unlock } from './driver';
 import { defineFunctions } from './functions';
 
 const MOST_CACHED_STATEMENTS = 500;
-
-/** SQLite's own wait blocks the event loop, so it is kept short and the adapter tries again. */
-const BLOCKING_WAIT_MILLISECONDS = 2;
-
-export function codeOf(error: unknown): string {
-  return String((error as { code?: unknown } | undefined)?.code);
-}
-
-export function isBusy(error: unknown): boolean {
-  return codeOf(error).startsWith('SQLITE_BUSY');
-}
-
-function missingDriver(cause: unknown): UnsupportedError {
-  const fix =
-    codeOf(cause) === 'MODULE_NOT_FOUND'
-      ? 'Install it: npm install better-sqlite3@12'
-      : 'Build it: npm rebuild better-sqlite3';
-  return new UnsupportedError(`sqlite() needs the package better-sqlite3, which could not be loaded. ${fix}`, {
-    cause,
-  });
-}
-
-export function openDatabase(path: string | Buffer): BetterSqlite3.Database {
-  let Driver: typeof BetterSqlite3;
-  try {
-    // eslint-disable-next-line @typescript-eslint/no-require-imports -- an optional peer, loaded only when it is used
-    Driver = require('better-sqlite3') as typeof BetterSqlite3;
-  } catch (error) {
-    throw missingDriver(error);
-  }
-  try {
-    return new Driver(path, { timeout: BLOCKING_WAIT_MILLISECONDS });
-  } catch (error) {
-    const { message } = error as Error;
-    if (codeOf(error) === 'ERR_DLOPEN_FAILED' || message.includes('bindings file')) throw missingDriver(error);
-    throw cannotOpen(path, error);
-  }
-}
-
-function cannotOpen(path: string | Buffer, cause: unknown): ConnectionError {
-  return new ConnectionError(
-    `Cannot open the SQLite database "${typeof path === 'string' ? path : ':memory:'}": ${(cause as Error).message}. Check that it is one, in a folder that exists and is writable.`,
-    { cause },
-  );
-}
 
 /** One open database, with Decorm's functions and a cache of its statements. */
 export class Connection {
@@ -56,9 +11,10 @@ export class Connection {
   #hasSuspendedKeys = false;
 
   /** Bytes are those of a database to keep in memory. */
-  constructor(path: string | Buffer, synchronous: 'full' | 'normal') {
-    const database = (this.database = openDatabase(path));
+  constructor(path: string | Buffer, synchronous: 'full' | 'normal', key?: Buffer) {
+    const database = (this.database = openDatabase(path, key));
     try {
+      if (key) unlock(database, key);
       database.pragma('journal_mode = WAL');
       database.pragma(`synchronous = ${synchronous}`);
       database.pragma('foreign_keys = ON');

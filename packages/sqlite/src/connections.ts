@@ -1,6 +1,7 @@
 import type { BeginOptions, RequestScope, TransactionSupport } from 'decorm';
 import { after, databaseClosed, type Eventual, pause, promised, WriterLock } from 'decorm/internal';
-import { Connection, isBusy } from './connection';
+import { Connection } from './connection';
+import { isBusy } from './driver';
 import { translate } from './errors';
 import type { SqliteOptions } from './options';
 
@@ -44,6 +45,7 @@ export class Connections implements TransactionSupport {
   readonly isInMemory: boolean;
   readonly path: string;
   readonly #synchronous: 'full' | 'normal';
+  readonly #key: Buffer | undefined;
   readonly #lock: WriterLock;
   readonly #idleReaders: Connection[] = [];
   readonly #open = new Map<Connection, IterableIterator<unknown> | undefined>();
@@ -56,11 +58,16 @@ export class Connections implements TransactionSupport {
   #lastWriteAt = -Infinity;
   #closed = false;
 
-  constructor(path: string, { busyTimeout, synchronous = 'full' }: SqliteOptions) {
+  constructor(path: string, { busyTimeout, synchronous = 'full' }: SqliteOptions, key?: Buffer) {
     this.isInMemory = path.trim() === ':memory:';
     this.path = path;
+    this.#key = this.isInMemory ? undefined : key;
     this.#synchronous = synchronous;
     this.#lock = new WriterLock(busyTimeout);
+  }
+
+  get key(): Buffer | undefined {
+    return this.#key;
   }
 
   /** `work` is repeated while another process has the file locked, so it must undo itself when it throws. */
@@ -249,7 +256,7 @@ export class Connections implements TransactionSupport {
 
   #connect(source: string | Buffer = this.path): Connection {
     if (this.#closed) throw databaseClosed();
-    const connection = new Connection(source, this.#synchronous);
+    const connection = new Connection(source, this.#synchronous, this.#key);
     this.#open.set(connection, undefined);
     return connection;
   }

@@ -10,7 +10,8 @@ import {
 } from 'decorm';
 import { columnOf, qualifiedName } from 'decorm/internal';
 import { compileFilter, Parameters, quote, type Subject } from 'decorm/internal/sql';
-import { codeOf, type Connection, isBusy } from './connection';
+import type { Connection } from './connection';
+import { codeOf, isBusy } from './driver';
 import { sqliteDialect as dialect } from './dialect';
 import { SumOutOfRange } from './functions';
 

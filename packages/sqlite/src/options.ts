@@ -4,4 +4,6 @@ export interface SqliteOptions {
   busyTimeout?: number;
   /** `'normal'` commits faster, and a power cut may then lose the last commits. Defaults to `'full'`. */
   synchronous?: 'full' | 'normal';
+  /** Encrypts the whole file: a passphrase, or 32 random bytes. It needs the package better-sqlite3-multiple-ciphers. */
+  key?: string | Uint8Array;
 }

@@ -1,8 +1,9 @@
 import { promises as fs } from 'node:fs';
+import { resolve } from 'node:path';
 import type BetterSqlite3 from 'better-sqlite3';
-import { ConnectionError, DecormError, QueryError, type RequestScope } from 'decorm';
+import { ConnectionError, DecormError, QueryError, type RequestScope, UnsupportedError } from 'decorm';
 import { fileError, isBytes, platform, type SnapshotStore } from 'decorm/internal';
-import { openDatabase } from './connection';
+import { openDatabase } from './driver';
 import type { Connections } from './connections';
 
 const MAGIC = 'SQLite format 3\0';
@@ -24,6 +25,12 @@ export function snapshotStoreOf(connections: Connections): SnapshotStore {
 }
 
 async function toBytes(connections: Connections, scope: RequestScope): Promise<Uint8Array> {
+  if (connections.key) {
+    // The driver's own bytes would be plain text.
+    const path = `${connections.path}.${crypto.randomUUID().slice(0, 8)}.snapshot`;
+    await copyToFile(connections, path);
+    return platform.readFile(path).finally(() => fs.rm(path, { force: true }));
+  }
   const bytes = await connections.use(scope, false, ({ database }) => database.serialize());
   bytes.set(LOG_FLAGS.off, LOG_FLAGS.at);
   return bytes;
@@ -36,6 +43,7 @@ async function refuseOwnFile({ path: own }: Connections, path: string): Promise<
 
 /** It reads in a transaction of its own, so writers neither wait for it nor make it start again. */
 export async function copyToFile(connections: Connections, path: string): Promise<void> {
+  if (connections.key) return platform.replaceFile(path, (temporary) => copyUnderKey(connections, temporary, path));
   const transaction = await connections.begin({ readOnly: true }, {});
   try {
     const database = await connections.use(
@@ -53,6 +61,15 @@ export async function copyToFile(connections: Connections, path: string): Promis
   }
 }
 
+/** The driver's backup cannot give its target a key. */
+async function copyUnderKey(connections: Connections, temporary: string, path: string): Promise<void> {
+  try {
+    await connections.use({}, false, ({ database }) => database.prepare('VACUUM INTO ?').run(resolve(temporary)));
+  } catch (error) {
+    throw cannotCopy(path, error);
+  }
+}
+
 function cannotCopy(path: string, cause: unknown): Error {
   if (cause instanceof DecormError) return cause;
   return new ConnectionError(
@@ -62,6 +79,11 @@ function cannotCopy(path: string, cause: unknown): Error {
 }
 
 async function restore(connections: Connections, snapshot: Uint8Array | string, scope: RequestScope): Promise<void> {
+  if (connections.key) {
+    throw new UnsupportedError(
+      'An encrypted SQLite database cannot be restored while it is open. Close it in every process, and copy the snapshot over its file.',
+    );
+  }
   if (!isBytes(snapshot)) await refuseOwnFile(connections, snapshot);
   const source = await openSnapshot(snapshot);
   try {

@@ -1,10 +1,12 @@
 import { type Adapter, Database, QueryError } from 'decorm';
 import type { Cases, Setup } from './case';
+import { accessRules } from './cases/access';
 import { aggregates } from './cases/aggregates';
 import { bulkWrites } from './cases/bulk-writes';
 import { cascades } from './cases/cascades';
 import { constraints } from './cases/constraints';
 import { derivedFields } from './cases/derived-fields';
+import { encryption } from './cases/encryption';
 import { filters } from './cases/filters';
 import { handlers } from './cases/handlers';
 import { hashing } from './cases/hashing';
@@ -20,6 +22,7 @@ import { reads } from './cases/reads';
 import { relationFilters } from './cases/relation-filters';
 import { rowLocks } from './cases/row-locks';
 import { schema } from './cases/schema';
+import { softDelete } from './cases/soft-delete';
 import { streams } from './cases/streams';
 import { transactionOptions } from './cases/transaction-options';
 import { transactions } from './cases/transactions';
@@ -67,6 +70,9 @@ const TOPICS: Readonly<Record<string, Cases>> = {
   'relation filters': relationFilters,
   'nested creates': nestedCreates,
   cascades,
+  access: accessRules,
+  'soft delete': softDelete,
+  encryption,
   transactions,
   'transaction options': transactionOptions,
   propagation,

@@ -3,6 +3,7 @@ import { ForbiddenError, QueryError } from '../errors/errors';
 import type { Plan } from '../plan/plan';
 import { compileFilter } from '../query/compile-filter';
 import { allOf, anyOf, EVERY_ROW, hasJoin, NO_ROW } from '../query/filters';
+import { Operator } from '../query/op';
 import type { Vantage } from '../query/vantage';
 import { isPlainObject, isPromiseLike } from '../values/kinds';
 import type { AccessRule } from './allow';
@@ -78,8 +79,14 @@ function byUsersFilter(at: RuleVantage, filterOf: () => unknown): Ruling {
       failure: { reason: 'Its Allow.where gave a promise. Put what it needs in the context first.' },
     };
   }
-  if (!isPlainObject(where) || Object.keys(where).length > 0) return byFilter(at, () => where);
+  if (!saysNothing(where)) return byFilter(at, () => where);
   return { ...DENIED, failure: { reason: 'Its Allow.where gave an empty filter. For every row, give Op.all.' } };
+}
+
+function saysNothing(where: unknown): boolean {
+  if (!(where instanceof Operator)) return isPlainObject(where) && Object.keys(where).length === 0;
+  const { name, operands } = where as Operator;
+  return name === 'and' ? operands.every(saysNothing) : name === 'or' && operands.some(saysNothing);
 }
 
 function byFilter(at: RuleVantage, whereOf: () => unknown): Ruling {

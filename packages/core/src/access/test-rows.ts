@@ -15,8 +15,8 @@ import { EVERY_STORED_ROW } from './sight';
 
 /** Which of some rows match a rule's filter. They need not be stored: only what they are joined to is looked up. */
 export async function testRows(call: Call, filter: Filter, rows: readonly Row[]): Promise<boolean[]> {
-  if (rows.length === 0 || !hasJoin(filter))
-    return rows.map(compileRowTest(valuesTableOf(call.plan, columnsIn(filter)), filter));
+  if (rows.length === 0) return [];
+  if (!hasJoin(filter)) return rows.map(compileRowTest(valuesTableOf(call.plan, columnsIn(filter)), filter));
   if ('filters' in filter) {
     const isDecided = filter.op === 'or';
     const results = rows.map(() => !isDecided);

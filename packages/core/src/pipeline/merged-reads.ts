@@ -36,6 +36,8 @@ export function readMerged(call: Call, key: StoredKey, fetch: Fetch): Promise<re
   const { host, outer } = call;
   host.link.gate.admit(outer.since);
   outer.unit?.assertOpen();
+  // The caller is who the context names now, not when the request leaves.
+  if (call.plan.isScoped) void call.clearance;
   const merge = mergeFor(call) ?? open(call, fetch);
   return new Promise((resolve, reject) => void merge.waiters.push({ key, resolve, reject }));
 }

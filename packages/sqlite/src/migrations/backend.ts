@@ -12,7 +12,8 @@ import {
   type Table,
   tablesOfModels,
 } from 'decorm/internal/schema';
-import { type Connection, isBusy } from '../connection';
+import type { Connection } from '../connection';
+import { isBusy } from '../driver';
 import type { Connections } from '../connections';
 import { sqliteDialect as dialect } from '../dialect';
 import { copyToFile } from '../snapshots';

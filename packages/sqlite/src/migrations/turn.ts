@@ -1,7 +1,8 @@
 import { TimeoutError } from 'decorm';
 import { sendRaw } from 'decorm/internal';
 import type { Turn } from 'decorm/internal/schema';
-import { type Connection, isBusy, openDatabase } from '../connection';
+import type { Connection } from '../connection';
+import { isBusy, openDatabase } from '../driver';
 import type { Connections } from '../connections';
 import { translate } from '../errors';
 import { guard } from './guard';
@@ -46,7 +47,7 @@ export async function tryTurn(
 
 /** The lock is then that of a second file, which the system frees if the process dies. */
 async function tryWithoutTransaction(connections: Connections, work: () => Promise<void>): Promise<boolean> {
-  const lock = connections.isInMemory ? undefined : openDatabase(`${connections.path}-migrating`);
+  const lock = connections.isInMemory ? undefined : openDatabase(`${connections.path}-migrating`, connections.key);
   try {
     try {
       lock?.exec('BEGIN IMMEDIATE');
