@@ -29,5 +29,9 @@ async function refuseDatabase(path: string): Promise<void> {
 
 async function startOf(path: string): Promise<string | undefined> {
   const file = await fs.open(path).catch(() => undefined);
-  return (await file?.read(Buffer.alloc(SQLITE_MAGIC.length)).finally(() => file.close()))?.buffer.toString('latin1');
+  try {
+    return (await file?.read(Buffer.alloc(SQLITE_MAGIC.length)))?.buffer.toString('latin1');
+  } finally {
+    await file?.close();
+  }
 }
