@@ -90,12 +90,12 @@ export class Session {
     const file = /^sqlite:(?:\/\/)?(?!:memory:$)(.+)/i.exec(url?.trim() ?? '')?.[1];
     const isMissing = file !== undefined && !existsSync(file);
     if (isMissing && data) throw new ConnectionError(`There is no SQLite database "${file}". Check the path.`);
-    if (isMissing && onlyLooks) this.warn(`There is no SQLite database "${file}" yet, so it counts as empty.`);
     this.#database = await connect(isMissing && onlyLooks ? 'sqlite::memory:' : url, { models, ...keys }).catch(
       (error: unknown) => {
         throw new UsageError(messageOf(error), { cause: error });
       },
     );
+    if (isMissing && onlyLooks) this.warn(`There is no SQLite database "${file}" yet, so it counts as empty.`);
     return this.#database;
   }
 

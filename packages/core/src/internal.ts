@@ -17,7 +17,7 @@ export {
 export type { RowLock, Slice } from './adapter/adapter';
 export { type Snapshots, snapshotsOf, type SnapshotStore } from './adapter/snapshots';
 export type { Test } from './adapter/filter';
-export { isInTransaction, plansOfDatabase, tablesOfDatabase } from './database/inspect';
+export { isInTransaction, isUnruled, plansOfDatabase, tablesOfDatabase } from './database/inspect';
 export { inSandbox } from './database/sandbox';
 export { checkOptions } from './errors/options';
 export { aboutItem } from './errors/batch-item';

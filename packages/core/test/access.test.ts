@@ -490,3 +490,24 @@ describe('declaring rules', () => {
     ).toBe(1);
   });
 });
+
+describe.each(BACKENDS)('on %s, the stamps of an update', (backend) => {
+  test.each([
+    ['Allow.if', Allow.if((_context, note: any) => !note.isApproved || note.editorId !== note.authorId)],
+    ['a filter', Allow.where(() => Op.or({ isApproved: false }, { editorId: Op.ne(1) }))],
+  ])('are seen by %s', async (_kind, update) => {
+    const fields = { authorId: integer(createdBy()), editorId: integer(updatedBy()), title: text() };
+    const rules = access({ read: Allow.all, create: Allow.all, update });
+    const [notes] = await tables(backend, numbered('Note', { ...fields, isApproved: [column('boolean')] }, rules));
+    await as(1, () => notes.createAll([{ isApproved: false }, { isApproved: false }]));
+    await as(2, () => notes.patch(1, { title: 'Edited' }));
+    expect(await as(1, () => failureOf(notes.patch(1, { isApproved: true })))).toBe(FORBIDDEN);
+    expect(await as(2, () => notes.patch(2, { isApproved: true }))).toMatchObject({ isApproved: true, editorId: 2 });
+  });
+
+  test('count for can()', async () => {
+    const [notes] = await tables(backend, numbered('Note', { editorId: integer(updatedBy(), required()) }));
+    await as(1, () => notes.create({}));
+    expect([await notes.can('update', 1), await as(1, () => notes.can('update', 1))]).toEqual([false, true]);
+  });
+});

@@ -318,3 +318,16 @@ test.each<any>(
   await expect(declaring).rejects.toThrow(message);
   await expect(declaring).rejects.toThrow(ModelDefinitionError);
 });
+
+describe.each(BACKENDS)('on %s, under other keys than the table has', (backend) => {
+  test.each([
+    ['a wrong one of the same name', { keys: { k1: KEYS.k2 }, current: 'k1' }],
+    ['another one alone', keysOf('k2')],
+  ])('%s neither writes nor searches', async (_kind, wrong) => {
+    const { under } = await vault(backend, numbered('Person', { code: text(searchable(), unique()) }));
+    await under(keysOf('k1')).create({ code: 'a' });
+    for (const call of [(people) => people.create({ code: 'a' }), (people) => people.count({ code: 'a' })])
+      expect(await failureOf(call(under(wrong)))).toBe('EncryptionError');
+    expect(await under(keysOf('k1')).pluck('code')).toEqual(['a']);
+  });
+});

@@ -225,3 +225,86 @@ test('a model without @deletedAt() says so', async () => {
   await expect(tags.restore(1)).rejects.toThrow(/Tag has no @deletedAt/);
   await expect(tags.find({ deleted: 'include' })).rejects.toThrow(/Tag has no @deletedAt/);
 });
+
+describe.each(BACKENDS)('on %s, a rule that leads through rows which the delete takes', (backend) => {
+  test.each([
+    ['an owner', () => Allow.owner('members.userId')],
+    ['a filter', () => Allow.where((context) => ({ members: Op.some({ userId: context.get('user') }) }))],
+  ])('still lets %s see, restore and purge, but nobody who left before', async (_kind, rule) => {
+    const Team = soft('Team', { members: [hasMany(() => Member, { onDelete: 'cascade' })] }, access(rule()));
+    const Member = soft('Member', { team: [belongsTo(() => Team)], userId: integer() });
+    const Note = soft('Note', { team: under(() => Team) }, access(Allow.owner('team.members.userId')));
+    const [teams, members, notes] = await tables(backend, Team, Member, Note);
+    await unruled(() => teams.create({ members: [{ userId: 1 }, { userId: 2 }] }));
+    await unruled(() => notes.create({ teamId: 1 }));
+    await members.delete(2);
+    await as(1, () => teams.delete(1));
+
+    const trash = async () => [await stored(teams), await stored(notes), await teams.can('restore', 1)];
+    expect([await as(1, trash), await as(2, trash)]).toEqual([
+      [1, 1, true],
+      [0, 0, false],
+    ]);
+    await as(1, async () => {
+      await teams.restore(1);
+      expect(await notes.count()).toBe(1);
+      await teams.delete(1);
+      await teams.purge(1);
+    });
+    expect(await unruled(() => stored(notes))).toBe(0);
+  });
+
+  test('holds by a dotted path too', async () => {
+    const Project = soft('Project', { ownerId: integer() });
+    const mine = Allow.where((context) => ({ 'project.ownerId': context.get('user') }));
+    const [projects, notes] = await tables(
+      backend,
+      Project,
+      soft('Note', { project: under(() => Project) }, access(mine)),
+    );
+    await as(1, () => notes.create({ project: { ownerId: 1 } }));
+    await as(1, () => projects.delete(1));
+    expect([await as(1, () => stored(notes)), await as(2, () => stored(notes))]).toEqual([1, 0]);
+  });
+
+  test('does not keep the links of a deleted row from being purged', async () => {
+    const Tag = numbered('Tag', {});
+    const Project = soft('Project', { ownerId: integer(), tags: [manyToMany(() => Tag, { through: () => Link })] });
+    const ends = { project: under(() => Project), tag: [belongsTo(() => Tag)] };
+    const Link = numbered('Link', ends, access(Allow.owner('project.ownerId')));
+    const [projects, links] = await tables(backend, Project, Link, Tag);
+    await as(1, () => projects.create({ ownerId: 1, tags: [{}] }));
+    expect(await as(2, () => failureOf(projects.purge(1)))).toBe('ForbiddenError');
+    await as(1, () => projects.delete(1).then(() => projects.purge(1)));
+    expect(await unruled(() => links.count())).toBe(0);
+  });
+});
+
+describe.each(['repeatable read', 'serializable'])('on postgres at %s', (isolation) => {
+  test.each(['cascade', 'restrict'])(
+    'a child that is newer than the snapshot is not left behind by %s',
+    async (action) => {
+      const Parent = soft('Parent');
+      const [parents, children, db] = await tables(
+        'postgres',
+        Parent,
+        soft('Child', { parent: under(() => Parent, action) }),
+      );
+      await parents.createAll([{}, {}]);
+      await children.create({ parentId: 1 });
+      let attempts = 0;
+      const deleting = db.transaction(
+        async () => {
+          await children.patch(1, { parentId: 2 });
+          if (attempts++ === 0) await db.transaction(() => children.create({ parentId: 1 }), { propagation: 'none' });
+          await parents.delete(1);
+        },
+        { isolation, retries: 1 },
+      );
+      expect(await failureOf(deleting)).toBe(action === 'cascade' ? 'none' : 'ForeignKeyError');
+      expect([attempts, await parents.count(), await children.count()]).toEqual(
+        action === 'cascade' ? [2, 1, 1] : [2, 2, 2],
+      );
+    },
+  );
+});

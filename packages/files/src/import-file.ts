@@ -1,5 +1,6 @@
-import { DecormError, QueryError, Repository, ValidationError } from 'decorm';
-import { aboutItem, hostOf, isList, isManaged, type Plan, setOwn } from 'decorm/internal';
+import { Context, DecormError, QueryError, Repository, ValidationError } from 'decorm';
+import { aboutItem, type FieldPlan, hostOf, isList, isManaged, type Plan, setOwn } from 'decorm/internal';
+import { authorFieldOf, runsByAuthor } from './authors';
 import { plain, type Reading, valueOf } from './cells';
 import { Conventions, NeedsSurvey, Unreadable } from './conventions';
 import { formatOf } from './format';
@@ -21,6 +22,7 @@ export interface ImportResult {
 interface ReadRow {
   readonly source: SourceRow;
   readonly values: Record<string, unknown>;
+  readonly author: unknown;
 }
 
 const BATCH = { rows: 1000, characters: 4 * 2 ** 20 };
@@ -69,6 +71,7 @@ class Import {
   count = 0;
   readonly warnings = new Set<string>();
   readonly #reading: Reading;
+  readonly #authorField: FieldPlan | undefined;
 
   constructor(
     readonly repository: Repository<object>,
@@ -77,6 +80,7 @@ class Import {
     readonly source: Source,
     readonly options: ImportOptions,
   ) {
+    this.#authorField = authorFieldOf(plan);
     this.#reading = {
       conventions: new Conventions(source, options),
       isTable: source.isTable,
@@ -107,12 +111,14 @@ class Import {
   /** Undefined if the rest of the file has to be looked at first. */
   #read(source: SourceRow): ReadRow | undefined {
     const values = {};
+    let author: unknown;
     for (const [position, heading] of source.headings.entries()) {
       const [field, given] = [heading?.field, source.values[position]];
-      if (!heading || (field && isManaged(field))) continue;
+      if (!heading || (field && isManaged(field) && field !== this.#authorField)) continue;
       try {
         const value = field ? valueOf(field, given, this.#reading) : plain(given);
-        if (value !== undefined) setOwn(values, field?.name ?? heading.title, value);
+        if (field && field === this.#authorField) author = value ?? undefined;
+        else if (value !== undefined) setOwn(values, field?.name ?? heading.title, value);
         if (field?.seal && typeof value === 'string' && LOOKS_HASHED.test(value)) {
           this.warnings.add(
             `Some values of ${field.name} look like hashes, and were hashed again. If they are, import them with --hashed.`,
@@ -128,7 +134,7 @@ class Import {
         throw placed(refusal, this.name, source.placeOf(position));
       }
     }
-    return { source, values };
+    return { source, values, author };
   }
 
   async #readAfterSurvey(row: SourceRow): Promise<ReadRow> {
@@ -138,7 +144,16 @@ class Import {
 
   async #write(rows: readonly ReadRow[]): Promise<void> {
     if (rows.length === 0) return;
-    const { upsert, onProgress } = this.options;
+    for (const run of runsByAuthor(rows)) {
+      const user = run[0]?.author;
+      await (user === undefined ? this.#store(run) : Context.run({ user }, () => this.#store(run)));
+    }
+    this.count += rows.length;
+    this.options.onProgress?.(this.count);
+  }
+
+  async #store(rows: readonly ReadRow[]): Promise<void> {
+    const { upsert } = this.options;
     const values = rows.map((row) => row.values);
     try {
       await (upsert
@@ -148,8 +163,6 @@ class Import {
       const row = error instanceof DecormError ? rows[error.index ?? -1] : undefined;
       throw row ? placed(aboutItem(error as DecormError, undefined), this.name, placeOf(row.source, error)) : error;
     }
-    this.count += rows.length;
-    onProgress?.(this.count);
   }
 }
 

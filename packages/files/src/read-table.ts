@@ -8,6 +8,9 @@ import type { TextFile } from './text-file';
 /** What PostgreSQL and MySQL write for null. */
 export const NULL_MARK = '\\N';
 
+/** What an export writes for a value that its caller may not read. A blank would be imported as null. */
+export const RESTRICTED_MARK = '[restricted]';
+
 const UNCLOSED = 'A quote opens here and does not close with its cell. Close it, and double any quote inside.';
 
 export async function tableSource(
@@ -114,7 +117,11 @@ function rowOf(
       `${counts} If the file was not cut off, add the delimiters or remove the row.`,
     );
   }
-  return new TableRow(line, raw.length, headings, values);
+  if (!raw.includes(RESTRICTED_MARK)) return new TableRow(line, raw.length, headings, values);
+  const isLeftOut = (i: number): boolean =>
+    values[i] === RESTRICTED_MARK && (quotesAll || !quoted?.[i]) && headings[i]?.field?.access?.read !== undefined;
+  const given = headings.map((heading, i) => (isLeftOut(i) ? undefined : heading));
+  return new TableRow(line, raw.length, given, values);
 }
 
 /** Which cells had quotes. The parser can say so too, at several times the cost. */

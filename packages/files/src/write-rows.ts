@@ -2,7 +2,7 @@ import type { JsonValue } from 'decorm';
 import { type FieldPlan, isNumeric } from 'decorm/internal';
 import type { FileFormat } from './format';
 import { defused } from './formulas';
-import { NULL_MARK } from './read-table';
+import { NULL_MARK, RESTRICTED_MARK } from './read-table';
 
 /** How a format spells a file. Values are in stored form, in the order of the fields; one that may not be read is undefined. */
 export interface RowWriter {
@@ -31,12 +31,13 @@ function tableWriter(delimiter: string, fields: readonly FieldPlan[]): RowWriter
     start: `${fields.map(({ name }) => textCell(name)).join(delimiter)}\n`,
     // A row of nothing but blanks would be skipped.
     row: (values) =>
-      `${values.every((value) => (value ?? null) === null) ? NULL_MARK : ''}${fields.map((field, i) => cellOf(field, values[i] ?? null)).join(delimiter)}\n`,
+      `${values.every((value) => value === null) ? NULL_MARK : ''}${fields.map((field, i) => cellOf(field, values[i])).join(delimiter)}\n`,
     end: () => '',
   };
 }
 
-function cellOf({ type, array }: FieldPlan, value: JsonValue): string {
+function cellOf({ type, array, access }: FieldPlan, value: JsonValue | undefined): string {
+  if (value === undefined) return access?.read ? RESTRICTED_MARK : '';
   if (value === null) return '';
   const text = typeof value === 'string' && type !== 'json' ? value : JSON.stringify(value);
   // A negative number is no formula.
@@ -45,5 +46,7 @@ function cellOf({ type, array }: FieldPlan, value: JsonValue): string {
 
 function textCell(given: string): string {
   const text = defused(given);
-  return NEEDS_QUOTES.test(text) || text === NULL_MARK ? `"${text.replaceAll('"', '""')}"` : text;
+  return NEEDS_QUOTES.test(text) || text === NULL_MARK || text === RESTRICTED_MARK
+    ? `"${text.replaceAll('"', '""')}"`
+    : text;
 }

@@ -1,10 +1,12 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterRead, column, createdAt, embedded, hash, hidden, id, Model, model, version } from 'decorm';
+import { access, Allow, createdBy, required } from 'decorm';
 import { exportFile, importFile } from 'decorm/files';
 import { sqlite } from 'decorm/sqlite';
 import fc from 'fast-check';
 import { BACKENDS, emptyAdapter, synced, temporaryFolder } from '../../../test/support/backends';
+import { as, integer, numbered, text as textField, unruled } from '../../../test/support/callers';
 
 const FORMATS = ['csv', 'tsv', 'json', 'jsonl'];
 
@@ -173,4 +175,44 @@ test('a SQLite database is never written over, in use or not', async () => {
   await db.close();
   await expect(exportFile(await repositoryOf(Sample), path, { format: 'csv' })).rejects.toThrow(/is a SQLite database/);
   expect(await (await synced(sqlite(path), [Sample])).repository(Sample).count()).toBe(1);
+});
+
+test('nor is an encrypted one, while an earlier export of the same size is', async () => {
+  const [path, earlier] = ['app.db', 'earlier.csv'].map((name) => join(temporaryFolder(), name));
+  await (await synced(sqlite(path, { key: new Uint8Array(32) }), [Sample])).close();
+  const samples = await repositoryOf(Sample);
+  await expect(exportFile(samples, path, { format: 'csv' })).rejects.toThrow(/encrypted SQLite database/);
+  writeFileSync(earlier, Buffer.from('Имя\n'.repeat(512), 'utf16le'));
+  expect(await exportFile(samples, earlier)).toEqual({ rows: 0 });
+});
+
+test.each(FORMATS)('importing its own %s leaves alone what the caller may not read', async (format) => {
+  const secret = access({ read: Allow.owner('id') });
+  const people = await repositoryOf(numbered('Person', { note: textField(secret), pay: integer(access(Allow.none)) }));
+  const rows = [
+    { id: 1, note: '[restricted]', pay: 5 },
+    { id: 2, note: 'private', pay: 6 },
+  ];
+  await unruled(() => people.createAll(rows));
+  const path = join(temporaryFolder(), `people.${format}`);
+  await as(1, async () => {
+    await exportFile(people, path);
+    await people.patch(1, { note: 'changed' });
+    await importFile(people, path, { upsert: true });
+  });
+  expect(await unruled(() => people.find())).toEqual(rows);
+});
+
+test('rows keep their authors only in an import that has no user and no rules', async () => {
+  const Post = numbered('Post', { authorId: integer(createdBy(), required()) });
+  const path = join(temporaryFolder(), 'posts.csv');
+  writeFileSync(path, 'id,authorId\n1,7\n2,7\n3,8\n');
+  const authorsAfter = async (within) => {
+    const posts = await repositoryOf(Post);
+    await within(() => importFile(posts, path));
+    return posts.pluck('authorId');
+  };
+  expect(await authorsAfter(unruled)).toEqual([7, 7, 8]);
+  expect(await authorsAfter((work) => as(1, () => unruled(work)))).toEqual([1, 1, 1]);
+  await expect(authorsAfter((work) => work())).rejects.toThrow(/needs a user/);
 });

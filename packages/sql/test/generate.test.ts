@@ -355,3 +355,9 @@ test.each(SQL_BACKENDS)('on %s, an encrypted field stays readable and findable t
   await db.rotateKeys();
   expect(await after.pluck('number', { where: { number: 'a' } })).toEqual(['a']);
 });
+
+test.each(SQL_BACKENDS)('on %s, encrypting a column of numbers counts as losing them', async (backend) => {
+  const site = await siteOn(backend);
+  await site.evolve([item({ pin: [column('integer')] })]);
+  await expect(site.evolve([item({ pin: [column('integer'), encrypted()] })])).rejects.toThrow(/become unreadable/);
+});

@@ -11,7 +11,7 @@ import { type ParsedInput, parseInputs } from '../pipeline/input';
 import { isModelOf, keyIn, keyOfRow, requireAll } from '../pipeline/keys';
 import { methodStore } from '../pipeline/method-store';
 import { judgeEdit } from '../pipeline/rewrite';
-import { stampNew } from '../pipeline/stamps';
+import { stampNew, stampsOnChange } from '../pipeline/stamps';
 import { requireAllowed, requireDeletable, requirePossible } from './judge';
 
 const ACTIONS = ['create', 'read', 'update', 'delete', 'restore', 'purge'];
@@ -27,6 +27,9 @@ export function can(outer: Call, action: unknown, subject: readonly [unknown] | 
       if (subject.length === 0) requireSome(call, operation);
       else if (operation === 'create') await tryCreate(call, subject[0]);
       else await tryStored(call, operation, subject[0]);
+      // A stamp refuses a caller whom it cannot name.
+      if (action === 'update' || action === 'restore' || (action === 'delete' && call.plan.deletedAt))
+        stampsOnChange(call);
       return true;
     } catch (error) {
       if (error instanceof ForbiddenError || error instanceof NotFoundError) return false;

@@ -9,6 +9,7 @@ import { allOf, comparison, EVERY_ROW, isNull, NO_ROW, not } from '../query/filt
 import type { Deleted } from '../query/types';
 import type { Joined } from '../query/vantage';
 import type { Caller } from './caller';
+import { withFellowRows } from './fellow-rows';
 import { checkRules, inCircle } from './owner-path';
 import { ALLOWED, compileRule, DENIED, forbidden, type Ruling } from './ruling';
 
@@ -17,6 +18,8 @@ export interface Reach {
   /** Past `'readable'` is for Decorm's own work, such as a cascade, which must not miss a row. */
   readonly sees: 'readable' | 'tenant' | 'all';
   readonly deleted?: Deleted;
+  /** These rows were only kept for the restore of a row that is now purged. */
+  readonly areLeftOver?: boolean;
 }
 
 export const READABLE: Reach = { sees: 'readable' };
@@ -92,7 +95,7 @@ export class Sight implements Joined {
   #readable(): Filter {
     const { certain, failure } = this.viewer.clearance.ruling(this.host, 'read', undefined, this.trail);
     if (certain === NO_ROW && failure) throw forbidden(`read ${this.plan.name}`, failure);
-    return certain;
+    return this.reach.deleted ? withFellowRows(this.viewer.clearance, this.plan, certain) : certain;
   }
 
   join(target: Plan): Sight {

@@ -11,10 +11,19 @@ import { valuesTableOf } from '../plan/compile-table';
 import { compileRowTest, compileValueTest } from '../query/evaluate';
 import { allOf, among, hasJoin } from '../query/filters';
 import { isList } from '../values/kinds';
+import { withFellowRows } from './fellow-rows';
 import { EVERY_STORED_ROW } from './sight';
 
 /** Which of some rows match a rule's filter. They need not be stored: only what they are joined to is looked up. */
-export async function testRows(call: Call, filter: Filter, rows: readonly Row[]): Promise<boolean[]> {
+export function testRows(call: Call, filter: Filter, rows: readonly Row[]): Promise<boolean[]> {
+  const { plan, host } = call;
+  const mark = plan.deletedAt?.column;
+  const hasDeleted =
+    mark !== undefined && !host.storesItself('read') && rows.some((row) => (row[mark] ?? null) !== null);
+  return matchRows(call, hasDeleted ? withFellowRows(call.clearance, plan, filter) : filter, rows);
+}
+
+async function matchRows(call: Call, filter: Filter, rows: readonly Row[]): Promise<boolean[]> {
   if (rows.length === 0) return [];
   if (!hasJoin(filter)) return rows.map(compileRowTest(valuesTableOf(call.plan, columnsIn(filter)), filter));
   if ('filters' in filter) {
@@ -22,7 +31,7 @@ export async function testRows(call: Call, filter: Filter, rows: readonly Row[])
     const results = rows.map(() => !isDecided);
     for (const part of filter.filters) {
       const open = [...results.keys()].filter((position) => results[position] !== isDecided);
-      const outcomes = await testRows(
+      const outcomes = await matchRows(
         call,
         part,
         open.map((position) => rows[position] as Row),
@@ -31,7 +40,7 @@ export async function testRows(call: Call, filter: Filter, rows: readonly Row[])
     }
     return results;
   }
-  if (filter.op === 'not') return (await testRows(call, filter.filter, rows)).map((matches) => !matches);
+  if (filter.op === 'not') return (await matchRows(call, filter.filter, rows)).map((matches) => !matches);
   if (filter.op === 'exists') return (await firstJoined(call, filter.join, rows)).map((row) => row !== undefined);
 
   const { column, inside, through: [join, ...through] = [] } = filter as Source;

@@ -34,7 +34,7 @@ export const BackendErrors = {
       columns.filter((name) => columns.length === 1 || !findColumn(table, name)?.isTenant),
     );
     return new UniqueViolationError(
-      `Another ${table.model} has the same ${fields.join(' and ')}. Use a different value, or upsert to change that row.`,
+      `Another ${table.model} has the same ${fields.join(' and ')}. Use a different value, or change that row instead.`,
       { fields },
     );
   },

@@ -29,6 +29,11 @@ export interface ColumnSchema {
    * @internal
    */
   readonly isTenant?: boolean;
+  /**
+   * It holds ciphertext, which SQL cannot make.
+   * @internal
+   */
+  readonly isEncrypted?: boolean;
 }
 
 /** An index, which may also keep its columns unique. */

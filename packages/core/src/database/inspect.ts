@@ -26,3 +26,7 @@ export function tablesOfDatabase(database: object): TableSchema[] {
 export function isInTransaction(): boolean {
   return currentFrame().unit !== undefined;
 }
+
+export function isUnruled(): boolean {
+  return currentFrame().isUnruled === true;
+}

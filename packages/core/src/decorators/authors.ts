@@ -6,7 +6,7 @@ import type { Field, Stamping } from '../metadata/draft';
 export function createdBy(): FieldDecorator {
   return fieldDecorator('createdBy', (field) => {
     field.whole = true;
-    field.stamp = { onCreate: (write) => userIdOf(write, field) };
+    field.stamp = { isAuthor: true, onCreate: (write) => userIdOf(write, field) };
   });
 }
 
@@ -15,6 +15,7 @@ export function updatedBy(): FieldDecorator {
   return fieldDecorator('updatedBy', (field) => {
     field.whole = true;
     field.stamp = {
+      isAuthor: true,
       onCreate: (write) => userIdOf(write, field),
       onChange: (write) => ({ set: userIdOf(write, field) }),
     };

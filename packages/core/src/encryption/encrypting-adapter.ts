@@ -22,6 +22,7 @@ import type { Plan } from '../plan/plan';
 import type { JsonValue } from '../values/json';
 import { mapValues } from '../values/kinds';
 import { encryptedPlanOf } from './encrypted-tables';
+import { KeyCheck } from './key-check';
 import type { Keyring } from './keyring';
 import { decryptRows, digestsOf, encryptRow } from './rows';
 import { encryptedAt, searchable, searchableSource } from './search';
@@ -32,33 +33,35 @@ export class EncryptingAdapter implements Adapter {
   readonly schema: SchemaSupport;
   readonly #inner: Adapter;
   readonly #keyring: Keyring;
+  readonly #keyCheck: KeyCheck;
 
   constructor(inner: Adapter, keyring: Keyring) {
     this.#inner = inner;
     this.#keyring = keyring;
+    this.#keyCheck = new KeyCheck(inner, keyring);
     this.transactions = inner.transactions;
     this.schema = inner.schema;
   }
 
   async select(request: SelectRequest, scope: RequestScope): Promise<readonly Row[]> {
-    return this.#decrypted(request, await this.#inner.select(this.#selecting(request), scope));
+    return this.#decrypted(request, await this.#inner.select(await this.#selecting(request, scope), scope));
   }
 
-  count(request: FilterRequest, scope: RequestScope): Promise<number> {
-    return this.#inner.count(this.#filtering(request), scope);
+  async count(request: FilterRequest, scope: RequestScope): Promise<number> {
+    return this.#inner.count(await this.#filtering(request, scope), scope);
   }
 
-  aggregate(request: AggregateRequest, scope: RequestScope): Promise<readonly Row[]> {
+  async aggregate(request: AggregateRequest, scope: RequestScope): Promise<readonly Row[]> {
     const groupBy = request.groupBy.map((source) => searchableSource(this.#keyring, source));
     const compute = request.compute.map((one) => ({
       ...one,
       source: one.source && searchableSource(this.#keyring, one.source),
     }));
-    return this.#inner.aggregate(this.#filtering({ ...request, groupBy, compute }), scope);
+    return this.#inner.aggregate(await this.#filtering({ ...request, groupBy, compute }, scope), scope);
   }
 
   async openCursor(request: SelectRequest, scope: RequestScope): Promise<Cursor | undefined> {
-    const cursor = await this.#inner.openCursor?.(this.#selecting(request), scope);
+    const cursor = await this.#inner.openCursor?.(await this.#selecting(request, scope), scope);
     return (
       cursor && {
         next: async (count, own) => this.#decrypted(request, await cursor.next(count, own)),
@@ -70,6 +73,7 @@ export class EncryptingAdapter implements Adapter {
   async insert(request: InsertRequest, scope: RequestScope): Promise<readonly Row[]> {
     const plan = encryptedPlanOf(request.table);
     if (!plan) return this.#inner.insert(request, scope);
+    await this.#keyCheck.beforeWrite(request.table, scope);
     const rows = await Promise.all(request.rows.map((row) => encryptRow(this.#keyring, plan, row)));
     const stored = await this.#decrypted(request, await this.#inner.insert(Object.freeze({ ...request, rows }), scope));
     await this.#keepUnique(request.table, plan, stored, scope);
@@ -80,6 +84,7 @@ export class EncryptingAdapter implements Adapter {
     const { table } = request;
     const plan = encryptedPlanOf(table);
     if (!plan) return this.#inner.update(request, scope);
+    await this.#keyCheck.beforeWrite(table, scope);
     const rows = await Promise.all(
       request.rows.map(async ({ match, set }) => ({ match, set: await encryptRow(this.#keyring, plan, set) })),
     );
@@ -101,12 +106,12 @@ export class EncryptingAdapter implements Adapter {
   }
 
   /** A model that has encrypted fields is changed row by row, so this never writes one. */
-  updateWhere(request: UpdateWhereRequest, scope: RequestScope): Promise<WriteResult> {
-    return this.#result(request, this.#inner.updateWhere(this.#filtering(request), scope));
+  async updateWhere(request: UpdateWhereRequest, scope: RequestScope): Promise<WriteResult> {
+    return this.#result(request, this.#inner.updateWhere(await this.#filtering(request, scope), scope));
   }
 
-  deleteWhere(request: DeleteWhereRequest, scope: RequestScope): Promise<WriteResult> {
-    return this.#result(request, this.#inner.deleteWhere(this.#filtering(request), scope));
+  async deleteWhere(request: DeleteWhereRequest, scope: RequestScope): Promise<WriteResult> {
+    return this.#result(request, this.#inner.deleteWhere(await this.#filtering(request, scope), scope));
   }
 
   async ping(scope: RequestScope): Promise<void> {
@@ -145,14 +150,15 @@ export class EncryptingAdapter implements Adapter {
     }
   }
 
-  #filtering<R extends FilterRequest>(request: R): R {
+  async #filtering<R extends FilterRequest>(request: R, scope: RequestScope): Promise<R> {
+    await this.#keyCheck.beforeSearch(request, scope);
     return Object.freeze({ ...request, where: searchable(this.#keyring, request.table, request.where) });
   }
 
-  #selecting(request: SelectRequest): SelectRequest {
+  #selecting(request: SelectRequest, scope: RequestScope): Promise<SelectRequest> {
     const order = request.order.map((step) => searchableSource(this.#keyring, step));
     const also = request.also && mapValues(request.also, (source) => searchableSource(this.#keyring, source as Source));
-    return this.#filtering({ ...request, order, also: also });
+    return this.#filtering({ ...request, order, also }, scope);
   }
 
   async #decrypted(

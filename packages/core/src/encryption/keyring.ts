@@ -1,4 +1,4 @@
-// What this writes is a stored format: see docs/security.md before changing it.
+// What this writes is a stored format: see docs/encryption.md before changing it.
 import { hkdf } from '@noble/hashes/hkdf';
 import { hmac } from '@noble/hashes/hmac';
 import { sha256 } from '@noble/hashes/sha2';
@@ -37,6 +37,10 @@ const STORED = /^v(\d{1,4}):([\w-]{1,32}):([^\n]{1,200}):([A-Za-z\d+/]+={0,2})$/
 
 export const headerOf = ({ key, label }: Binding): string => `v${FORMAT}:${key}:${label}:`;
 
+export function keyNamedIn(text: JsonValue): string | undefined {
+  return (typeof text === 'string' && STORED.exec(text)?.[2]) || undefined;
+}
+
 export class Keyring {
   /** The current one first. */
   readonly names: readonly string[];
@@ -74,8 +78,24 @@ export class Keyring {
   }
 
   async decrypt(plan: Plan, field: FieldPlan, text: JsonValue): Promise<JsonValue> {
+    const value = await this.#open(plan, field, text, labelsOf(plan, field));
+    if (fitsType(field, value)) return value;
+    throw undecryptable(plan, field, `it was stored as another type than '${field.type}'. Convert it in a migration.`);
+  }
+
+  /** Rejects if the key that the text names does not open it, whatever its label and type. */
+  async tryKey(plan: Plan, field: FieldPlan, text: JsonValue): Promise<void> {
+    await this.#open(plan, field, text, undefined);
+  }
+
+  async #open(
+    plan: Plan,
+    field: FieldPlan,
+    text: JsonValue,
+    labels: readonly string[] | undefined,
+  ): Promise<JsonValue> {
     const refuse = (problem: string): never => {
-      throw new EncryptionError(`A stored value of ${plan.name}.${field.name} cannot be decrypted: ${problem}`);
+      throw undecryptable(plan, field, problem);
     };
     const [, format, key = '', label = '', payload = ''] = (typeof text === 'string' && STORED.exec(text)) || [];
     if (format === undefined)
@@ -83,12 +103,11 @@ export class Keyring {
     if (format !== String(FORMAT))
       refuse(`it has format ${format}, and this Decorm knows only ${FORMAT}. Upgrade Decorm.`);
     if (!this.#keys.has(key)) refuse(`it needs the key "${key}". Add that to the Database's encryption keys.`);
-    if (!labelsOf(plan, field).includes(label)) {
+    if (labels && !labels.includes(label)) {
       refuse(
         `it was encrypted for ${quoteName(label)}. If the field or table was renamed, give the field that label or its renamedFrom; if not, the value has been moved.`,
       );
     }
-    let value: JsonValue;
     try {
       const bytes = platform.fromBase64(payload);
       // Some digits of base64 have bits to spare, and a change to those is a change too.
@@ -100,13 +119,10 @@ export class Keyring {
         utf8ToBytes(headerOf(binding)),
         sealed,
       );
-      value = JSON.parse(new TextDecoder().decode(json)) as JsonValue;
+      return JSON.parse(new TextDecoder().decode(json)) as JsonValue;
     } catch {
       return refuse(`it has been tampered with, or "${key}" is not the key that it was. Check that key.`);
     }
-    return fitsType(field, value)
-      ? value
-      : refuse(`it was stored as another type than '${field.type}'. Convert it in a migration.`);
   }
 
   /** Equal for equal values of the field, and only for those. */
@@ -130,6 +146,10 @@ export class Keyring {
     this.#derived.set(identity, derived);
     return derived;
   }
+}
+
+function undecryptable(plan: Plan, field: FieldPlan, problem: string): EncryptionError {
+  return new EncryptionError(`A stored value of ${plan.name}.${field.name} cannot be decrypted: ${problem}`);
 }
 
 /** No migration notices that an encrypted field has changed its type, since its column has not. */

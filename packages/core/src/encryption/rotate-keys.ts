@@ -3,7 +3,7 @@ import type { Row } from '../adapter/adapter';
 import type { Filter } from '../adapter/filter';
 import { currentFrame } from '../context/frame';
 import type { DatabaseLink } from '../database/link';
-import { QueryError, TransactionError } from '../errors/errors';
+import { QueryError, TransactionError, UniqueViolationError } from '../errors/errors';
 import { checkOptions } from '../errors/options';
 import { adapterStore, selectRows } from '../pipeline/adapter-store';
 import { Call } from '../pipeline/call';
@@ -80,8 +80,13 @@ function staleIn(keyring: Keyring, plan: Plan): Filter {
 async function encryptAgain(call: Call, rows: readonly Row[]): Promise<void> {
   const setOf = (row: Row): Row =>
     Object.fromEntries(call.plan.encrypted.map(({ column }) => [column, row[column] ?? null]));
-  await adapterStore.update(
-    call,
-    rows.map((stored) => ({ index: undefined, stored, set: setOf(stored) })),
-  );
+  const items = rows.map((stored) => ({ index: undefined, stored, set: setOf(stored) }));
+  await adapterStore.update(call, items).catch((error: unknown) => {
+    if (!(error instanceof UniqueViolationError)) throw error;
+    const { fields } = error;
+    throw new UniqueViolationError(
+      `Two rows of ${call.plan.name} have had the same ${fields.join(' and ')} since before it was searchable. Find them by reading the table, change one, and rotate again.`,
+      { fields },
+    );
+  });
 }

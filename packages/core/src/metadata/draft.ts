@@ -34,6 +34,8 @@ export interface Stamping {
 
 /** A value that Decorm keeps up and callers cannot set. */
 export interface Stamp {
+  /** It is the id of the context's user. */
+  readonly isAuthor?: boolean;
   onCreate(write: Stamping): unknown;
   /** Applied whenever an update changes the row. */
   onChange?(write: Stamping): { set: unknown } | { add: number };

@@ -56,7 +56,8 @@ async function prepare(
     const rows = await lockPrevious(call, chosen);
     // What a purge finds below its row was judged when it was deleted, and its rules may lead to deleted rows.
     const isRemnant = (row: Row): boolean =>
-      call.reach.sees === 'all' && (row[call.plan.deletedAt?.column ?? ''] ?? null) !== null;
+      call.reach.areLeftOver === true ||
+      (call.reach.sees === 'all' && (row[call.plan.deletedAt?.column ?? ''] ?? null) !== null);
     await requireDeletable(
       call,
       chosen.filter((_item, i) => !isRemnant(rows[i] as Row)),

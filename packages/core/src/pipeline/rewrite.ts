@@ -86,7 +86,7 @@ export async function rewrite(
     if (revived) draft.model[revived.name] = null;
     return hasDerivations(plan) ? deriveOrExplain(plan, draft, true).then(() => check(draft)) : check(draft);
   });
-  const writes = isJudged ? drafts.map((draft) => writeOf(plan, draft)) : [];
+  const writes = isJudged ? drafts.map((draft) => writeOf(call, draft)) : [];
   if (isJudged) {
     await requireAllowed(call, 'update', writes);
     await forEachItem(drafts, (draft) => requireValidChange(plan, draft));
@@ -114,7 +114,7 @@ export async function judgeEdit(call: Call, edit: Edit, stored: Row): Promise<vo
   const draft = openDraft(plan, edit, stored, (await unreadableFields(call, [stored]))[0]);
   await derive(plan, draft.model, true).catch(() => undefined);
   draft.changed = plan.fields.filter((field) => isChanged(field, draft));
-  await requireAllowed(call, 'update', [writeOf(plan, draft)]);
+  await requireAllowed(call, 'update', [writeOf(call, draft)]);
 }
 
 function requireValidChange(plan: Plan, draft: UpdateDraft): Promise<void> | undefined {
@@ -131,21 +131,16 @@ function keeping(edit: Edit, unreadable: readonly FieldPlan[]): Edit {
   return { ...edit, values };
 }
 
-function writeOf(plan: Plan, { index, model, stored, changed, claimed = [], unreadable = [] }: UpdateDraft): Write {
+function writeOf(call: Call, { index, model, stored, changed, claimed = [], unreadable = [] }: UpdateDraft): Write {
+  const { plan } = call;
+  const written = changed.filter((field) => !field.transient);
+  const stamps = written.length > 0 ? addStamps({}, stampsOnChange(call), stored) : {};
+  for (const field of plan.stamped) if (field.column in stamps) model[field.name] = storedValueOf(field, stamps);
   return {
     index,
     model,
     oldModel: hydrate(plan, stored),
-    rows: [
-      stored,
-      {
-        ...stored,
-        ...proposedValues(
-          changed.filter((field) => !field.transient),
-          model,
-        ),
-      },
-    ],
+    rows: [stored, { ...stored, ...proposedValues(written, model), ...stamps }],
     // To let a caller repeat a value that it may not read would let it guess that value.
     fields: claimed.filter((field) => changed.includes(field) || unreadable.includes(field)),
     answers: new Map(),

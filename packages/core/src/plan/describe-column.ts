@@ -51,7 +51,7 @@ export function storedColumnsOf(plan: Plan, field: FieldPlan): ColumnSchema[] {
   const text = { field: field.name, type: 'string', array: false, increment: false } as const;
   const digest = digestColumnOf(field);
   return [
-    { ...text, name: field.column, nullable: field.nullable, renamedFrom },
+    { ...text, name: field.column, nullable: field.nullable, renamedFrom, isEncrypted: true },
     ...(digest === undefined
       ? []
       : [{ ...text, name: digest, nullable: true, renamedFrom: renamedFrom && `${renamedFrom}_digest` }]),

@@ -130,6 +130,6 @@ export function resolveSortable(vantage: Vantage, name: unknown, purpose: string
 
 export function refuseEncrypted({ plan, field }: Pick<Path, 'plan' | 'field'>, purpose: string): void {
   if (!field.encryption) return;
-  const fix = field.encryption.searchable ? 'It can only be tested for equality.' : 'For equality, make it searchable.';
+  const fix = `Its whole value can be tested for equality${field.encryption.searchable ? '' : ', once it is searchable'}; do the rest in your code.`;
   throw new QueryError(`${plan.name}.${field.name} is encrypted, so ${purpose} cannot use it. ${fix}`);
 }

@@ -13,8 +13,9 @@ import { tableOf } from '../plan/compile-table';
 import { isConstraint, type Plan, tableIdentity } from '../plan/plan';
 import { allOf, anyOf, comparison, EVERY_ROW, isNull, not } from '../query/filters';
 import { dependentsOf, needsPipeline } from './dependents';
-import { keysHeldBy, referringTo } from './held-keys';
+import { keyIdentifier, keysHeldBy, parentKeyOf, referringTo } from './held-keys';
 import { columnsOf } from './joins';
+import { refuseLateChildren } from './late-children';
 import { clearableFieldsOf, type Reference, routesOf } from './routes';
 
 /** Rows of one model that have been through their Prefix, and only have to be removed. */
@@ -79,11 +80,16 @@ export async function planCascade(
     for (const reference of dependentsOf(call.host).filter((one) =>
       isSoft ? concernsSoftDelete(one) : needsPipeline(one),
     )) {
+      const { child: childPlan, parent } = reference;
+      if (isSoft || !reference.belongsTo || !isConstraint(reference.belongsTo)) {
+        const live = root.call.on(call.host.visit(childPlan), 'read').reaching({ sees: 'all' });
+        await refuseLateChildren(live, referringTo(reference, rows), parent.name);
+      }
       if (reference.onDelete !== 'cascade') {
         if (!staying.get(reference)?.push([...rows])) staying.set(reference, [[...rows]]);
         continue;
       }
-      const child = root.call.on(call.host.visit(reference.child), 'delete').reaching(EVERY_STORED_ROW);
+      const child = root.call.on(call.host.visit(childPlan), 'delete').reaching(EVERY_STORED_ROW);
       const { plan, host } = child;
       const where = referringTo(reference, rows);
       if (!plan.isScoped && !host.runsUserCode('delete', true) && dependentsOf(host).length === 0) {
@@ -101,7 +107,13 @@ export async function planCascade(
       }
       if (found.length === 0) continue;
       if (root.isSoft && !isSoft && plan.deletedAt) throw wouldPurge(root.call.plan, reference);
-      await condemn({ call: child, items: await prepare(child, found), isSoft: mark !== undefined });
+      const leftOver = linksOfDeleted(reference, rows, found);
+      const groups: [Call, Row[]][] = [
+        [child, found.filter((row) => !leftOver.has(row))],
+        [child.reaching({ ...EVERY_STORED_ROW, areLeftOver: true }), [...leftOver]],
+      ];
+      for (const [own, group] of groups.filter(([, list]) => list.length > 0))
+        await condemn({ call: own, items: await prepare(own, group), isSoft: mark !== undefined });
     }
   }
   // Only now, since access rules may lead to these rows.
@@ -115,6 +127,17 @@ export async function planCascade(
 /** What a restore could not put back waits for the purge: links, and keys that would be set to null. */
 function concernsSoftDelete({ child, onDelete, isLink }: Reference): boolean {
   return onDelete !== 'set null' && !(onDelete === 'cascade' && isLink && !child.deletedAt);
+}
+
+/** Their rules may lead to the deleted row, and then allow nobody. */
+function linksOfDeleted(reference: Reference, parents: readonly Row[], links: readonly Row[]): Set<Row> {
+  const { parent, isLink } = reference;
+  const deleted = isLink ? parents.filter((row) => (row[parent.deletedAt?.column ?? ''] ?? null) !== null) : [];
+  const identify = keyIdentifier(reference);
+  const keys = new Set(deleted.map((row) => identify(parentKeyOf(reference, row))));
+  return new Set(
+    keys.size > 0 ? links.filter((row) => keysHeldBy(reference, row).some((key) => keys.has(identify(key)))) : [],
+  );
 }
 
 function wouldPurge({ name }: Plan, { child, parent }: Reference): ModelDefinitionError {

@@ -31,8 +31,8 @@ export class UnitOfWork {
   readonly isOutermost: boolean;
   /** The sandbox that the code after its commit goes on in. */
   readonly sandbox: UnitOfWork | undefined;
+  readonly asked: BeginOptions;
   readonly #options: UnitOptions;
-  readonly #asked: BeginOptions;
   readonly #connection: Connection;
   readonly #turn: Mutex;
   readonly #afterCommit: (() => Promise<void>)[] = [];
@@ -61,7 +61,7 @@ export class UnitOfWork {
     this.isOutermost = !parent || parent.isSandbox;
     this.sandbox = this.isSandbox ? this : parent?.sandbox;
     const own = options.begin ?? {};
-    this.#asked = parent && !this.isOutermost && !this.isSandbox ? inheriting(parent.#asked, own) : own;
+    this.asked = parent && !this.isOutermost && !this.isSandbox ? inheriting(parent.asked, own) : own;
     const connection = (this.#connection = parent ? parent.#connection : new Connection());
     let requestsSeen = connection.requestCount;
     this.#turn = new Mutex({
@@ -189,7 +189,7 @@ export class UnitOfWork {
 
   assertAllows(access: Access | 'isolate'): void {
     this.assertOpen();
-    if (!this.#asked.readOnly || (access !== 'write' && access !== 'lock')) return;
+    if (!this.asked.readOnly || (access !== 'write' && access !== 'lock')) return;
     throw new TransactionError(
       'This transaction is read-only, so it cannot write or lock. Remove its option readOnly.',
     );
@@ -268,7 +268,7 @@ export class UnitOfWork {
   async #open(scope: RequestScope): Promise<unknown> {
     const { parent } = this;
     const { transactions, hasSavepoints } = this.#connection.resource as Resource;
-    const options = this.#asked;
+    const options = this.asked;
     if (!parent) {
       this.#opened = { handle: await transactions.begin(options, scope) };
       return (this.#connection.handle = this.#opened.handle);

@@ -55,7 +55,9 @@ function describeColumns(change: Alteration<Table>, flavour: Flavour): Differenc
       ...(!column.nullable &&
         !column.increments &&
         (column.fill ?? column.default ?? column.generated) === undefined && {
-          caveat: 'the table must be empty, unless the field gets a fixed default',
+          caveat: column.model?.isEncrypted
+            ? 'the table must be empty; else let the field allow null until a migration in code has filled it'
+            : 'the table must be empty, unless the field gets a fixed default',
         }),
     })),
   ];
@@ -80,6 +82,9 @@ function describeColumn(title: string, { before, after }: Alteration<Column>, fl
         !keepsValues(before.type, after.type) && {
           loss: 'its values may be rounded or spelt anew, and one that does not fit stops the migration',
         }),
+      ...(after.model?.isEncrypted && {
+        loss: 'its values are not encrypted by this, and become unreadable. Add a new field, and copy them in a migration in code',
+      }),
     },
     before.collation !== after.collation && {
       step: `change the collation of ${title} to ${after.collation ?? 'the default'}`,
