@@ -16,10 +16,12 @@ const MAY_IMPORT = {
   postgres: SQL,
   testing: CORE,
   files: CORE,
+  layers: CORE,
+  redis: [...CORE, 'decorm/layers'],
   connect: [...CORE, 'decorm/memory', 'decorm/sqlite', 'decorm/postgres'],
   cli: [...SQL, 'decorm/connect', 'decorm/files'],
 };
-const RUNS_IN_BROWSERS = ['core', 'memory', 'testing'];
+const RUNS_IN_BROWSERS = ['core', 'memory', 'layers', 'testing'];
 const NODE_ONLY_FILES = ['packages/core/src/platform/{node,bcrypt-workers,files}.ts'];
 
 const boundaries = Object.entries(MAY_IMPORT).map(([name, allowed]) => {

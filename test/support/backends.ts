@@ -57,14 +57,14 @@ export const emptyAdapter = {
 
 export const BACKENDS = Object.keys(emptyAdapter);
 
-export function open(adapter, models = []) {
-  const db = new Database({ adapter, models });
+export function open(adapter, models = [], options = {}) {
+  const db = new Database({ adapter, models, ...options });
   afterThisTest(() => db.close());
   return db;
 }
 
-export async function synced(adapter, models) {
-  const db = open(await adapter, models);
+export async function synced(adapter, models, options = {}) {
+  const db = open(await adapter, models, options);
   await db.syncSchema();
   return db;
 }

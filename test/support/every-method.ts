@@ -17,6 +17,9 @@ async function exported(rows, options) {
   return text;
 }
 
+const firstOf = async (live) => {
+  for await (const result of live) return result;
+};
 const queryOf = (aim) => ({ where: aim.where, ...aim.shape });
 const rowOf = (aim) => ({ id: aim.key, ...aim.changes });
 const figuresOf = (aim) => ({ groupBy: [aim.field], compute: { rows: Agg.count() } });
@@ -46,6 +49,8 @@ export const CALLS = {
   paginate: (rows, aim) => rows.paginate({ ...queryOf(aim), size: 1 }),
   scroll: (rows, aim) => rows.scroll(queryOf(aim)).then(withoutCursors),
   stream: (rows, aim) => all(rows.stream(queryOf(aim))),
+  watch: async (rows, aim) => firstOf(rows.watch(queryOf(aim))),
+  watchOne: async (rows, aim) => firstOf(rows.watchOne(aim.key, aim.shape)),
   query: (rows, aim) =>
     rows
       .query()
@@ -63,6 +68,7 @@ export const CALLS = {
   'query().aggregate': (rows, aim) => chainOf(rows, aim, false).aggregate(figuresOf(aim)),
   'query().paginate': (rows, aim) => chainOf(rows, aim).paginate(),
   'query().scroll': (rows, aim) => chainOf(rows, aim).scroll().then(withoutCursors),
+  'query().watch': async (rows, aim) => firstOf(chainOf(rows, aim).watch()),
   'query().stream': (rows, aim) => all(chainOf(rows, aim).stream()),
 
   create: (rows, aim) => rows.create({ ...aim.fresh, ...aim.changes }, ...aim.options),
@@ -91,15 +97,15 @@ export const CALLS = {
     }),
 };
 
-/** They are about all rows, and have tests of their own. */
-export const UNAIMED = ['findBySql', 'clear'];
+/** They are about all rows or give none, and have tests of their own. */
+export const UNAIMED = ['findBySql', 'clear', 'on', 'explain', 'query().explain'];
 
 /** What reaches no rows by itself: hooks, descriptions, and the steps of a chain. */
 const INERT = [
   /^(query\(\)\.)?constructor$/,
   /^(create|read|update|delete)(All)?(Prefix|Suffix)$/,
   /^(class|pk|pkProps|toString|merge|handle|database)$/,
-  /^query\(\)\.(where|order|limit|skip|deleted|lock|signal|select|include|withCount)$/,
+  /^query\(\)\.(where|order|limit|skip|deleted|cache|lock|signal|select|include|withCount)$/,
 ];
 
 function membersOf(object) {

@@ -11,7 +11,7 @@ const PATH = (process.env.PATH ?? '').split(delimiter);
 const holds = (folder, name) => existsSync(join(folder, process.platform === 'win32' ? `${name}.exe` : name));
 
 function isUsable(folder) {
-  if (!['initdb', 'pg_ctl', 'postgres'].every((name) => holds(folder, name))) return false;
+  if (!['initdb', 'pg_ctl', 'pg_basebackup', 'postgres'].every((name) => holds(folder, name))) return false;
   return Number(/\d+/.exec(execFileSync(join(folder, 'postgres'), ['--version']))) >= OLDEST;
 }
 

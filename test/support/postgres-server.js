@@ -10,7 +10,8 @@ const { postgresPrograms } = require('./postgres-programs.js');
 
 const NOBODY = 65_534;
 
-exports.startPostgres = async () => {
+/** With `primary`, it is a streaming replica of the server at that URL. */
+exports.startPostgres = async (primary) => {
   const bin = postgresPrograms();
   const folder = mkdtempSync(join(tmpdir(), 'decorm-postgres-'));
   let user = {};
@@ -27,7 +28,9 @@ exports.startPostgres = async () => {
   // A linguistic collation and an odd time zone, so that nothing passes only because of friendly defaults.
   const locale = ['--locale=C', '--locale-provider=icu', '--icu-locale=en-US', '--encoding=UTF8'];
   const settings = `-p ${port} -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c fsync=off -c timezone=Asia/Kathmandu`;
-  run('initdb', '-D', data, '-U', 'decorm', '--auth=trust', '--no-sync', ...locale);
+  if (primary)
+    run('pg_basebackup', '-D', data, '-d', primary, '--write-recovery-conf', '--checkpoint=fast', '--no-sync');
+  else run('initdb', '-D', data, '-U', 'decorm', '--auth=trust', '--no-sync', ...locale);
   const start = () => run('pg_ctl', '-D', data, '-l', join(folder, 'log'), '-o', settings, '-w', 'start');
   start();
   let isRunning = true;
@@ -50,6 +53,8 @@ exports.startPostgres = async () => {
     }
   };
 
+  const promote = () => run('pg_ctl', '-D', data, '-w', 'promote');
+
   const exit = () => process.exit(1);
   let isStopped = false;
   const stop = () => {
@@ -60,5 +65,5 @@ exports.startPostgres = async () => {
     rmSync(folder, { recursive: true, force: true });
   };
   process.once('exit', stop).once('SIGINT', exit).once('SIGTERM', exit);
-  return { url: `postgres://decorm@127.0.0.1:${port}/postgres`, kill, restart, stop };
+  return { url: `postgres://decorm@127.0.0.1:${port}/postgres`, kill, restart, promote, stop };
 };

@@ -10,7 +10,7 @@ export interface Config {
   readonly url: string | undefined;
   readonly models: readonly ModelConstructor[];
   /** Only those that the config names. */
-  readonly keys?: Pick<ConnectOptions, 'encryption' | 'sqliteKey'>;
+  readonly options?: Pick<ConnectOptions, 'encryption' | 'sqliteKey' | 'postgres' | 'wrap'>;
   /** As seen from the working folder. */
   readonly migrations: string;
 }
@@ -38,8 +38,13 @@ export async function loadConfig(given: string): Promise<Config> {
   }
   if (!isPlainObject(config))
     throw new UsageError(`${path} has no config. End it with: export default { url, models };`);
-  checkOptions(path, config, ['url', 'models', 'migrations', 'encryption', 'sqliteKey'], UsageError);
-  const { url, models, migrations = 'migrations', ...keys } = config;
+  checkOptions(
+    path,
+    config,
+    ['url', 'models', 'migrations', 'encryption', 'sqliteKey', 'postgres', 'wrap'],
+    UsageError,
+  );
+  const { url, models, migrations = 'migrations', ...options } = config;
   if (!isList(models))
     throw new UsageError(`In ${path}, models must be a list of model classes, such as [User, Post].`);
   if (typeof (url ?? '') !== 'string' || typeof migrations !== 'string')
@@ -47,7 +52,7 @@ export async function loadConfig(given: string): Promise<Config> {
   return {
     url: url as string | undefined,
     models: models as ModelConstructor[],
-    keys,
+    options,
     migrations: fromHere(resolve(dirname(path), migrations)),
   };
 }

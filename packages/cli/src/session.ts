@@ -84,13 +84,13 @@ export class Session {
 
   async connect(
     url: string | undefined,
-    { models, keys }: Pick<Config, 'models' | 'keys'>,
+    { models, options }: Pick<Config, 'models' | 'options'>,
     { data, onlyLooks }: Omit<Needs, 'models'>,
   ): Promise<Database> {
     const file = /^sqlite:(?:\/\/)?(?!:memory:$)(.+)/i.exec(url?.trim() ?? '')?.[1];
     const isMissing = file !== undefined && !existsSync(file);
     if (isMissing && data) throw new ConnectionError(`There is no SQLite database "${file}". Check the path.`);
-    this.#database = await connect(isMissing && onlyLooks ? 'sqlite::memory:' : url, { models, ...keys }).catch(
+    this.#database = await connect(isMissing && onlyLooks ? 'sqlite::memory:' : url, { models, ...options }).catch(
       (error: unknown) => {
         throw new UsageError(messageOf(error), { cause: error });
       },

@@ -5,9 +5,12 @@ export type {
   AggregateRequest,
   Assignments,
   BeginOptions,
+  CacheMode,
   Computation,
   Cursor,
   DeleteWhereRequest,
+  ExplainRequest,
+  Explanation,
   FilterRequest,
   InsertRequest,
   RepositoryKind,
@@ -61,6 +64,7 @@ export { createdAt, deletedAt, updatedAt } from './decorators/timestamps';
 export { capitalize, lowercase, transform, trim, truncate, uppercase } from './decorators/transforms';
 export { version } from './decorators/version';
 export {
+  CacheMissError,
   ConflictError,
   ConnectionError,
   DecormError,
@@ -79,14 +83,17 @@ export {
   ValidationError,
   VersionConflictError,
 } from './errors/errors';
+export type { LiveQuery } from './live/live-query';
 export { combine, type FieldDecorator, type ModelDecorator, type ModelMethodDecorator } from './metadata/decorator';
 export type { Operation } from './metadata/draft';
 export type { Codec, ColumnOptions, ModelConstructor, ModelOptions } from './metadata/options';
 export type { BuilderRegistry } from './metadata/registry';
 export { alreadyHashed } from './model/already-hashed';
+export { withIdentityMap } from './model/identity-map';
 export { isModel, Model, type ModelArg, ModelKeys } from './model/model';
 export type { ModelBuilderFunction } from './model/populate';
 export type { Serializer } from './model/serializer';
+export type { QueryEvent } from './observe/query-event';
 export { type Handler, Operations } from './operations/operations';
 export { describeModel, type FieldDescription, type ModelDescription } from './plan/describe';
 export { jsonSchema } from './plan/json-schema';

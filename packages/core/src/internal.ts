@@ -17,6 +17,20 @@ export {
 export type { RowLock, Slice } from './adapter/adapter';
 export { type Snapshots, snapshotsOf, type SnapshotStore } from './adapter/snapshots';
 export type { Test } from './adapter/filter';
+export {
+  type Answerer,
+  type Exchange,
+  Intercepted,
+  isWrite,
+  perform,
+  type ReadExchange,
+  type WriteExchange,
+} from './adapter/intercepted';
+export type { Server } from './adapter/trace';
+export { walkRequest } from './adapter/walk';
+export { ChangeSet, identitiesOf, keysPinnedBy } from './changes/change-set';
+export { type ChangeFeed, type ChangeHub, hubOf } from './changes/hub';
+export { DATABASE_OPTIONS } from './database/database';
 export { isInTransaction, isUnruled, plansOfDatabase, tablesOfDatabase } from './database/inspect';
 export { inSandbox } from './database/sandbox';
 export { checkOptions } from './errors/options';
@@ -27,7 +41,7 @@ export { mapEmbedded } from './model/embedding';
 export { storeValue, valueProblem } from './model/field-values';
 export { hostOf } from './pipeline/host';
 export { isMemberOfEveryModel } from './plan/check-plan';
-export { embeddedPlanOf, planOf } from './plan/compile-plan';
+export { declaredPlanOf, embeddedPlanOf, planOf } from './plan/compile-plan';
 export { capitalized, constraintName, identifierProblem, snakeCase } from './plan/naming';
 export {
   type FieldPlan,
@@ -39,7 +53,7 @@ export {
   tableIdentity,
 } from './plan/plan';
 export { type Reference, usableRoutesOf } from './relations/routes';
-export { platform } from '#platform';
+export { platform } from './platform/current';
 export { emptyTableOf, loadRowsOf, tableOfRepository } from './repository/backend-access';
 export { type Accumulator, accumulatorOf } from './query/accumulate';
 export {
@@ -50,13 +64,14 @@ export {
   type RowTest,
   sortRows,
 } from './query/evaluate';
-export { matching } from './query/filters';
+export { allOf, among, EVERY_ROW, matching } from './query/filters';
 export { likeTokens } from './query/like';
 export { regexpSetOf } from './query/regexp';
 export { Mutex } from './transactions/mutex';
-export { databaseClosed } from './transactions/refusals';
+export { databaseClosed, mayHaveCommitted } from './transactions/refusals';
+export { reportFailure } from './transactions/resource';
 export { sendRaw } from './transactions/send';
-export { isDuration, onAbort, pause, untilAborted } from './transactions/signals';
+export { isDuration, onAbort, pause, untilAborted, withAny } from './transactions/signals';
 export { WriterLock } from './transactions/writer-lock';
 export { isNumeric, VALUE_TYPES } from './values/column-types';
 export { atScale, divideDecimal, isDecimal, plainDecimal, shortestDecimal, wholeDigitCount } from './values/decimal';

@@ -87,6 +87,7 @@ test('every error has its own code, and a status', () => {
     ),
   ).toEqual({
     ValidationError: 'ValidationError VALIDATION 422',
+    CacheMissError: 'CacheMissError CACHE_MISS 504',
     EncryptionError: 'EncryptionError ENCRYPTION 500',
     NotFoundError: 'NotFoundError NOT_FOUND 404',
     ConflictError: 'ConflictError CONFLICT 409',

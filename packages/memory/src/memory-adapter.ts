@@ -95,6 +95,7 @@ export function memory(options: MemoryOptions = {}): MemoryAdapter {
     select: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).select(request)),
     count: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).find(request).length),
     aggregate: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).aggregate(request)),
+    explain: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).explain(request)),
     async openCursor(request, scope) {
       // Rows are never changed, only replaced, so a list of them is a snapshot.
       const rows = await adapter.select({ ...request, columns: undefined }, scope);
@@ -118,6 +119,7 @@ export function memory(options: MemoryOptions = {}): MemoryAdapter {
       sync: (tables, scope) => write(scope, () => syncTables(engine, tables)),
       hasTable: (table, scope) => read(scope, (committedOnly) => engine.findTable(table, committedOnly) !== undefined),
     },
+    server: { system: 'memory', identity: crypto.getRandomValues(new Uint32Array(4)).join() },
     seed: options.seed,
     repositoryClass: MemoryRepository,
     close: () => Promise.resolve(),

@@ -9,7 +9,7 @@ export class MemoryRepository<M extends object, C = Context> extends Repository<
   /** Empties the table without running handlers, as between tests, and gives the number of rows it had. */
   async clear(): Promise<number> {
     const { adapter } = this.database;
-    if (!memoryTransactions.has(adapter.transactions)) {
+    if (!memoryTransactions.has(adapter.transactions.base ?? adapter.transactions)) {
       throw new UnsupportedError('clear() needs a Database on memory(). Elsewhere, use deleteWhere(Op.all).');
     }
     return emptyTableOf(this);

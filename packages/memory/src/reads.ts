@@ -2,6 +2,7 @@ import {
   type AggregateRequest,
   BackendErrors,
   type ColumnSchema,
+  type Explanation,
   type FilterRequest,
   type Join,
   type JsonValue,
@@ -48,6 +49,11 @@ export class Reads {
       ([name, source]) => [name, compileReader(source, this.#lookup)] as const,
     );
     return cut(rows, request).map((row) => Object.fromEntries(readers.map(([name, read]) => [name, read(row)])));
+  }
+
+  explain({ table, where, order }: SelectRequest): Explanation {
+    const steps = [this.#tableOf(table).explain(where), ...(order.length > 0 ? ['sort'] : [])];
+    return { statement: `select ${table.name}`, plan: steps.join('\n') };
   }
 
   aggregate(request: AggregateRequest): readonly Row[] {

@@ -77,6 +77,12 @@ export class Table {
     return found;
   }
 
+  /** How `find` goes about it. */
+  explain(where: Filter): string {
+    const index = this.#indexes.find((one) => one.lookupsFor(where));
+    return index ? `look up ${this.schema.name} by (${index.schema.columns.join(', ')})` : `scan ${this.schema.name}`;
+  }
+
   #candidates(where: Filter): Iterable<number> {
     for (const index of this.#indexes) {
       const lookups = index.lookupsFor(where);

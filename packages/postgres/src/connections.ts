@@ -3,6 +3,7 @@ import type { Pool } from 'pg';
 import { type Done, promiseOf } from './done';
 import { connectionGone, type Lease } from './lease';
 import { Leases, type Waits } from './leases';
+import type { PoolStats } from './options';
 
 const ignore = (): void => undefined;
 
@@ -11,6 +12,8 @@ interface PostgresTransaction {
   readonly held: { lease: Lease | undefined };
   /** Undefined for the outermost. */
   readonly savepoint?: string;
+  readonly session?: object;
+  readonly readOnly?: boolean;
 }
 
 function leaseOf(transaction: unknown): Lease {
@@ -19,39 +22,53 @@ function leaseOf(transaction: unknown): Lease {
   throw connectionGone();
 }
 
+export type Work<T extends object> = (lease: Lease, done: Done<T>) => void;
+
+/** A plain read, which a replica could serve, or what may write. */
+export type Intent = 'read' | 'write';
+
+/** Does `work` on a lease, if one could be had, and gives that back. */
+export function useLease<T extends object>(
+  failure: unknown,
+  lease: Lease | undefined,
+  work: Work<T>,
+  settle: Done<T>,
+): void {
+  if (!lease) return settle(failure);
+  work(lease, (error, result) => {
+    lease.home.giveBack(lease);
+    settle(error, result);
+  });
+}
+
 /** Runs statements on a pool, and keeps a connection for each transaction. */
 export class Connections implements TransactionSupport {
-  readonly #leases: Leases;
+  failedCommitCount = 0;
+  /** Those of the first URL. */
+  readonly leases: Leases;
   #inTransactionCount = 0;
   #heldCount = 0;
 
   constructor(pool: Pool, ownsPool: boolean, waits: Waits) {
-    this.#leases = new Leases(pool, ownsPool, waits, () => ({
-      transactions: this.#inTransactionCount - this.#heldCount,
-      streams: this.#heldCount,
-    }));
+    this.leases = this.leasesOf(pool, ownsPool, waits);
+  }
+
+  /** The primary's. */
+  get pool(): Pool {
+    return this.leases.pool;
   }
 
   /** Runs `work` on the connection of the scope's transaction, or else on one of the pool's. */
-  use<T extends object>(
-    { transaction, signal }: RequestScope,
-    work: (lease: Lease, done: Done<T>) => void,
-  ): Promise<T> {
+  use<T extends object>({ transaction, signal }: RequestScope, work: Work<T>, _intent?: Intent): Promise<T> {
     return promiseOf((settle) => {
       if (transaction !== undefined) return work(leaseOf(transaction), settle);
-      this.#leases.take(signal, (failure, lease) => {
-        if (!lease) return settle(failure);
-        work(lease, (error, result) => {
-          this.#leases.giveBack(lease);
-          settle(error, result);
-        });
-      });
+      this.take(signal, (failure, lease) => useLease(failure, lease, work, settle));
     });
   }
 
   async begin(
     { isolation, readOnly }: BeginOptions,
-    { transaction: parent, signal }: RequestScope,
+    { transaction: parent, signal, session }: RequestScope,
   ): Promise<PostgresTransaction> {
     if (parent !== undefined) {
       const lease = leaseOf(parent);
@@ -60,21 +77,28 @@ export class Connections implements TransactionSupport {
       await lease.control(`SAVEPOINT ${savepoint}${readOnly ? '; SET TRANSACTION READ ONLY' : ''}`);
       return { held: (parent as PostgresTransaction).held, savepoint };
     }
-    const lease = await promiseOf<Lease>((done) => this.#leases.take(signal, done));
+    const lease = await promiseOf<Lease>((done) => this.take(signal, done));
     this.#inTransactionCount++;
     lease.session.begin(
       `BEGIN${isolation ? ` ISOLATION LEVEL ${isolation.toUpperCase()}` : ''}${readOnly ? ' READ ONLY' : ''}`,
     );
-    return { held: { lease } };
+    return { held: { lease }, session, readOnly };
   }
 
   async commit(transaction: unknown): Promise<void> {
-    const { held, savepoint } = transaction as PostgresTransaction;
+    const { held, savepoint, session, readOnly } = transaction as PostgresTransaction;
     const lease = leaseOf(transaction);
     if (savepoint !== undefined) return void (await lease.control(`RELEASE SAVEPOINT ${savepoint}`));
     if (lease.session.isAboutToBegin) return this.#end(held);
     // After a failure the connection is kept for the rollback that follows, which makes sure of its state.
-    const { tag } = await lease.control('COMMIT', true);
+    const committing = lease.control('COMMIT', true);
+    let tag: string | undefined;
+    try {
+      ({ tag } = await (readOnly ? committing : this.noting(session, committing)));
+    } catch (error) {
+      this.failedCommitCount++;
+      throw error;
+    }
     if (tag !== 'COMMIT')
       throw new TransactionError('PostgreSQL rolled the transaction back, because a statement in it had failed.');
     this.#end(held);
@@ -113,7 +137,7 @@ export class Connections implements TransactionSupport {
    * pool is held like this; past that it gives undefined.
    */
   async hold(scope: RequestScope): Promise<{ readonly transaction: unknown; release(): Promise<void> } | undefined> {
-    if (this.#heldCount >= Math.floor(this.#leases.most / 2)) return undefined;
+    if (this.#heldCount >= Math.floor(this.pool.options.max / 2)) return undefined;
     this.#heldCount++;
     try {
       const transaction = await this.begin({}, scope);
@@ -124,8 +148,28 @@ export class Connections implements TransactionSupport {
     }
   }
 
+  stats(): PoolStats[] {
+    return [this.leases.stats()];
+  }
+
   close(): Promise<void> {
-    return this.#leases.close();
+    return this.leases.close();
+  }
+
+  protected leasesOf(pool: Pool, ownsPool: boolean, waits: Waits): Leases {
+    return new Leases(pool, ownsPool, waits, () => ({
+      transactions: this.#inTransactionCount - this.#heldCount,
+      streams: this.#heldCount,
+    }));
+  }
+
+  protected take(signal: AbortSignal | undefined, done: Done<Lease>): void {
+    this.leases.take(signal, done);
+  }
+
+  /** Passes a write on. With replicas, its caller's reads then have to wait for it. */
+  protected noting<T>(_session: object | undefined, write: Promise<T>): Promise<T> {
+    return write;
   }
 
   #end(held: PostgresTransaction['held'], inDoubt = false): void {
@@ -135,6 +179,6 @@ export class Connections implements TransactionSupport {
     this.#inTransactionCount--;
     lease.session.end();
     if (inDoubt) lease.release(true);
-    else this.#leases.giveBack(lease);
+    else lease.home.giveBack(lease);
   }
 }

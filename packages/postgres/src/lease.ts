@@ -6,6 +6,7 @@ import type { PoolClient, QueryConfig, QueryResult } from 'pg';
 import { requestCancel } from './cancel';
 import { callBack, type Done, promiseOf } from './done';
 import { endsConnection, isCancellation, translate } from './errors';
+import type { Leases } from './leases';
 import { Session } from './session';
 import type { Answer } from './wire';
 
@@ -40,15 +41,17 @@ export class Lease {
   /** A request to cancel could yet arrive, and must not hit the next caller. */
   #mayBeCancelled = false;
   readonly #statementTimeout: number | undefined;
-  readonly #onRelease: (lease: Lease) => void;
   // Without a listener, a connection that dies between two statements would end the process.
   readonly #onError = (): void => void (this.#isBroken = true);
 
-  constructor(client: PoolClient, statementTimeout: number | undefined, onRelease: (lease: Lease) => void) {
+  constructor(
+    client: PoolClient,
+    statementTimeout: number | undefined,
+    readonly home: Leases,
+  ) {
     this.#client = client.on('error', this.#onError);
     this.session = new Session(client);
     this.#statementTimeout = statementTimeout;
-    this.#onRelease = onRelease;
   }
 
   /** Whether another caller could use it. */
@@ -86,7 +89,7 @@ export class Lease {
   release(inDoubt = false): void {
     const [client, isSound] = [this.#client, this.isSound];
     this.#client = undefined;
-    this.#onRelease(this);
+    this.home.forget(this);
     if (inDoubt || !isSound) client?.release(true);
     else client?.off('error', this.#onError).release();
   }

@@ -1,9 +1,11 @@
 import { TimeoutError } from 'decorm';
-import { databaseClosed, onAbort } from 'decorm/internal';
+import { databaseClosed, onAbort, type Server } from 'decorm/internal';
 import type { Pool, PoolClient } from 'pg';
 import type { Done } from './done';
 import { translate } from './errors';
 import { Lease } from './lease';
+import type { PoolStats } from './options';
+import { serverOf } from './server';
 import { readRowsDirectly } from './wire';
 
 const ignore = (): void => undefined;
@@ -21,7 +23,7 @@ export type Holders = Record<'transactions' | 'streams', number>;
 
 /** Takes connections from a pool and gives them back. */
 export class Leases {
-  readonly #pool: Pool;
+  readonly pool: Pool;
   readonly #ownsPool: boolean;
   readonly #waits: Waits;
   readonly #holders: () => Holders;
@@ -34,15 +36,28 @@ export class Leases {
 
   constructor(pool: Pool, ownsPool: boolean, waits: Waits, holders: () => Holders) {
     // The pool drops an idle connection that dies, and reports it in an event that would otherwise end the process.
-    this.#pool = pool.on('error', ignore);
+    this.pool = pool.on('error', ignore);
     if (ownsPool) pool.on('connect', readRowsDirectly);
     this.#ownsPool = ownsPool;
     this.#waits = waits;
     this.#holders = holders;
   }
 
-  get most(): number {
-    return this.#pool.options.max;
+  get server(): Server {
+    return serverOf(this.pool);
+  }
+
+  stats(): PoolStats {
+    const { pool, server } = this;
+    const [size, open, idle] = [pool.options.max, pool.totalCount, pool.idleCount + this.#lingering.length];
+    return {
+      server: `${server.address}:${server.port}`,
+      role: 'primary',
+      size,
+      open,
+      idle,
+      waiting: pool.waitingCount,
+    };
   }
 
   take(signal: AbortSignal | undefined, done: Done<Lease>): void {
@@ -57,19 +72,32 @@ export class Leases {
 
   /** For a lease that is in no transaction. Others use a user's pool too, so that gets it back at once. */
   giveBack(lease: Lease): void {
-    if (!this.#ownsPool || !lease.isSound || this.#closed || this.#pool.waitingCount > 0) return lease.release();
+    if (!this.#ownsPool || !lease.isSound || this.#closed || this.pool.waitingCount > 0) return lease.release();
     this.#lingering.push(lease);
     this.#sweep ??= setTimeout(this.#releaseLingering, LINGER_MILLISECONDS);
+  }
+
+  forget(lease: Lease): void {
+    this.#all.delete(lease);
+  }
+
+  /** For a server that is gone: fails what is running on it or waiting for it. */
+  dropAll(reason: Error): void {
+    void this.#endAll(reason);
+  }
+
+  #endAll(reason: Error): Promise<unknown> {
+    this.#releaseLingering();
+    for (const giveUp of this.#waiting) giveUp(reason);
+    return Promise.all([...this.#all].map((lease) => lease.end(reason)));
   }
 
   async close(): Promise<void> {
     if (this.#closed) return;
     this.#closed = true;
-    this.#releaseLingering();
-    for (const giveUp of this.#waiting) giveUp(databaseClosed());
-    await Promise.all([...this.#all].map((lease) => lease.end(databaseClosed())));
-    if (this.#ownsPool) await this.#pool.end();
-    else this.#pool.off('error', ignore);
+    await this.#endAll(databaseClosed());
+    if (this.#ownsPool) await this.pool.end();
+    else this.pool.off('error', ignore);
   }
 
   readonly #releaseLingering = (): void => {
@@ -77,8 +105,6 @@ export class Leases {
     this.#sweep = undefined;
     for (const lease of this.#lingering.splice(0)) lease.release();
   };
-
-  readonly #forget = (lease: Lease): void => void this.#all.delete(lease);
 
   #connect(signal: AbortSignal | undefined, done: Done<Lease>): void {
     const { connectionTimeout, statementTimeout } = this.#waits;
@@ -89,7 +115,7 @@ export class Leases {
     };
     const giveUp = (reason: unknown): void => void (stopWaiting() && done(reason));
     // A pool of the user's own may be set to wait for ever.
-    const needsTimer = this.#pool.options.connectionTimeoutMillis !== connectionTimeout;
+    const needsTimer = this.pool.options.connectionTimeoutMillis !== connectionTimeout;
     const timer = needsTimer ? setTimeout(() => giveUp(this.#shortage()), connectionTimeout) : undefined;
     const unlisten = signal && onAbort(signal, () => giveUp(signal.reason));
     const onClient = (error: Error | undefined, client?: PoolClient): void => {
@@ -97,13 +123,13 @@ export class Leases {
       const isShortage = error?.message === 'timeout exceeded when trying to connect';
       if (!client) return giveUp(isShortage ? this.#shortage() : translate(error));
       if (!stopWaiting()) return client.release();
-      const lease = new Lease(client, statementTimeout, this.#forget);
+      const lease = new Lease(client, statementTimeout, this);
       this.#all.add(lease);
       done(undefined, lease);
     };
     this.#waiting.add(giveUp);
     try {
-      this.#pool.connect(onClient);
+      this.pool.connect(onClient);
     } catch (error) {
       // A malformed URL makes it throw.
       onClient(error as Error);
@@ -113,7 +139,7 @@ export class Leases {
   #shortage(): TimeoutError {
     const { transactions, streams } = this.#holders();
     return new TimeoutError(
-      `No connection to PostgreSQL came free in ${this.#waits.connectionTimeout} ms. Of the pool's ${this.most}, ` +
+      `No connection to PostgreSQL came free in ${this.#waits.connectionTimeout} ms. Of the pool's ${this.pool.options.max}, ` +
         `transactions hold ${transactions}, streams ${streams} and single statements ${this.#all.size - transactions - streams}. ` +
         "Keep transactions short, mind that propagation 'new' and 'none' need a second connection, or raise poolSize.",
     );

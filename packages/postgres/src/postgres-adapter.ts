@@ -1,5 +1,7 @@
 import {
   type Cursor,
+  type ExplainRequest,
+  type Explanation,
   type InsertRequest,
   QueryError,
   type RequestScope,
@@ -9,7 +11,7 @@ import {
   type TableSchema,
   type UpdateRequest,
 } from 'decorm';
-import { isList, promised } from 'decorm/internal';
+import { isList, promised, type Server } from 'decorm/internal';
 import type { SchemaBackend } from 'decorm/internal/schema';
 import {
   AbstractSqlAdapter,
@@ -21,11 +23,13 @@ import {
   type Statement,
   type Subject,
   syncSchema,
+  traced,
   updateOfRow,
 } from 'decorm/internal/sql';
 import type { QueryConfig, QueryResult } from 'pg';
 import { insertStatement, partsOf, sequenceClause, updateStatement } from './batch-statements';
 import { describeTable } from './catalog';
+import type { Notifications } from './changes/feed';
 import type { Connections } from './connections';
 import { postgresDialect as dialect } from './dialect';
 import { callBack, through } from './done';
@@ -33,6 +37,7 @@ import { mayBeOfOneRow } from './errors';
 import { isWorthKeeping } from './keeping';
 import type { QueryOptions } from './lease';
 import type * as Migrations from './migrations/backend';
+import type { PoolStats } from './options';
 import { PostgresRepository } from './postgres-repository';
 import { inText } from './session';
 
@@ -48,6 +53,7 @@ export class PostgresDatabase extends AbstractSqlAdapter {
   readonly repositoryClass = PostgresRepository;
   readonly hasLatency = true;
   readonly #prepares: boolean;
+  readonly #feed: Notifications | undefined;
   #cursorCount = 0;
 
   readonly schema: SchemaSupport = {
@@ -59,9 +65,25 @@ export class PostgresDatabase extends AbstractSqlAdapter {
   constructor(
     readonly transactions: Connections,
     prepares: boolean,
+    feed: Notifications | undefined,
   ) {
     super(dialect);
     this.#prepares = prepares;
+    this.#feed = feed;
+  }
+
+  get server(): Server {
+    return this.transactions.leases.server;
+  }
+
+  poolStats(): PoolStats[] {
+    return this.transactions.stats();
+  }
+
+  async explain(request: ExplainRequest, scope: RequestScope): Promise<Explanation> {
+    const { text, values } = this.statements.select(request);
+    const asked = { text: `EXPLAIN ${request.analyze ? '(ANALYZE, BUFFERS) ' : ''}${text}`, values };
+    return { statement: text, plan: (await this.#rowsOf(asked, scope, request)).flat().join('\n') };
   }
 
   /** A cursor lives in a transaction: the caller's, or one of its own. */
@@ -142,8 +164,8 @@ export class PostgresDatabase extends AbstractSqlAdapter {
     await this.#rowsOf({ text: 'SELECT 1', values: [] }, scope);
   }
 
-  close(): Promise<void> {
-    return this.transactions.close();
+  async close(): Promise<void> {
+    await Promise.all([this.#feed?.close(), this.transactions.close()]);
   }
 
   schemaBackend(): SchemaBackend {
@@ -158,12 +180,18 @@ export class PostgresDatabase extends AbstractSqlAdapter {
     subject: Subject | undefined,
     finish: (outcome: Outcome) => T,
   ): Promise<T> {
-    const { text, kind, isOneOff } = statement;
-    const commits = scope.transaction === undefined && (kind ? kind === 'write' : !/^\s*select\b/i.test(text));
+    const { text, kind, isOneOff } = traced(scope, statement);
+    const commits =
+      scope.transaction === undefined && (kind ? kind === 'write' : !/^\s*(select|explain)\b/i.test(text));
     const options = { subject, signal: scope.signal, commits };
     if (kind) {
       const keeps = this.#prepares && !isOneOff && subject !== undefined && isWorthKeeping(statement, subject);
-      return this.transactions.use(scope, (lease, done) => lease.run(statement, keeps, options, through(finish, done)));
+      const intent = kind === 'read' && (subject as Partial<SelectRequest> | undefined)?.lock ? undefined : kind;
+      return this.transactions.use(
+        scope,
+        (lease, done) => lease.run(statement, keeps, options, through(finish, done)),
+        intent,
+      );
     }
     return this.#query(inText(statement), scope, options).then(({ rows = [], rowCount, fields = [] }) =>
       finish({
@@ -174,16 +202,23 @@ export class PostgresDatabase extends AbstractSqlAdapter {
     );
   }
 
-  protected async runRaw({ text, values }: Statement, scope: RequestScope): Promise<unknown[]> {
+  protected async runRaw(statement: Statement, scope: RequestScope): Promise<unknown[]> {
+    const { text, values } = traced(scope, statement);
     // Even a SELECT may call a function that writes.
     const options = { signal: scope.signal, commits: scope.transaction === undefined };
     const result = await this.#query({ text, values: values as unknown[] }, scope, options);
     // A script of several statements gives a list of results.
-    return isList(result) ? [] : (result.rows as unknown[]);
+    if (isList(result)) return [];
+    if (scope.trace) scope.trace.rows = result.rowCount ?? 0;
+    return result.rows as unknown[];
   }
 
   #query(config: QueryConfig, scope: RequestScope, options: QueryOptions): Promise<QueryResult> {
-    return this.transactions.use(scope, (lease, done) => callBack(lease.query(config, options), done));
+    return this.transactions.use(
+      scope,
+      (lease, done) => callBack(lease.query(config, options), done),
+      options.commits ? 'write' : undefined,
+    );
   }
 
   async #rowsOf(statement: Statement, scope: RequestScope, subject?: Subject): Promise<Outcome['rows']> {

@@ -1,6 +1,8 @@
 import {
   type AggregateRequest,
   type DeleteWhereRequest,
+  type ExplainRequest,
+  type Explanation,
   type FilterRequest,
   type InsertRequest,
   QueryError,
@@ -18,9 +20,10 @@ import { checkOptions, type Eventual, findColumn, matching, promised, sendRaw } 
 import { compileAggregate } from './compile-read';
 import { decodeWritten, rowDecoder } from './decode-rows';
 import type { Dialect } from './dialect';
+import { changesOfRaw } from './raw-changes';
 import type { SchemaBackend } from './schema/backend';
 import type { Sql } from './sql';
-import type { SqlAdapter } from './sql-adapter';
+import type { ExecuteOptions, SqlAdapter } from './sql-adapter';
 import { compileRaw, Parameters, type Statement } from './statement';
 import { type DecodingStatement, StatementCache } from './statement-cache';
 
@@ -53,6 +56,7 @@ export abstract class AbstractSqlAdapter implements SqlAdapter {
 
   abstract insert(request: InsertRequest, scope: RequestScope): Promise<readonly Row[]>;
   abstract update(request: UpdateRequest, scope: RequestScope): Promise<readonly (Row | undefined)[]>;
+  abstract explain(request: ExplainRequest, scope: RequestScope): Promise<Explanation>;
   abstract ping(scope: RequestScope): Promise<void>;
   abstract close(): Promise<void>;
   abstract schemaBackend(): SchemaBackend;
@@ -93,17 +97,21 @@ export abstract class AbstractSqlAdapter implements SqlAdapter {
     return promised(() => this.#write(this.statements.delete(request), scope, request));
   }
 
-  async execute<R>(raw: Sql, options: { signal?: AbortSignal } = {}): Promise<R[]> {
-    checkOptions('execute', options, ['signal'], QueryError);
+  async execute<R>(raw: Sql, options: ExecuteOptions = {}): Promise<R[]> {
+    checkOptions('execute', options, ['signal', 'writes'], QueryError);
     const statement = compileRaw(this.#dialect, raw);
-    return (await sendRaw(this.transactions, options.signal, (scope) => this.runRaw(statement, scope))) as R[];
+    const changes = changesOfRaw(statement.text, options.writes);
+    return (await sendRaw(this.transactions, options.signal, (scope) => this.runRaw(statement, scope), changes)) as R[];
   }
 
   async selectRaw(table: TableSchema, raw: Sql): Promise<Row[]> {
     const statement = compileRaw(this.#dialect, raw);
-    const outcome = await sendRaw(this.transactions, undefined, async (scope) =>
-      this.run(statement, scope, { table }, asItIs),
-    );
+    const run = async (scope: RequestScope): Promise<Outcome> => {
+      const result = await this.run(statement, scope, { table }, asItIs);
+      if (scope.trace) scope.trace.rows = result.rows.length;
+      return result;
+    };
+    const outcome = await sendRaw(this.transactions, undefined, run, changesOfRaw(statement.text));
     const names = outcome.columnNames ?? [];
     const columns = names.map((name) => findColumn(table, name));
     const repeated = names.find((name, position) => columns[position] && names.indexOf(name) !== position);

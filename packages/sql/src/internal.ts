@@ -9,6 +9,6 @@ export type { Binder, Decoder, Dialect, Purpose } from './dialect';
 export { encodeRawValue } from './raw-value';
 export { quote } from './sql';
 export { SqlRepository } from './sql-repository';
-export { Parameters, type Statement } from './statement';
+export { Parameters, type Statement, traced } from './statement';
 export type { DecodingStatement } from './statement-cache';
 export { type ExistingTable, syncSchema } from './sync-schema';

@@ -1,6 +1,13 @@
-import type { Adapter, Row, TableSchema } from 'decorm';
+import type { Adapter, ModelConstructor, Row, TableSchema } from 'decorm';
 import type { SchemaBackend } from './schema/backend';
 import type { Sql } from './sql';
+
+/** What `execute` takes. */
+export interface ExecuteOptions {
+  signal?: AbortSignal;
+  /** The models whose rows it may change, for caches and live queries. By default all, if it has a word such as UPDATE. */
+  writes?: readonly ModelConstructor[];
+}
 
 /** What the SQL backends add to an adapter. */
 export interface SqlAdapter extends Adapter {
@@ -11,7 +18,7 @@ export interface SqlAdapter extends Adapter {
    * @example
    * const [row] = await db.adapter.execute<{ name: string }>(sql`select name from artist where id = ${id}`);
    */
-  execute<R = Record<string, unknown>>(statement: Sql, options?: { signal?: AbortSignal }): Promise<R[]>;
+  execute<R = Record<string, unknown>>(statement: Sql, options?: ExecuteOptions): Promise<R[]>;
   /**
    * Runs raw SQL whose columns are those of a table.
    * @internal

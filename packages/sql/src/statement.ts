@@ -1,4 +1,4 @@
-import { type ColumnSchema, type JsonValue, QueryError, type Row } from 'decorm';
+import { type ColumnSchema, type JsonValue, QueryError, type RequestScope, type Row } from 'decorm';
 import type { RowDecoder } from './decode-rows';
 import type { Binder, Dialect, Writer } from './dialect';
 import { Sql } from './sql';
@@ -13,6 +13,12 @@ export interface Statement {
   readonly decode?: RowDecoder;
   /** Preparing it for another time would not pay. */
   readonly isOneOff?: boolean;
+}
+
+/** Tells whoever is looking that the request runs this statement. */
+export function traced<S extends Statement>({ trace }: RequestScope, statement: S): S {
+  trace?.statements.add(statement.text);
+  return statement;
 }
 
 /** How some of a statement's values came from a part of its request. */

@@ -1,6 +1,9 @@
+import { resolve } from 'node:path';
 import {
   type Cursor,
   DecormError,
+  type ExplainRequest,
+  type Explanation,
   type InsertRequest,
   type RequestScope,
   type Row,
@@ -9,7 +12,7 @@ import {
   TransactionError,
   type UpdateRequest,
 } from 'decorm';
-import { type Eventual, promised, qualifiedName, setOwn } from 'decorm/internal';
+import { type Eventual, promised, qualifiedName, type Server, setOwn } from 'decorm/internal';
 import type { SchemaBackend } from 'decorm/internal/schema';
 import {
   AbstractSqlAdapter,
@@ -19,6 +22,7 @@ import {
   type Statement,
   type Subject,
   syncSchema,
+  traced,
   updateOfRow,
 } from 'decorm/internal/sql';
 import { describeTable } from './catalog';
@@ -32,6 +36,7 @@ import { SqliteRepository } from './sqlite-repository';
 
 export class SqliteDatabase extends AbstractSqlAdapter {
   readonly repositoryClass = SqliteRepository;
+  readonly server: Server;
 
   readonly schema: SchemaSupport = {
     sync: (tables, scope) =>
@@ -50,25 +55,40 @@ export class SqliteDatabase extends AbstractSqlAdapter {
 
   constructor(readonly transactions: Connections) {
     super(dialect);
+    const { isInMemory, path } = transactions;
+    this.server = { system: 'sqlite', identity: isInMemory ? crypto.randomUUID() : resolve(path) };
   }
 
   async openCursor(request: SelectRequest, scope: RequestScope): Promise<Cursor> {
-    const statement = this.statements.select(request);
+    const statement = traced(scope, this.statements.select(request));
     return openCursor(this.transactions, statement, scope, request, (rows) => rows.map(statement.decode));
   }
 
   insert(request: InsertRequest, scope: RequestScope): Promise<readonly Row[]> {
     const { table, rows } = request;
     return this.#eachRow(scope, rows, (connection, row, isAlone) =>
-      writeRow(connection, this.statements.insert(request, row), { table, set: row }, isAlone),
+      writeRow(connection, traced(scope, this.statements.insert(request, row)), { table, set: row }, isAlone),
     ) as Promise<Row[]>;
   }
 
   update({ table, rows }: UpdateRequest, scope: RequestScope): Promise<readonly (Row | undefined)[]> {
     return this.#eachRow(scope, rows, (connection, row, isAlone) => {
       const request = updateOfRow(table, row);
-      return writeRow(connection, this.statements.update(request), request, isAlone);
+      return writeRow(connection, traced(scope, this.statements.update(request)), request, isAlone);
     });
+  }
+
+  async explain(request: ExplainRequest, scope: RequestScope): Promise<Explanation> {
+    const { text, values } = this.statements.select(request);
+    const asked = traced(scope, { text: `EXPLAIN QUERY PLAN ${text}`, values });
+    const { rows } = await this.#use(scope, false, (connection) => runOn(connection, asked), request);
+    const depths = new Map<unknown, number>();
+    const steps = rows.map(([id, parent, , step]) => {
+      const depth = (depths.get(parent) ?? -1) + 1;
+      depths.set(id, depth);
+      return '  '.repeat(depth) + String(step);
+    });
+    return { statement: text, plan: steps.join('\n') };
   }
 
   async ping(scope: RequestScope): Promise<void> {
@@ -91,14 +111,15 @@ export class SqliteDatabase extends AbstractSqlAdapter {
     finish: (outcome: Outcome) => T,
   ): Eventual<T> {
     const work = (connection: Connection): T => finish(runOn(connection, statement, isReadOnly(scope)));
-    return this.#use(scope, !isSelect(statement), work, subject);
+    return this.#use(scope, !isSelect(traced(scope, statement)), work, subject);
   }
 
   protected async runRaw(statement: Statement, scope: RequestScope): Promise<unknown[]> {
-    return this.#use(scope, !isSelect(statement), (connection) => {
+    return this.#use(scope, !isSelect(traced(scope, statement)), (connection) => {
       const { database } = connection;
       try {
-        const { rows, columnNames = [] } = runOn(connection, statement, isReadOnly(scope));
+        const { rows, count, columnNames = [] } = runOn(connection, statement, isReadOnly(scope));
+        if (scope.trace) scope.trace.rows = count;
         return rows.map((values) => rowOf(columnNames, values));
       } catch (error) {
         const isScript = statement.values.length === 0 && (error as Error).message.includes('more than one statement');

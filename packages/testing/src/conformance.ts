@@ -12,6 +12,7 @@ import { handlers } from './cases/handlers';
 import { hashing } from './cases/hashing';
 import { included } from './cases/includes';
 import { closing, sandboxes } from './cases/lifetime';
+import { liveQueries } from './cases/live-queries';
 import { mergedReads } from './cases/merged-reads';
 import { nestedCreates } from './cases/nested-creates';
 import { overrides } from './cases/overrides';
@@ -73,6 +74,7 @@ const TOPICS: Readonly<Record<string, Cases>> = {
   access: accessRules,
   'soft delete': softDelete,
   encryption,
+  'live queries': liveQueries,
   transactions,
   'transaction options': transactionOptions,
   propagation,

@@ -3,6 +3,7 @@ import { currentFrame, type Frame, inFrame } from '../context/frame';
 import { ForbiddenError, QueryError } from '../errors/errors';
 import { valueProblem } from '../model/field-values';
 import type { FieldPlan } from '../plan/plan';
+import { deepCopy } from '../values/deep';
 import { isAbsent, isList, isRecord, type Values } from '../values/kinds';
 import type { User } from './allow';
 
@@ -29,6 +30,23 @@ export class Caller {
   /** A Context that was passed falls through to the ambient one only inside its call. */
   ask<T>(question: (context: Context) => T): T {
     return this.#source.enter(() => question(this.#source.context));
+  }
+
+  /** Context values that go on naming this caller, whatever happens to the objects that it was given as. */
+  get asValues(): { user: unknown; tenant: unknown } {
+    return { user: deepCopy(this.#user), tenant: this.#tenant };
+  }
+
+  /** Equal for two callers whom roles, owners and tenants treat alike. */
+  get identity(): string {
+    const { id, roles }: Values = isRecord(this.#user) ? this.#user : { id: this.#user };
+    const spelt = (value: unknown): string => `${typeof value} ${String(value)}`;
+    return JSON.stringify([
+      this.isUnruled,
+      spelt(id),
+      spelt(this.#tenant),
+      isList(roles) ? roles.map(spelt).sort() : [],
+    ]);
   }
 
   /** Undefined for an anonymous caller. */

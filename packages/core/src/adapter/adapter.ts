@@ -1,6 +1,7 @@
 import type { JsonValue } from '../values/json';
 import type { Filter, Ordering, Source } from './filter';
 import type { TableSchema } from './table-schema';
+import type { Server, Trace } from './trace';
 
 /**
  * A row by column name, in stored form, which is JSON-safe: a bigint or decimal is its digits, a timestamp is ISO text
@@ -8,7 +9,10 @@ import type { TableSchema } from './table-schema';
  */
 export type Row = Readonly<Record<string, JsonValue>>;
 
-/** What accompanies a request but is not data. */
+/** How a read uses a cache: `'refresh'` loads anew and stores, and `'stale-if-error'` takes an old result if that fails. */
+export type CacheMode = 'default' | 'bypass' | 'refresh' | 'only' | 'stale-if-error';
+
+/** What accompanies a request but is not data. A layer passes all of it on. */
 export interface RequestScope {
   /** What `begin` resolved to, when the request is part of a transaction. */
   readonly transaction?: unknown;
@@ -18,6 +22,20 @@ export interface RequestScope {
   readonly noWait?: boolean;
   /** The caller's own transaction is the only writer, so this must fail rather than write or wait. */
   readonly besideWriter?: boolean;
+  /** @internal */
+  readonly cache?: CacheMode;
+  /**
+   * The read has to see all that is committed, which a replica cannot promise.
+   * @internal
+   */
+  readonly fresh?: boolean;
+  /**
+   * The same object for all requests of one outermost `Context.run`.
+   * @internal
+   */
+  readonly session?: object;
+  /** @internal */
+  readonly trace?: Trace;
 }
 
 /** The rows of a table that match a filter. */
@@ -51,6 +69,19 @@ export interface SelectRequest extends FilterRequest, Slice {
   readonly lock?: RowLock;
   /** What to do about a row that another transaction has locked, other than wait. */
   readonly whenLocked?: 'skip' | 'fail';
+}
+
+/** A select whose plan is wanted in place of its rows. */
+export interface ExplainRequest extends SelectRequest {
+  /** Runs it too, and adds what that took, if the backend can. */
+  readonly analyze: boolean;
+}
+
+/** How a backend runs a query. */
+export interface Explanation {
+  readonly statement: string;
+  /** In the backend's own words, a step to a line. */
+  readonly plan: string;
 }
 
 /** One figure about a group of rows. It leaves nulls out, and but for `count` is null where nothing is left. */
@@ -141,6 +172,11 @@ export interface TransactionSupport {
   rollback(transaction: unknown): Promise<void>;
   /** Whether this open transaction keeps all other writes waiting. */
   isOnlyWriter?(transaction: unknown): boolean;
+  /**
+   * The transactions that these only stand in front of, and whose database they count as.
+   * @internal
+   */
+  readonly base?: TransactionSupport;
 }
 
 /** How far a transaction is kept from those beside it. */
@@ -178,6 +214,8 @@ export interface Adapter {
   aggregate(request: AggregateRequest, scope: RequestScope): Promise<readonly Row[]>;
   /** Other requests must work while it is open. Where there is none, `stream` selects the keys and fetches by them. */
   openCursor?(request: SelectRequest, scope: RequestScope): Promise<Cursor | undefined>;
+  /** Serves `repository.explain()`. */
+  explain?(request: ExplainRequest, scope: RequestScope): Promise<Explanation | undefined>;
   /** Resolves to the rows as stored, in the order given. */
   insert(request: InsertRequest, scope: RequestScope): Promise<readonly Row[]>;
   /** Resolves to the rows as stored, in the order given, with undefined where nothing matched. */
@@ -197,6 +235,8 @@ export interface Adapter {
   readonly repositoryClass?: abstract new (...args: never[]) => object;
   /** Only carries the type of that subclass; it is never set. */
   readonly repositoryKind?: RepositoryKind;
+  /** @internal */
+  readonly server?: Server;
   /** Resolves if the backend answers. */
   ping?(scope: RequestScope): Promise<void>;
   /** Ends its connections at once. The Database has already waited for running work. */

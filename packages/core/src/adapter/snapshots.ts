@@ -1,3 +1,4 @@
+import { ChangeSet } from '../changes/change-set';
 import { QueryError, TransactionError } from '../errors/errors';
 import { currentFrame } from '../context/frame';
 import { resourceOf } from '../transactions/resource';
@@ -29,11 +30,15 @@ export interface SnapshotStore {
 }
 
 export function snapshotsOf(transactions: TransactionSupport, store: SnapshotStore): Snapshots {
-  const send = async <T>(name: string, request: (scope: RequestScope) => Promise<T>): Promise<T> => {
+  const send = async <T>(
+    name: string,
+    request: (scope: RequestScope) => Promise<T>,
+    changes?: ChangeSet,
+  ): Promise<T> => {
     if (currentFrame().unit)
       throw new TransactionError(`${name}() is about the whole database. Call it outside a transaction.`);
     await resourceOf(transactions).whenSeeded?.();
-    return sendRaw(transactions, undefined, request);
+    return sendRaw(transactions, undefined, request, changes);
   };
   const isPath = (value: unknown): value is string => typeof value === 'string' && value.trim() !== '';
   async function snapshot(path?: string): Promise<Uint8Array | string> {
@@ -47,7 +52,7 @@ export function snapshotsOf(transactions: TransactionSupport, store: SnapshotSto
     async restore(given) {
       if (!isPath(given) && !isBytes(given))
         throw new QueryError('restore() takes what snapshot() resolved to: bytes or a path.');
-      await send('restore', (scope) => store.restore(given, scope));
+      await send('restore', (scope) => store.restore(given, scope), ChangeSet.ANYTHING);
     },
   };
 }

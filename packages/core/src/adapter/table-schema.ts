@@ -82,4 +82,9 @@ export interface TableSchema {
   readonly indexes: readonly IndexSchema[];
   readonly checks: readonly CheckSchema[];
   readonly foreignKeys: readonly ForeignKeySchema[];
+  /**
+   * Its rows come from tables that are not known.
+   * @internal
+   */
+  readonly isView?: boolean;
 }

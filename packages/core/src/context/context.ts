@@ -34,7 +34,13 @@ export class Context {
     const frame = currentFrame();
     const outer = frame.link;
     const context = values instanceof Context ? values : (outer?.context.child(values) ?? new Context(values));
-    const link = { context, operation: outer?.operation, timestamp: outer?.timestamp, outer };
+    const link = {
+      context,
+      operation: outer?.operation,
+      timestamp: outer?.timestamp,
+      outer,
+      session: outer?.session ?? context,
+    };
     return inFrame({ ...frame, link }, work);
   }
 

@@ -1,6 +1,9 @@
 import { platform } from '#platform';
+import type { CacheMode } from '../adapter/adapter';
 import { QueryError } from '../errors/errors';
+import type { Interests } from '../live/interests';
 import type { Operation } from '../metadata/draft';
+import type { IdentityMap } from '../model/identity-map';
 import type { Call } from '../pipeline/call';
 import { isSignal } from '../transactions/signals';
 import type { Transaction } from '../transactions/transaction';
@@ -14,7 +17,20 @@ export interface ContextLink {
   readonly outer: ContextLink | undefined;
   readonly operation?: Operation;
   readonly timestamp?: Date;
+  /** The context of the outermost `Context.run`. */
+  readonly session: object | undefined;
 }
+
+/** What reads have to observe besides their query. */
+export interface Reading {
+  readonly cache?: CacheMode;
+  /** No replica will do, and no query can choose another `cache`. */
+  readonly fresh?: boolean;
+  /** Those of the live query that is loading. */
+  readonly interests?: Interests;
+}
+
+export const FRESH: Reading = { cache: 'bypass', fresh: true };
 
 /** Everything that follows the flow of calls. It shares one slot, since each slot slows every promise in the process. */
 export interface Frame {
@@ -38,12 +54,14 @@ export interface Frame {
   readonly seeding?: object;
   /** Inside `withoutAccessRules`. */
   readonly isUnruled?: boolean;
+  readonly reading?: Reading;
+  readonly identities?: IdentityMap;
 }
 
 const slot = platform.createAsyncSlot<Frame>();
 
 /** It has every key, since a spread that adds one is many times slower than one that replaces it. */
-const EMPTY: Frame = {
+export const EMPTY_FRAME: Frame = {
   link: undefined,
   unit: undefined,
   transaction: undefined,
@@ -56,10 +74,12 @@ const EMPTY: Frame = {
   storing: undefined,
   seeding: undefined,
   isUnruled: undefined,
+  reading: undefined,
+  identities: undefined,
 };
 
 export function currentFrame(): Frame {
-  return slot.get() ?? EMPTY;
+  return slot.get() ?? EMPTY_FRAME;
 }
 
 export function inFrame<T>(frame: Frame, work: () => T): T {

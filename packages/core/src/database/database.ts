@@ -7,6 +7,8 @@ import { checkOptions } from '../errors/options';
 import { quoteName, suggest } from '../errors/suggest';
 import type { Loose } from '../metadata/loose';
 import type { ModelConstructor } from '../metadata/options';
+import { logOf } from '../observe/log';
+import type { Logger, LogOptions, QueryEvent } from '../observe/query-event';
 import { declaredPlanOf, planOf } from '../plan/compile-plan';
 import { tableOf } from '../plan/compile-table';
 import type { Plan } from '../plan/plan';
@@ -19,10 +21,14 @@ import { isDuration } from '../transactions/signals';
 import { Transaction } from '../transactions/transaction';
 import { UnitOfWork } from '../transactions/unit-of-work';
 import { isList } from '../values/kinds';
+import { requireFunction } from '../values/listeners';
 import { DatabaseLink, defaults, links } from './link';
 import { inReferenceOrder, tablesOf } from './schema';
 
 const CLOSE_MILLISECONDS = 30_000;
+const MOST_WATCHERS = 10_000;
+
+export const DATABASE_OPTIONS = ['models', 'onError', 'encryption', 'log', 'tracing', 'maxWatchers'];
 
 /** What `new Database()` takes. */
 export interface DatabaseOptions<A extends Adapter = Adapter> {
@@ -30,10 +36,16 @@ export interface DatabaseOptions<A extends Adapter = Adapter> {
   adapter: A;
   /** The models whose tables `syncSchema()` creates. One that a repository is made for is added by itself. */
   models?: readonly ModelConstructor[];
-  /** Gets the failures that no caller can: those of work after a commit. Defaults to `console.error`. */
+  /** Gets the failures that no caller can: those of listeners, of work after a commit and in the background. Defaults to `console.error`. */
   onError?: (error: unknown) => unknown;
   /** The keys of `@encrypted()` fields. */
   encryption?: EncryptionOptions;
+  /** Logs each query, and warns of slow and repeated ones: with `true` to the console. */
+  log?: boolean | Logger | LogOptions | undefined;
+  /** `false` makes no spans, even where OpenTelemetry is set up. */
+  tracing?: boolean;
+  /** The most live queries open at once. Defaults to 10,000. */
+  maxWatchers?: number;
 }
 
 /** The repository that `db.repository(M)` gives on adapter `A`. */
@@ -56,20 +68,27 @@ export class Database<A extends Adapter = Adapter> {
   #closing: Promise<void> | undefined;
 
   constructor(options: DatabaseOptions<A>) {
-    checkOptions('new Database', options, ['adapter', 'models', 'onError', 'encryption'], ModelDefinitionError);
+    checkOptions('new Database', options, ['adapter', ...DATABASE_OPTIONS], ModelDefinitionError);
     const { adapter, models = [], onError = logError, encryption } = (options as DatabaseOptions<A> | undefined) ?? {};
     if (typeof adapter?.select !== 'function' || !isList(models)) {
       throw new ModelDefinitionError(
         'new Database takes an adapter and a list of models: { adapter: memory(), models: [User] }.',
       );
     }
+    const { log = false, tracing = true, maxWatchers = MOST_WATCHERS } = options;
+    if (typeof tracing !== 'boolean' || !isDuration(maxWatchers))
+      throw new ModelDefinitionError(
+        "A Database's tracing must be true or false, and maxWatchers a whole number above 0.",
+      );
     this.adapter = adapter;
     this.#link = new DatabaseLink(
       this,
       adapter,
       onError,
       encryption === undefined ? undefined : new Keyring(encryption),
+      { tracing, maxWatchers },
     );
+    if (log !== false) this.#link.observer.listeners.add(logOf(log));
     links.set(this, this.#link);
     for (const modelClass of models) {
       const plan = declaredPlanOf(modelClass, "A Database's list of models");
@@ -146,6 +165,20 @@ export class Database<A extends Adapter = Adapter> {
     return rotateKeys(this.#link, options);
   }
 
+  /**
+   * Tells `listener` of each request to the backend once it has ended, and gives a function that stops that.
+   *
+   * @example
+   * db.on('query', ({ statement, duration, rows }) => histogram.record(duration));
+   */
+  on(event: 'query', listener: (event: QueryEvent) => unknown, options: { values?: boolean } = {}): () => void {
+    if (event !== 'query')
+      throw new QueryError("db.on takes 'query'. For the events of a model, use its repository's on().");
+    requireFunction("a Database's queries", listener);
+    checkOptions('db.on', options, ['values'], QueryError);
+    return this.#link.observer.listeners.add({ wantsValues: options.values === true, write: (one) => listener(one) });
+  }
+
   /** Resolves if the backend answers, and otherwise rejects as any call would. */
   async ping(options: { signal?: AbortSignal } = {}): Promise<void> {
     checkOptions('db.ping', options, ['signal'], QueryError);
@@ -155,7 +188,7 @@ export class Database<A extends Adapter = Adapter> {
   }
 
   /**
-   * Refuses new calls, lets running calls and transactions finish, and ends the backend's connections. What is still
+   * Refuses new calls, closes live queries, lets running calls and transactions finish, and ends the backend's connections. What is still
    * running after `timeout` milliseconds, 30,000 by default, is rolled back.
    */
   async close(options: { timeout?: number } = {}): Promise<void> {
@@ -165,6 +198,7 @@ export class Database<A extends Adapter = Adapter> {
     if (currentFrame().unit?.mayUse(this.#link.resource)) {
       throw new TransactionError('db.close() would wait for the transaction that it is called in. Call it afterwards.');
     }
+    this.#link.watchers.closeAll();
     await (this.#closing ??= this.#link.gate.close(timeout).then(() => this.adapter.close()));
   }
 

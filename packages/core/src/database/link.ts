@@ -1,8 +1,14 @@
 import type { Adapter, RequestScope } from '../adapter/adapter';
+import { Intercepted, isWrite, perform } from '../adapter/intercepted';
+import type { ChangeSet } from '../changes/change-set';
+import { type ChangeHub, hubOf } from '../changes/hub';
 import type { Frame } from '../context/frame';
 import { EncryptingAdapter } from '../encryption/encrypting-adapter';
 import type { Keyring } from '../encryption/keyring';
-import { ModelDefinitionError } from '../errors/errors';
+import { CacheMissError, ModelDefinitionError } from '../errors/errors';
+import { Watchers } from '../live/watchers';
+import { Observer } from '../observe/observer';
+import type { Origin } from '../pipeline/call';
 import type { Plan } from '../plan/plan';
 import { Gate } from '../transactions/gate';
 import { type Access, type Resource, resourceOf } from '../transactions/resource';
@@ -21,6 +27,9 @@ export class DatabaseLink {
   readonly repositories = new Map<Plan, object>();
   readonly resource: Resource;
   readonly gate = new Gate();
+  readonly hub: ChangeHub;
+  readonly observer: Observer;
+  readonly watchers: Watchers;
   /** Work that has to finish before the first request. */
   prepare: (() => Promise<void>) | undefined;
   #preparing: Promise<void> | undefined;
@@ -31,9 +40,14 @@ export class DatabaseLink {
     readonly adapter: Adapter,
     readonly onError: (error: unknown) => unknown,
     readonly keyring: Keyring | undefined,
+    { tracing, maxWatchers }: { tracing: boolean; maxWatchers: number },
   ) {
     this.#recipient = keyring ? new EncryptingAdapter(adapter, keyring) : adapter;
-    this.resource = resourceOf(adapter.transactions, { gate: this.gate, onError, whenSeeded: () => this.#prepared() });
+    this.hub = hubOf(adapter.transactions);
+    this.observer = new Observer(adapter, onError, tracing);
+    this.watchers = new Watchers(maxWatchers);
+    const { gate, observer } = this;
+    this.resource = resourceOf(adapter.transactions, { gate, observer, onError, whenSeeded: () => this.#prepared() });
     const reference = new WeakRef(this);
     everyLink.add(reference);
     collected.register(this, reference);
@@ -59,11 +73,33 @@ export class DatabaseLink {
     access: Access,
     request: (adapter: Adapter, scope: RequestScope) => Promise<T>,
     isTracked = false,
+    origin?: Origin,
   ): Promise<T> {
     const preparing = this.prepare && frame.seeding !== this ? this.#prepared() : undefined;
-    if (preparing) return preparing.then(() => this.send(frame, access, request));
-    const sent = send(this.resource, frame, access, (scope) => request(this.#recipient, scope));
+    if (preparing) return preparing.then(() => this.send(frame, access, request, false, origin));
+    const sent = send(this.resource, frame, access, (scope, changes) => {
+      const isFollowed = changes !== undefined || frame.reading !== undefined || this.observer.isOn;
+      return request(isFollowed ? this.#following(frame, changes, origin) : this.#recipient, scope);
+    });
     return isTracked ? sent : this.gate.track(sent);
+  }
+
+  /** The adapter for one request, behind those who want to know what that is. */
+  #following(frame: Frame, changes: ChangeSet | undefined, origin: Origin | undefined): Adapter {
+    const { hub, observer } = this;
+    const adapter = this.#recipient;
+    return new Intercepted(adapter, (exchange, scope) => {
+      const { table } = exchange.request;
+      if (scope.cache === 'only' && !hub.isCached(table))
+        throw new CacheMissError(
+          `No cache keeps ${table.model}. Put cached() around the adapter, and among its models.`,
+        );
+      if (!isWrite(exchange)) frame.reading?.interests?.add(hub, exchange.request);
+      const sent = observer.isOn
+        ? observer.request(adapter, exchange, scope, frame, origin)
+        : perform(adapter, exchange, scope);
+      return changes && isWrite(exchange) ? sent.then((result) => (changes.addWrite(exchange, result), result)) : sent;
+    });
   }
 
   #prepared(): Promise<void> | undefined {

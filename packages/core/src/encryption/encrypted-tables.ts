@@ -1,17 +1,13 @@
 import type { TableSchema } from '../adapter/table-schema';
 import { EncryptionError } from '../errors/errors';
+import { planOfTable } from '../plan/compile-table';
 import { snakeCase } from '../plan/naming';
 import { type FieldPlan, type Plan, tableIdentity } from '../plan/plan';
 
-const plansByTable = new WeakMap<TableSchema, Plan>();
-
-export function noteEncryptedTable(table: TableSchema, plan: Plan): void {
-  if (plan.encrypted.length > 0) plansByTable.set(table, plan);
-}
-
 /** The table's model, if it has encrypted fields. */
 export function encryptedPlanOf(table: TableSchema): Plan | undefined {
-  return plansByTable.get(table);
+  const plan = planOfTable(table);
+  return plan?.encrypted.length ? plan : undefined;
 }
 
 /** The label that a field's values get, and after it those that they may have from before its rename. */

@@ -3,6 +3,8 @@ import type {
   AggregateRequest,
   Cursor,
   DeleteWhereRequest,
+  ExplainRequest,
+  Explanation,
   FilterRequest,
   InsertRequest,
   RequestScope,
@@ -68,6 +70,10 @@ export class EncryptingAdapter implements Adapter {
         close: (own) => cursor.close(own),
       }
     );
+  }
+
+  async explain(request: ExplainRequest, scope: RequestScope): Promise<Explanation | undefined> {
+    return this.#inner.explain?.({ ...request, ...(await this.#selecting(request, scope)) }, scope);
   }
 
   async insert(request: InsertRequest, scope: RequestScope): Promise<readonly Row[]> {

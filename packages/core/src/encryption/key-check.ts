@@ -43,7 +43,7 @@ export class KeyCheck {
     for (const direction of ['asc', 'desc'] as const) {
       const order = table.key.map((column) => ({ column, direction }));
       const request = Object.freeze({ table, where, columns, order, limit: SAMPLE_ROWS });
-      for (const row of await this.adapter.select(request, scope)) {
+      for (const row of await this.adapter.select(request, { ...scope, cache: 'bypass', trace: undefined })) {
         for (const field of plan.encrypted) {
           const text = row[field.column] ?? null;
           const key = keyNamedIn(text);

@@ -156,3 +156,10 @@ export class UnsupportedError extends DecormError {
   override readonly code: string = 'UNSUPPORTED';
   override readonly status: number = 501;
 }
+
+/** A read with `cache: 'only'` found nothing there. */
+export class CacheMissError extends DecormError {
+  override name = 'CacheMissError';
+  override readonly code: string = 'CACHE_MISS';
+  override readonly status: number = 504;
+}

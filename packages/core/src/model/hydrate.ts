@@ -62,6 +62,12 @@ export function narrow(plan: Plan, instance: Values, selected: readonly FieldPla
   return instance;
 }
 
+export function keepSelected(plan: Plan, instance: Values, select: readonly FieldPlan[]): Values {
+  const state = stateOf(narrow(plan, instance, select));
+  if (state) state.isPartial = true;
+  return instance;
+}
+
 /** Whether the user left the field as it was loaded, or as its initialiser set it. */
 export function isUntouched(instance: Values, state: InstanceState, name: string): boolean {
   const field = state.plan.fieldsByName.get(name);

@@ -10,6 +10,8 @@ export interface InstanceState {
   readonly plan: Plan;
   /** The row it was loaded from. */
   readonly row?: Row;
+  /** A `select` has chosen its fields. */
+  isPartial?: boolean;
   /** Fingerprints of values that the user did not give: those of initialisers and handlers. They outrank `row`. */
   baseline?: Map<string, unknown>;
   /** Hashes that it holds without having been loaded, by field. */

@@ -8,6 +8,7 @@ import type { FieldPlan, Plan } from '../plan/plan';
 import { VALUE_TYPES } from '../values/column-types';
 import { DEEPEST_NESTING } from '../values/deep';
 import { isBytes, isDate, isList, isObject, isPlainObject, isRecord, mapValues, type Values } from '../values/kinds';
+import { withoutCircles } from './circles';
 import { mapEmbedded } from './embedding';
 import { ANCHOR, build, isDeclared } from './populate';
 
@@ -69,7 +70,10 @@ function toData(model: object, hidden: boolean, depth = 0): Values {
     const value = (model as Values)[member.name];
     if (value === undefined || (member.hidden && !hidden)) continue;
     const field = plan.fieldsByName.get(member.name);
-    data[member.name] = field && value !== null ? fieldData(field, value, hidden, depth) : tagged(value, hidden, depth);
+    data[member.name] =
+      field && value !== null
+        ? fieldData(field, value, hidden, depth)
+        : withoutCircles(plan, model, member.name, () => tagged(value, hidden, depth));
   }
   return data;
 }

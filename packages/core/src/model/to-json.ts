@@ -2,6 +2,7 @@ import { platform } from '#platform';
 import { registeredName } from '../metadata/registry';
 import { planOfInstance } from '../plan/compile-plan';
 import { isAbsent, isBytes, isDate, isList, isObject, isPlainObject, mapValues, type Values } from '../values/kinds';
+import { isShared, withoutCircles } from './circles';
 
 /** The fields and loaded relations that may be shown, with their values as they are. */
 export function visibleValues(instance: object): Values {
@@ -18,7 +19,9 @@ export function toJson(instance: object): Values {
   const values = visibleValues(instance);
   const plan = planOfInstance(instance);
   const transformer = plan.classTransformer;
-  if (!transformer) return mapValues(values, jsonValueOf);
+  const shown = (value: unknown, name: string): unknown =>
+    withoutCircles(plan, instance, name, () => jsonValueOf(value));
+  if (!transformer) return mapValues(values, isShared(instance) ? shown : jsonValueOf);
 
   for (const name of transformer.exposed.keys()) {
     if (plan.fieldsByName.has(name) || plan.relations.has(name)) continue;
@@ -29,7 +32,7 @@ export function toJson(instance: object): Values {
   for (const [name, value] of Object.entries(values)) {
     if (transformer.isExcluded(name)) continue;
     const transform = transformer.output.get(name);
-    json[transformer.exposed.get(name) ?? name] = jsonValueOf(transform ? transform(value, instance) : value);
+    json[transformer.exposed.get(name) ?? name] = shown(transform ? transform(value, instance) : value, name);
   }
   return json;
 }

@@ -116,7 +116,10 @@ export const adapterStore: Store = {
     if (items.length !== 1)
       return selectRows(call, filterOf(call, items)).then((rows) => rowsByKey(call.plan, items, rows));
     const { key } = items[0] as KeyItem;
-    return call.host.link.adapter.hasLatency ? readMerged(call, key, selectByKeys) : selectByKeys(call, [key]);
+    const { adapter, hub } = call.host.link;
+    // A cache would never see the same list of keys twice.
+    const merges = adapter.hasLatency && (call.outer.unit !== undefined || !hub.isCached(call.table));
+    return merges ? readMerged(call, key, selectByKeys) : selectByKeys(call, [key]);
   },
 
   lock: async (call, items) => rowsByKey(call.plan, items, await lockRows(call, filterOf(call, items))),

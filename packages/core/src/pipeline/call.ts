@@ -4,13 +4,13 @@ import type { Adapter, RequestScope, Row } from '../adapter/adapter';
 import type { Filter } from '../adapter/filter';
 import type { TableSchema } from '../adapter/table-schema';
 import { Context, noteOperation } from '../context/context';
-import { currentFrame, type Frame, inFrame, withSignal } from '../context/frame';
+import { currentFrame, type Frame, FRESH, inFrame, withSignal } from '../context/frame';
 import { noKeys } from '../encryption/encrypted-tables';
 import { aboutItem } from '../errors/batch-item';
 import { DecormError, QueryError, UnsupportedError } from '../errors/errors';
 import type { Operation } from '../metadata/draft';
 import type { Plan } from '../plan/plan';
-import { deletedOf } from '../query/compile-query';
+import { cacheModeOf, deletedOf } from '../query/compile-query';
 import { allOf } from '../query/filters';
 import { type Gate, tick } from '../transactions/gate';
 import type { Access } from '../transactions/resource';
@@ -27,8 +27,13 @@ export interface Item {
   args?: readonly unknown[];
 }
 
+/** The call from outside that a request serves. */
+export interface Origin {
+  readonly isWrite: boolean;
+}
+
 /** What a call shares with those that it is made of. */
-interface Whole {
+interface Whole extends Origin {
   readonly time: number;
   /** The gate that it is holding, so that its steps need not. */
   gate: Gate | undefined;
@@ -62,9 +67,15 @@ export class Call {
     this.plan = host.plan;
     this.outer = outer.since === undefined ? { ...outer, since: tick() } : outer;
     this.#args = args;
-    this.#whole = origin ? origin.#whole : { time: Date.now(), gate: undefined, clearance: undefined };
+    this.#whole = origin
+      ? origin.#whole
+      : { isWrite: operation !== 'read', time: Date.now(), gate: undefined, clearance: undefined };
     const last = args.length > 0 ? args.at(-1) : undefined;
     if (last instanceof Context) this.#context = this.givenContext = last;
+  }
+
+  get origin(): Origin {
+    return this.#whole;
   }
 
   get timestamp(): Date {
@@ -115,8 +126,10 @@ export class Call {
     if (this.#frame) return this.#frame;
     const { context, operation, timestamp, outer } = this;
     noteOperation(context, operation);
-    const link = { context, operation, timestamp, outer: outer.link };
-    return (this.#frame = { ...outer, link, call: this, storing: undefined, noWait: undefined });
+    const link = { context, operation, timestamp, outer: outer.link, session: outer.link?.session };
+    // A query's options are not its handlers', but what they read is part of a live query.
+    const reading = outer.reading?.interests && outer.reading;
+    return (this.#frame = { ...outer, link, call: this, storing: undefined, noWait: undefined, reading });
   }
 
   withContext(args: readonly unknown[]): readonly unknown[] {
@@ -163,12 +176,14 @@ export class Call {
     );
   }
 
-  /** The same call, under the options of a query that are about waiting and about deleted rows. */
+  /** The same call, under the options of a query that are about waiting, the cache and deleted rows. */
   under(options: unknown): Call {
     if (!isPlainObject(options)) return this;
-    const { signal, noWait, deleted } = options;
-    if (signal === undefined && noWait !== true && deleted === undefined) return this;
-    const outer = { ...withSignal(this.outer, signal), noWait: noWait === true };
+    const { signal, noWait, deleted, cache } = options;
+    if (signal === undefined && noWait !== true && deleted === undefined && cache === undefined) return this;
+    const asked = cache === undefined ? undefined : { cache: cacheModeOf(cache) };
+    const reading = asked && !this.outer.reading?.fresh ? asked : this.outer.reading;
+    const outer = { ...withSignal(this.outer, signal), noWait: noWait === true, reading };
     const call = new Call(this.host, this.operation, this.bulk, this.#args, outer, this);
     call.#reach = deleted === undefined ? this.#reach : { ...this.#reach, deleted: deletedOf(this.plan, deleted) };
     return call;
@@ -197,7 +212,9 @@ export class Call {
     if (access === 'write' && this.plan.options.view) return Promise.reject(notWritable(this.plan));
     const { link } = this.host;
     if (this.plan.encrypted.length > 0 && !link.keyring) return Promise.reject(noKeys(this.plan));
-    return link.send(this.outer, access, request, this.#whole.gate === link.gate);
+    const [whole, { outer }] = [this.#whole, this];
+    const frame = whole.isWrite && access === 'read' ? { ...outer, reading: FRESH } : outer;
+    return link.send(frame, access, request, whole.gate === link.gate, whole);
   }
 
   indexOf(position: number): number | undefined {

@@ -8,6 +8,7 @@ import {
   type Write,
 } from '../access/judge';
 import type { Row } from '../adapter/adapter';
+import { emitAfterCommit } from '../changes/events';
 import { FieldErrors } from '../errors/field-errors';
 import { hydrateAll } from '../model/hydrate';
 import { constructBare } from '../model/instance-state';
@@ -111,7 +112,10 @@ function insert(
   };
   return storeOf(call)
     .insert(call, items)
-    .then((rows) => (plan.access || isFollowedUp(call) ? followUp(rows) : finish(hydrateAll(plan, rows))));
+    .then((rows) => {
+      emitAfterCommit(call, 'create', rows);
+      return plan.access || isFollowedUp(call) ? followUp(rows) : finish(hydrateAll(plan, rows));
+    });
 }
 
 export function writesOfNew(plan: Plan, drafts: readonly Draft[], stored?: readonly Row[]): Write[] {

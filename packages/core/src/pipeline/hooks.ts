@@ -120,7 +120,7 @@ async function runAfterCommit(
   for (const entry of entries) {
     const run = (): Promise<void> =>
       inFrame(outsideTransaction(call.frame), () => reportingTo(call.host.linkIfAny?.onError, () => runOne(entry)));
-    if (call.outer.unit?.isSandbox === false) call.outer.unit.afterCommit(run);
+    if (call.outer.unit?.isSandbox === false) call.outer.unit.aftermath.addCallback(run);
     else await run();
   }
 }

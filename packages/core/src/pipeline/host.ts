@@ -1,4 +1,5 @@
 import type { TableSchema } from '../adapter/table-schema';
+import { listenersOf } from '../changes/events';
 import { defaults, type DatabaseLink } from '../database/link';
 import { ModelDefinitionError, UnsupportedError } from '../errors/errors';
 import type { Operation } from '../metadata/draft';
@@ -176,6 +177,8 @@ export class Host {
   }
 
   runsUserCode(operation: Operation, bulk: boolean): boolean {
-    return this.hasHooks(operation) || this.overridesStorage(operation, bulk);
+    return (
+      this.hasHooks(operation) || this.overridesStorage(operation, bulk) || listenersOf(this, operation) !== undefined
+    );
   }
 }

@@ -61,6 +61,7 @@ export function parseInputs(
   { changesOnly = false, unlisted = false }: ParseOptions = NONE,
 ): Eventual<ParsedInput[]> {
   const { plan } = call;
+  call.outer.identities?.noteWritten(call, sources);
   const readValues = valueReaderOf(plan);
   const inputs = sources.map((source, position): ParsedInput => {
     const index = unlisted ? undefined : call.indexOf(position);

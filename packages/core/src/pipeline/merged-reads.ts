@@ -60,6 +60,8 @@ function isAlike(first: Call, second: Call): boolean {
     a.signals === b.signals &&
     a.suspended === b.suspended &&
     a.seeding === b.seeding &&
+    a.reading === b.reading &&
+    first.origin.isWrite === second.origin.isWrite &&
     // One context can have been given another user in between.
     (!first.plan.isScoped || deepEqual(first.vantage.scope, second.vantage.scope))
   );

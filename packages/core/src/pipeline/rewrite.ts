@@ -8,6 +8,7 @@ import {
   type Write,
 } from '../access/judge';
 import type { Assignments, Row } from '../adapter/adapter';
+import { emitAfterCommit, listenersOf } from '../changes/events';
 import { ModelDefinitionError } from '../errors/errors';
 import { loadValue } from '../model/field-values';
 import { equalsStored, hydrate, hydrateAll } from '../model/hydrate';
@@ -93,6 +94,8 @@ export async function rewrite(
   }
   const items = await toItems(call, drafts);
   const written = await storeOf(call).update(call, items);
+  const isWritten = (_row: Row, position: number): boolean => Object.keys(items[position]?.set ?? {}).length > 0;
+  if (listenersOf(call.host, 'update')) emitAfterCommit(call, 'update', written.filter(isWritten));
   if (isJudged && judgesStoredRow(call, 'update')) {
     await requireAllowed(
       call,

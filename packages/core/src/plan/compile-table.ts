@@ -1,6 +1,5 @@
 import { columnsIn } from '../adapter/columns';
 import type { CheckSchema, ForeignKeySchema, IndexSchema, TableSchema } from '../adapter/table-schema';
-import { noteEncryptedTable } from '../encryption/encrypted-tables';
 import { ModelDefinitionError, QueryError } from '../errors/errors';
 import type { IndexDraft } from '../metadata/draft';
 import { compileFilter } from '../query/compile-filter';
@@ -15,6 +14,11 @@ import { isConstraint, type Plan, uniqueFieldsOf } from './plan';
 import { fieldError } from './resolve-field';
 
 const tables = new WeakMap<Plan, TableSchema>();
+const plans = new WeakMap<TableSchema, Plan>();
+
+export function planOfTable(table: TableSchema): Plan | undefined {
+  return plans.get(table);
+}
 
 /** The model as adapters see it. Unlike the plan, this needs every field's type. */
 export function tableOf(plan: Plan): TableSchema {
@@ -22,7 +26,7 @@ export function tableOf(plan: Plan): TableSchema {
   if (!table) {
     requireTypes(plan, new Set());
     tables.set(plan, (table = describeTable(plan)));
-    noteEncryptedTable(table, plan);
+    plans.set(table, plan);
   }
   return table;
 }
@@ -73,6 +77,7 @@ function describeTable(plan: Plan): TableSchema {
     indexes: withoutRepeats([...declared, ...foreignKeyIndexes(name, foreignKeys, key, declared)]),
     checks: withoutRepeats(asDefinition(plan, () => [...checksOf(plan, name), ...enumChecksOf(plan, name)])),
     foreignKeys: withoutRepeats(foreignKeys),
+    ...(plan.options.view && { isView: true }),
   };
   for (const { name: identifier } of [
     table,

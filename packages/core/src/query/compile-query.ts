@@ -1,4 +1,4 @@
-import type { SelectRequest, Slice } from '../adapter/adapter';
+import type { CacheMode, SelectRequest, Slice } from '../adapter/adapter';
 import type { Filter, Ordering } from '../adapter/filter';
 import { QueryError } from '../errors/errors';
 import { checkOptions } from '../errors/options';
@@ -17,7 +17,7 @@ import type { Vantage } from './vantage';
 export const SHAPE_OPTIONS = ['select', 'include', 'withCount', 'maxIncluded', 'signal'];
 export const LOCK_OPTIONS = ['lock', 'skipLocked', 'noWait'];
 export const ROW_OPTIONS = ['where', 'order', 'limit', 'skip', 'deleted'];
-export const KEY_OPTIONS = [...SHAPE_OPTIONS, ...LOCK_OPTIONS, 'deleted'];
+export const KEY_OPTIONS = [...SHAPE_OPTIONS, ...LOCK_OPTIONS, 'deleted', 'cache'];
 const INCLUDE_OPTIONS = [...ROW_OPTIONS, 'select', 'include', 'withCount', 'recursive'];
 
 /** It also stops an `include` that contains itself. */
@@ -71,6 +71,13 @@ export function deletedOf(plan: Plan, deleted: unknown): Deleted | undefined {
     throw new QueryError(`${plan.name} has no @deletedAt(), so it keeps no deleted rows. Leave \`deleted\` out.`);
   if (deleted === 'include' || deleted === 'only') return deleted;
   throw new QueryError("A query's `deleted` must be 'include' or 'only'.");
+}
+
+const CACHE_MODES: readonly CacheMode[] = ['default', 'bypass', 'refresh', 'only', 'stale-if-error'];
+
+export function cacheModeOf(cache: unknown): CacheMode {
+  if (CACHE_MODES.includes(cache as CacheMode)) return cache as CacheMode;
+  throw new QueryError(`A query's \`cache\` must be one of: ${CACHE_MODES.join(', ')}.`);
 }
 
 export function compileWhere(vantage: Vantage, options: Values): Filter {

@@ -1,3 +1,4 @@
+import type { CacheMode } from '../adapter/adapter';
 import type { Context } from '../context/context';
 import type { Aggregate } from './agg';
 import type { Increment, Operator, RelatedRow, RelatedRows, TextPattern, WithLogic } from './op';
@@ -144,8 +145,13 @@ export interface WithDeleted {
   readonly deleted?: Deleted | undefined;
 }
 
+/** What a read that a `cached()` layer may answer takes. */
+export interface Cacheable {
+  readonly cache?: CacheMode | undefined;
+}
+
 /** What a read by key takes. */
-export interface KeyQuery<M> extends Shape<M>, Lockable, WithDeleted {}
+export interface KeyQuery<M> extends Shape<M>, Lockable, WithDeleted, Cacheable {}
 
 /** What a call that returns rows can be told about them. */
 export interface Shape<M> extends Selection<M>, Cancellable {
@@ -167,7 +173,22 @@ export interface Limited {
 }
 
 /** What `find` takes. */
-export interface Query<M> extends Scope<M>, Limited, Shape<M>, Lockable {}
+export interface Query<M> extends Scope<M>, Limited, Shape<M>, Lockable, Cacheable {}
+
+/** What `watch` takes. */
+export interface WatchQuery<M> extends Scope<M>, Limited, Omit<Shape<M>, 'signal'> {}
+
+/** What `watchOne` takes. */
+export interface WatchKeyQuery<M> extends WithDeleted, Omit<Shape<M>, 'signal'> {}
+
+/** A query that can take the place of `Q`, whose result has the same relations. */
+export type QueryLike<M, Q> = WatchQuery<M> & Required<Pick<Selection<M>, Extract<keyof Q, keyof Selection<M>>>>;
+
+/** What `explain` takes. */
+export interface ExplainQuery<M> extends Query<M> {
+  /** On PostgreSQL, runs the query too, and adds times and row counts to its plan. */
+  readonly analyze?: boolean;
+}
 
 /** What an include takes. Its limit and skip apply to each parent. */
 export interface IncludeQuery<M> extends Scope<M>, Limited, Selection<M> {
@@ -176,7 +197,7 @@ export interface IncludeQuery<M> extends Scope<M>, Limited, Selection<M> {
 }
 
 /** What `paginate` takes. */
-export interface PageQuery<M> extends Scope<M>, Shape<M> {
+export interface PageQuery<M> extends Scope<M>, Shape<M>, Cacheable {
   /** Counts from 1, which is the default. */
   readonly page?: number;
   /** Defaults to 20. */
@@ -184,7 +205,7 @@ export interface PageQuery<M> extends Scope<M>, Shape<M> {
 }
 
 /** What `scroll` takes. */
-export interface ScrollQuery<M> extends Scope<M>, Shape<M> {
+export interface ScrollQuery<M> extends Scope<M>, Shape<M>, Cacheable {
   /** Defaults to 20. */
   readonly size?: number;
   /** A page's `next`. */
@@ -200,7 +221,7 @@ export interface StreamQuery<M> extends Query<M> {
 }
 
 /** What `pluck` takes. */
-export interface PluckQuery<M> extends Scope<M>, Limited, Cancellable {
+export interface PluckQuery<M> extends Scope<M>, Limited, Cancellable, Cacheable {
   /** Each value once, in ascending order unless `order` names the field. */
   readonly distinct?: boolean;
 }
@@ -210,7 +231,7 @@ export type Figures<M> = Readonly<Record<string, Aggregate<'count' | 'sum' | 'av
 
 /** What `aggregate` takes. `Row` is the type of the rows that it gives. */
 export interface AggregateQuery<M, Group = Path<M>, Compute = Figures<M>, Row = Record<string, unknown>>
-  extends Limited, Cancellable, WithDeleted {
+  extends Limited, Cancellable, WithDeleted, Cacheable {
   readonly where?: Where<M>;
   readonly groupBy?: readonly Group[];
   readonly compute?: Compute & { readonly [K in keyof Compute]: Summable<M, Compute[K]> };

@@ -22,8 +22,8 @@ import { columnsFor } from '../relations/columns-needed';
 import { loadRows } from '../relations/load-rows';
 import type { Values } from '../values/kinds';
 
-export const FIND_OPTIONS = [...ROW_OPTIONS, ...SHAPE_OPTIONS, ...LOCK_OPTIONS];
-export const PLUCK_OPTIONS = [...ROW_OPTIONS, 'distinct', 'signal'];
+export const FIND_OPTIONS = [...ROW_OPTIONS, ...SHAPE_OPTIONS, ...LOCK_OPTIONS, 'cache'];
+export const PLUCK_OPTIONS = [...ROW_OPTIONS, 'distinct', 'signal', 'cache'];
 
 export function find(outer: Call, method: string, query: unknown, most = Infinity): Promise<Values[]> {
   return outer.start((call) => {
@@ -50,7 +50,7 @@ export async function findOneOrFail(call: Call, query: unknown): Promise<Values>
 export async function aggregate(call: Call, query: unknown): Promise<Values[]> {
   const { request, load } = compileAggregate(
     call.vantage,
-    optionsOf(call.plan, 'aggregate', query, [...AGGREGATE_OPTIONS, 'signal']),
+    optionsOf(call.plan, 'aggregate', query, [...AGGREGATE_OPTIONS, 'signal', 'cache']),
   );
   return (await aggregateRows(call, request)).map(load);
 }

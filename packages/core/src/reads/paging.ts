@@ -14,8 +14,8 @@ import { isAbsent, type Values } from '../values/kinds';
 import { findChosen } from './find';
 
 export const DEFAULT_PAGE_SIZE = 20;
-export const PAGINATE_OPTIONS = ['where', 'order', 'deleted', 'page', 'size', ...SHAPE_OPTIONS];
-export const SCROLL_OPTIONS = ['where', 'order', 'deleted', 'after', 'before', 'size', ...SHAPE_OPTIONS];
+export const PAGINATE_OPTIONS = ['where', 'order', 'deleted', 'page', 'size', 'cache', ...SHAPE_OPTIONS];
+export const SCROLL_OPTIONS = ['where', 'order', 'deleted', 'after', 'before', 'size', 'cache', ...SHAPE_OPTIONS];
 
 function sizeOf({ size = DEFAULT_PAGE_SIZE }: Values): number {
   return countOf('size', size, 1);

@@ -1,5 +1,5 @@
 import type { Operation } from '../metadata/draft';
-import { copyOfLoaded, hydrate, narrow } from '../model/hydrate';
+import { copyOfLoaded, hydrate, keepSelected } from '../model/hydrate';
 import { runsCodec, setLoaded } from '../model/field-values';
 import { Call } from '../pipeline/call';
 import { remove } from '../pipeline/delete';
@@ -44,12 +44,15 @@ function namesAnOption(host: Host, given: Values, known: readonly string[]): boo
 /** Relations are loaded and codecs run in the write's transaction, so a call that fails there has still left nothing. */
 export function writeInShape(outer: Call, shape: Shape, write: (call: Call) => Promise<Values[]>): Promise<Values[]> {
   if (!loadsRelations(shape) && !runsCodec(outer.plan)) {
-    return outer.tracked(() => write(outer), shape.select && ((models) => copiesIn(outer, shape, models)));
+    return outer.tracked(
+      () => write(outer),
+      (shape.select ?? outer.outer.identities) && ((models) => resultsOf(outer, shape, models)),
+    );
   }
   return outer.atomically(async (call) => {
     const models = await write(call);
     await loadInto(call, models, shape);
-    return copiesIn(call, shape, models);
+    return resultsOf(call, shape, models);
   });
 }
 
@@ -69,12 +72,13 @@ export function removeInShape(outer: Call, keys: readonly unknown[], shape: Shap
         if (!plan.fieldsByName.has(member.name) && member.name in loaded) setLoaded(model, member, loaded[member.name]);
       }
     }
-    return copiesIn(call, shape, models);
+    return resultsOf(call, shape, models);
   });
 }
 
-/** The write's `@afterCommit` handlers may have yet to see the whole models. */
-function copiesIn({ plan }: Call, { select }: Shape, models: Values[]): Values[] {
-  if (!select) return models;
-  return models.map((model) => narrow(plan, copyOfLoaded(plan, model), select));
+/** A selection is made of copies, since the write's `@afterCommit` handlers may have yet to see the whole models. */
+function resultsOf(call: Call, { select }: Shape, models: Values[]): Values[] {
+  const { plan, outer } = call;
+  const unified = outer.identities?.unify(call, models) ?? models;
+  return select ? models.map((model) => keepSelected(plan, copyOfLoaded(plan, model), select)) : unified;
 }

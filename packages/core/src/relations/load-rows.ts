@@ -2,7 +2,7 @@ import { concealing } from '../access/conceal';
 import type { Row } from '../adapter/adapter';
 import { QueryError } from '../errors/errors';
 import { setLoaded } from '../model/field-values';
-import { hydrate, hydrateAll, narrow } from '../model/hydrate';
+import { hydrate, hydrateAll, keepSelected } from '../model/hydrate';
 import { stateOf } from '../model/instance-state';
 import type { Call, Item } from '../pipeline/call';
 import { runSuffix } from '../pipeline/hooks';
@@ -51,9 +51,10 @@ function finish(call: Call, loaded: Values[], { select }: Shape, items?: readonl
           loaded.map((model) => stateOf(model)?.row ?? {}),
           handle,
         );
-  if (!select) return finished;
+  const identities = call.origin.isWrite ? undefined : call.outer.identities;
+  if (!select) return identities ? after(finished, (models) => identities.unify(call, models)) : finished;
   return after(finished, (models) => {
-    for (const model of models) narrow(call.plan, model, select);
+    for (const model of models) keepSelected(call.plan, model, select);
     return models;
   });
 }

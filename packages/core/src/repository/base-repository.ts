@@ -1,5 +1,6 @@
 import { can } from '../access/can';
 import type { BeginOptions } from '../adapter/adapter';
+import { listenTo, type ModelEvent } from '../changes/events';
 import { Context } from '../context/context';
 import { currentFrame } from '../context/frame';
 import type { Operation } from '../metadata/draft';
@@ -122,6 +123,17 @@ export abstract class BaseRepository<M extends object, C = Context> implements B
       const hasSubject = args.length > 0 && !(args[0] instanceof Context);
       return can(callOf(this, 'read', args.slice(hasSubject ? 1 : 0)), operation, hasSubject ? [args[0]] : []);
     });
+  }
+
+  /**
+   * Calls `listener` for each row that this process writes, by any path, once that is committed. Gives a function that
+   * stops that. The write does not wait for it, and its failure goes to the Database's `onError`.
+   *
+   * @example
+   * const unsubscribe = users.on('created', (user, context) => mailer.welcome(user));
+   */
+  on(event: ModelEvent, listener: (model: M, context: C) => unknown): () => void {
+    return listenTo(hostOf(this), event, listener);
   }
 
   toString(): string {

@@ -45,7 +45,9 @@ export function runQuery<T>(
   });
 }
 
-/** A call by filter, which has no options but may have `{ signal }`, or to read `{ deleted }`, at the front of its extra arguments. */
+const FILTER_OPTIONS = ['signal', 'deleted', 'cache'];
+
+/** A call by filter, which has no options but may have `{ signal }`, or to read `{ deleted, cache }`, at the front of its extra arguments. */
 export function filterCallOf(
   repository: object,
   method: string,
@@ -53,9 +55,9 @@ export function filterCallOf(
   operation?: Operation,
 ): Call {
   const first = args[0];
-  if (!isPlainObject(first) || !['signal', 'deleted'].some((name) => Object.hasOwn(first, name)))
+  if (!isPlainObject(first) || !FILTER_OPTIONS.some((name) => Object.hasOwn(first, name)))
     return queryCallOf(repository, method, args, operation);
-  checkOptions(method, first, operation ? ['signal'] : ['signal', 'deleted'], QueryError);
+  checkOptions(method, first, operation ? ['signal'] : FILTER_OPTIONS, QueryError);
   return queryCallOf(repository, method, args.slice(1), operation).under(first);
 }
 

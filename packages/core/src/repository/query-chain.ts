@@ -1,3 +1,5 @@
+import type { CacheMode, Explanation } from '../adapter/adapter';
+import type { LiveQuery, WatchOptions } from '../live/live-query';
 import type { Loose } from '../metadata/loose';
 import { QueryError } from '../errors/errors';
 import { Op } from '../query/op';
@@ -13,6 +15,7 @@ import type {
   Order,
   PageQuery,
   Path,
+  QueryLike,
   Recording,
   ScrollQuery,
   ToManyName,
@@ -73,6 +76,11 @@ export class QueryChain<M, Q = Unspecified> {
   /** Locks the rows, until the transaction ends. */
   lock(lock: 'update' | 'share', options?: Omit<Lockable, 'lock'>): QueryChain<M, Q> {
     return this.#with({ ...options, lock });
+  }
+
+  /** Says how a `cached()` layer is used. */
+  cache(cache: CacheMode): QueryChain<M, Q> {
+    return this.#with({ cache });
   }
 
   /** Lets a signal stop the query. */
@@ -150,6 +158,14 @@ export class QueryChain<M, Q = Unspecified> {
     return this.#run('stream', this.#beside(options, this.#options));
   }
 
+  watch(options?: WatchOptions): LiveQuery<Found<M, Q>[], QueryLike<M, Q>> {
+    return this.#run('watch', this.#options, options);
+  }
+
+  explain(options?: { analyze?: boolean }): Promise<Explanation> {
+    return this.#run('explain', this.#beside(options, this.#options));
+  }
+
   #with<Next>(options: Values): QueryChain<M, Next> {
     return new QueryChain(this.#repository, this.#args, { ...this.#options, ...options });
   }
@@ -163,9 +179,9 @@ export class QueryChain<M, Q = Unspecified> {
 
   /** What a read that makes no models takes from the chain. A lock is passed on, for that read to refuse. */
   #filter(): Values {
-    const { signal, lock, deleted } = this.#options;
+    const { signal, lock, deleted, cache } = this.#options;
     const where = 'where' in this.#options ? this.#options.where : Op.all;
-    return { where, signal, deleted, ...(lock !== undefined && { lock }) };
+    return { where, signal, deleted, cache, ...(lock !== undefined && { lock }) };
   }
 
   #byFilter<T>(method: string, none: readonly unknown[]): T {

@@ -1,5 +1,7 @@
+import type { Explanation } from '../adapter/adapter';
 import { Context } from '../context/context';
 import { QueryError } from '../errors/errors';
+import type { LiveQuery, WatchOptions } from '../live/live-query';
 import { anyRow, countRows } from '../pipeline/adapter-store';
 import { listOf } from '../pipeline/call';
 import { hostOf } from '../pipeline/host';
@@ -12,6 +14,7 @@ import type { AggregateRow, Found, Page, ScrollPage, Stored, Unspecified } from 
 import type {
   AggregateQuery,
   At,
+  ExplainQuery,
   Figures,
   Includes,
   Key,
@@ -20,11 +23,15 @@ import type {
   Path,
   PluckQuery,
   Query,
+  QueryLike,
   Recording,
   ScrollQuery,
   StreamQuery,
+  WatchKeyQuery,
+  WatchQuery,
   Where,
 } from '../query/types';
+import { explain } from '../reads/explain';
 import { aggregate, find, findOneOrFail, pluck } from '../reads/find';
 import { paginate, scroll } from '../reads/paging';
 import { stream } from '../reads/stream';
@@ -35,6 +42,7 @@ import { BaseRepository } from './base-repository';
 import { callOf, filterCallOf, only, optional, queryCallOf, runQuery } from './calls';
 import { markBuiltIn } from './dispatch';
 import { QueryChain } from './query-chain';
+import { watchAll, watchOne } from './watching';
 
 /** The queries of `Repository`. */
 export abstract class ReadingRepository<M extends object, C = Context> extends BaseRepository<M, C> {
@@ -85,7 +93,7 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
     return findByKeys(this, 'findByIds', listOf('findByIds', keys), shape, args);
   }
 
-  /** The number of matching rows. After the filter may come `{ deleted, signal }`. */
+  /** The number of matching rows. After the filter may come `{ deleted, cache, signal }`. */
   async count(...args: [where?: Where<M> | Context, ...args: unknown[]]): Promise<number> {
     const isFiltered = args.length > 0 && !(args[0] instanceof Context);
     return filterCallOf(this, 'count', args.slice(isFiltered ? 1 : 0)).start(async (call) =>
@@ -167,6 +175,35 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
   ): AsyncIterableIterator<Found<M, Q>> {
     const [chosen, rest] = optional(query, args);
     return stream(queryCallOf(this, 'stream', rest), chosen) as AsyncIterableIterator<Found<M, Q>>;
+  }
+
+  /**
+   * The matching rows, now and whenever they or their included rows change, until it is closed.
+   *
+   * @example
+   * for await (const open of todos.watch({ where: { done: false }, include: { owner: true } })) render(open);
+   */
+  watch<const Q extends WatchQuery<M> | Context = Unspecified>(
+    query?: Recording<Q, WatchQuery<M>>,
+    options?: WatchOptions | Context,
+    context?: Context,
+  ): LiveQuery<Found<M, Q>[], QueryLike<M, Q>> {
+    return watchAll(this, [query, options, context]);
+  }
+
+  /** The row with this key, or undefined while there is none. */
+  watchOne<const Q extends WatchKeyQuery<M> | Context = Unspecified>(
+    key: Key,
+    shape?: Recording<Q, WatchKeyQuery<M>>,
+    options?: WatchOptions | Context,
+    context?: Context,
+  ): LiveQuery<Found<M, Q> | undefined, Key> {
+    return watchOne(this, key, [shape, options, context]);
+  }
+
+  /** The statement that `find` would send for its own rows, and the backend's plan for it. */
+  explain(query?: ExplainQuery<M> | Context, ...args: unknown[]): Promise<Explanation> {
+    return runQuery(this, 'explain', query, args, explain);
   }
 
   /** Starts a query that is built a step at a time. The arguments, such as a Context, go to the call that ends it. */

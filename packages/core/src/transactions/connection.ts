@@ -1,4 +1,5 @@
-import type { RequestScope } from '../adapter/adapter';
+import type { BeginOptions, RequestScope } from '../adapter/adapter';
+import type { ChangeSet } from '../changes/change-set';
 import { TransactionError } from '../errors/errors';
 import { Mutex } from './mutex';
 import { waitsForCaller } from './refusals';
@@ -29,6 +30,33 @@ export class Connection {
     }
     if (access === 'lock') throw waitsForCaller();
     return true;
+  }
+
+  begin(options: BeginOptions, scope: RequestScope): Promise<unknown> {
+    const command = scope.transaction === undefined ? 'BEGIN' : 'SAVEPOINT';
+    return this.#control(command, ({ transactions }) => transactions.begin(options, scope));
+  }
+
+  release(savepoint: unknown): Promise<void> {
+    return this.#control('RELEASE', ({ transactions }) => transactions.commit(savepoint));
+  }
+
+  /** Other processes hear of the changes if, and only if, the transaction commits. */
+  commit(transaction: unknown, changes: ChangeSet | undefined): Promise<void> {
+    return this.#control('COMMIT', ({ transactions, hub }) => {
+      const announced = changes && hub?.feed?.announce(changes, { transaction });
+      return announced ? announced.then(() => transactions.commit(transaction)) : transactions.commit(transaction);
+    });
+  }
+
+  rollback(transaction: unknown, isSavepoint: boolean): Promise<void> {
+    const command = isSavepoint ? 'ROLLBACK TO SAVEPOINT' : 'ROLLBACK';
+    return this.#control(command, ({ transactions }) => transactions.rollback(transaction));
+  }
+
+  #control<T>(command: string, send: (resource: Resource) => Promise<T>): Promise<T> {
+    const resource = this.resource as Resource;
+    return resource.observer?.isOn ? resource.observer.control(command, () => send(resource)) : send(resource);
   }
 
   sendHeldBack(): void {

@@ -1,5 +1,9 @@
 import { ConnectionError, TimeoutError, TransactionError, UnsupportedError } from '../errors/errors';
 
+export function mayHaveCommitted(error: unknown): boolean {
+  return error instanceof TransactionError && error.outcomeUnknown;
+}
+
 export function transactionEnded(): TransactionError {
   return new TransactionError(
     'This call belongs to a transaction that has ended, so it was not run. Await every call before the transaction returns.',

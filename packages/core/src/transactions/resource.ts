@@ -1,4 +1,7 @@
 import type { TransactionSupport } from '../adapter/adapter';
+import { type ChangeHub, hubOf } from '../changes/hub';
+import { EMPTY_FRAME, inFrame } from '../context/frame';
+import type { Observer } from '../observe/observer';
 import type { Gate } from './gate';
 
 /** Something that a transaction can begin on: an adapter, or a user's own store. */
@@ -7,7 +10,10 @@ export interface Resource {
   readonly identity: object;
   readonly transactions: TransactionSupport;
   readonly hasSavepoints: boolean;
+  /** A user's own store has none. */
+  readonly hub?: ChangeHub;
   /** Those of its Database, where it has one. */
+  readonly observer?: Observer;
   readonly gate?: Gate;
   readonly onError?: (error: unknown) => unknown;
   readonly whenSeeded?: () => Promise<unknown> | undefined;
@@ -24,22 +30,29 @@ const resources = new WeakMap<TransactionSupport, Resource>();
 /** Layers around an adapter share its transactions, and so count as the same database. */
 export function resourceOf(
   transactions: TransactionSupport,
-  database?: Pick<Resource, 'gate' | 'onError' | 'whenSeeded'>,
+  database?: Pick<Resource, 'gate' | 'onError' | 'whenSeeded' | 'observer'>,
 ): Resource {
-  let resource = database ? undefined : resources.get(transactions);
+  const identity = transactions.base ?? transactions;
+  let resource = database ? undefined : resources.get(identity);
   if (!resource)
     resources.set(
-      transactions,
-      (resource = { identity: transactions, transactions, hasSavepoints: true, ...database }),
+      identity,
+      (resource = { identity, transactions, hasSavepoints: true, hub: hubOf(identity), ...database }),
     );
   return resource;
 }
 
 export function logError(error: unknown): void {
-  console.error('Work that was to follow a commit has failed:', error);
+  console.error('Work that no caller waits for has failed:', error);
 }
 
-/** The transaction has committed, so no failure from here on may reach its caller. */
+/** For an adapter's own background work. */
+export function reportFailure(transactions: TransactionSupport, error: unknown): void {
+  const { onError = logError } = resourceOf(transactions);
+  void inFrame(EMPTY_FRAME, () => reportingTo(undefined, () => onError(error)));
+}
+
+/** For work whose failure must not reach the caller, such as what follows a commit. */
 export async function reportingTo(onError: Resource['onError'], work: () => unknown): Promise<void> {
   try {
     try {

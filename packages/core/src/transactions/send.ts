@@ -1,9 +1,15 @@
 import type { RequestScope, TransactionSupport } from '../adapter/adapter';
+import { ChangeSet } from '../changes/change-set';
+import type { ChangeHub } from '../changes/hub';
 import { currentFrame, type Frame, withSignal } from '../context/frame';
-import { promised } from '../values/eventual';
-import { type Access, type Resource, resourceOf } from './resource';
+import { after, promised } from '../values/eventual';
+import { mayHaveCommitted } from './refusals';
+import { type Access, reportingTo, type Resource, resourceOf } from './resource';
 import { pause, withAny } from './signals';
 import { UnitOfWork } from './unit-of-work';
+
+/** A write is given a set to note its changes in, while anybody wants to know them. */
+type Request<T> = (scope: RequestScope, changes?: ChangeSet) => Promise<T>;
 
 const PLAIN: RequestScope = Object.freeze({});
 const TIMER_INTERVAL_MILLISECONDS = 20;
@@ -11,32 +17,30 @@ const TIMER_INTERVAL_MILLISECONDS = 20;
 let timersRanAt = 0;
 
 /** Sends one request, in the frame's transaction if there is one, and under its signals. Its sender holds the gate. */
-export function send<T>(
-  resource: Resource,
-  frame: Frame,
-  access: Access,
-  request: (scope: RequestScope) => Promise<T>,
-): Promise<T> {
+export function send<T>(resource: Resource, frame: Frame, access: Access, request: Request<T>): Promise<T> {
   return promised(() => {
     resource.gate?.admit(frame.since);
     const isPlain = !frame.signals && !frame.noWait && !frame.suspended;
     return isPlain
-      ? sendIn(frame.unit, resource, access, PLAIN, request)
+      ? sendIn(frame.unit, resource, access, scopeOf(frame), request)
       : sendWatched(resource, frame, access, request);
   });
 }
 
-async function sendWatched<T>(
-  resource: Resource,
-  { unit, signals, noWait, suspended }: Frame,
-  access: Access,
-  request: (scope: RequestScope) => Promise<T>,
-): Promise<T> {
+function scopeOf({ reading, link }: Frame): RequestScope {
+  const session = link?.session;
+  return reading || session ? { cache: reading?.cache, fresh: reading?.fresh, session } : PLAIN;
+}
+
+async function sendWatched<T>(resource: Resource, frame: Frame, access: Access, request: Request<T>): Promise<T> {
+  const { unit, signals, noWait, suspended } = frame;
   if (signals && resource.transactions.isOnlyWriter) await letTimersRun();
   // That its transaction has ended says more than the signal that ended it.
   unit?.assertOpen();
   const besideWriter = suspended?.some((one) => one.holdsOnlyWriter(resource));
-  return withAny(signals ?? [], (signal) => sendIn(unit, resource, access, { signal, noWait, besideWriter }, request));
+  return withAny(signals ?? [], (signal) =>
+    sendIn(unit, resource, access, { signal, noWait, besideWriter, ...scopeOf(frame) }, request),
+  );
 }
 
 /** A backend in this process answers without a turn of the event loop, so a run of calls would keep every timeout from firing. */
@@ -51,22 +55,61 @@ function sendIn<T>(
   resource: Resource,
   access: Access,
   scope: RequestScope,
-  request: (scope: RequestScope) => Promise<T>,
+  request: Request<T>,
 ): Promise<T> {
-  if (!unit) return request(scope);
-  if (!unit.isSandbox) return unit.request(resource, access, scope, request);
-  // Outside a transaction a statement fails alone, so in a sandbox it has to as well.
-  const own = new UnitOfWork(unit, { savepoint: true });
-  return own.run(() => own.request(resource, access, scope, request));
+  const hub = access === 'write' ? resource.hub : undefined;
+  // Outside a transaction a statement fails alone, so in a sandbox it has to as well. An announcement needs a transaction.
+  if (unit ? unit.isSandbox : hub?.feed) {
+    const own = new UnitOfWork(unit, { savepoint: true });
+    return own.run(() => sendIn(own, resource, access, scope, request));
+  }
+  if (!hub) return unit ? unit.request(resource, access, scope, request) : request(scope);
+  // Somebody may begin to listen before this commits, and then has to assume the worst.
+  if (!hub.isOn) {
+    unit?.aftermath.addChanges(ChangeSet.ANYTHING);
+    return unit ? unit.request(resource, access, scope, request) : publishing(hub, request(scope), ChangeSet.ANYTHING);
+  }
+  const changes = new ChangeSet();
+  if (!unit) return publishing(hub, request(scope, changes), changes);
+  return unit.request(resource, access, scope, (inner) =>
+    request(inner, changes).then((result) => (unit.aftermath.addChanges(changes), result)),
+  );
 }
 
-/** For an adapter's own methods, such as raw SQL: sends a request in the ambient transaction, if there is one. */
+/** For a write that commits by itself. */
+function publishing<T>(hub: ChangeHub, write: Promise<T>, changes: ChangeSet): Promise<T> {
+  return write.then(
+    (result) => after(hub.publish(changes), () => result),
+    async (error: unknown) => {
+      if (mayHaveCommitted(error)) await hub.publish(ChangeSet.ANYTHING);
+      throw error;
+    },
+  );
+}
+
+/**
+ * For an adapter's own methods, such as raw SQL: sends a request in the ambient transaction, if there is one. `changes`
+ * is what it may write.
+ */
 export function sendRaw<T>(
   transactions: TransactionSupport,
   signal: unknown,
   request: (scope: RequestScope) => Promise<T>,
+  changes?: ChangeSet,
 ): Promise<T> {
   const resource = resourceOf(transactions);
-  const sent = send(resource, withSignal(currentFrame(), signal), 'raw', request);
-  return resource.gate?.track(sent) ?? sent;
+  const { observer, hub, gate } = resource;
+  const frame = withSignal(currentFrame(), signal);
+  const isAlone = !frame.unit || frame.unit.isSandbox;
+  if (changes && !isAlone) frame.unit?.aftermath.addChanges(changes);
+  let sent = send(resource, frame, 'raw', (scope) => (observer?.isOn ? observer.raw(scope, request) : request(scope)));
+  if (changes && isAlone && hub) sent = publishing(hub, sent, changes);
+  // Some statements cannot be in a transaction, so the announcement follows on its own.
+  if (changes && !frame.unit && hub?.feed) {
+    sent = sent.then(async (result) => {
+      await reportingTo(resource.onError, () => hub.feed?.announce(changes, PLAIN));
+      return result;
+    });
+  }
+  return gate?.track(sent) ?? sent;
 }

@@ -163,7 +163,7 @@ export class Transaction<R = unknown> {
     const unit = frame.unit?.isWithin(own.unit) ? frame.unit : own.unit;
     unit.assertOpen();
     const after = outsideTransaction({ ...frame, unit, since: own.since, turn: own.turn });
-    unit.afterCommit(() => inFrame(after, () => reportingTo(unit.resource?.onError, work)));
+    unit.aftermath.addCallback(() => inFrame(after, () => reportingTo(unit.resource?.onError, work)));
   }
 
   toString(withId = true, withLog = false): string {

@@ -1,9 +1,10 @@
 import type { BeginOptions, RequestScope } from '../adapter/adapter';
 import { TransactionError } from '../errors/errors';
+import { Aftermath } from './aftermath';
 import { Connection } from './connection';
 import { Mutex } from './mutex';
 import { inheriting } from './options';
-import { doomedBy, keptWaiting, secondDatabase, transactionEnded } from './refusals';
+import { doomedBy, keptWaiting, mayHaveCommitted, secondDatabase, transactionEnded } from './refusals';
 import type { Access, Resource } from './resource';
 import { untilAborted } from './signals';
 
@@ -32,10 +33,10 @@ export class UnitOfWork {
   /** The sandbox that the code after its commit goes on in. */
   readonly sandbox: UnitOfWork | undefined;
   readonly asked: BeginOptions;
+  readonly aftermath = new Aftermath();
   readonly #options: UnitOptions;
   readonly #connection: Connection;
   readonly #turn: Mutex;
-  readonly #afterCommit: (() => Promise<void>)[] = [];
   readonly #afterEnd: (() => void)[] = [];
   #begun: Promise<unknown> | undefined;
   /** What its requests run in, once `#begun` has resolved. */
@@ -87,13 +88,23 @@ export class UnitOfWork {
       await this.#commit();
     } catch (error) {
       await this.#rollback(error);
+      if (mayHaveCommitted(error)) await this.#publish();
       throw error;
     } finally {
       if (this.#holdsParentTurn && this.parent) this.parent.#turn.release();
       for (const release of this.#afterEnd) release();
     }
-    for (const callback of this.isOutermost ? this.#afterCommit : []) await callback();
+    if (!this.isOutermost) return result;
+    // Caches come first, since the callbacks may read.
+    const publishing = this.#publish();
+    if (publishing) await publishing;
+    for (const callback of this.aftermath.callbacks ?? []) await callback();
     return result;
+  }
+
+  #publish(): Promise<unknown> | undefined {
+    const { changes } = this.aftermath;
+    return changes && this.resource?.hub?.publish(changes);
   }
 
   /** Sends one request. If it fails, this unit can only roll back, as on PostgreSQL. It may throw rather than reject. */
@@ -212,10 +223,6 @@ export class UnitOfWork {
     return (this.#closed = !this.parent && !this.resource && !this.#afterEnd.length);
   }
 
-  afterCommit(callback: () => Promise<void>): void {
-    this.#afterCommit.push(callback);
-  }
-
   afterEnd(release: () => void): void {
     if (this.#closed) release();
     else this.#afterEnd.push(release);
@@ -267,10 +274,8 @@ export class UnitOfWork {
 
   async #open(scope: RequestScope): Promise<unknown> {
     const { parent } = this;
-    const { transactions, hasSavepoints } = this.#connection.resource as Resource;
-    const options = this.asked;
     if (!parent) {
-      this.#opened = { handle: await transactions.begin(options, scope) };
+      this.#opened = { handle: await this.#connection.begin(this.asked, scope) };
       return (this.#connection.handle = this.#opened.handle);
     }
     parent.assertOpen();
@@ -278,11 +283,11 @@ export class UnitOfWork {
     if (!this.#holdsParentTurn) await parent.#turn.acquire(scope.signal);
     this.#holdsParentTurn = true;
     parent.assertOpen();
-    if (!this.#standsAlone || !hasSavepoints) return parentHandle;
+    if (!this.#standsAlone || !this.resource?.hasSavepoints) return parentHandle;
     return this.#connection.wire.run(async () => {
       parent.#assertSound();
       try {
-        this.#opened = { handle: await transactions.begin(options, { transaction: parentHandle }) };
+        this.#opened = { handle: await this.#connection.begin(this.asked, { transaction: parentHandle }) };
       } catch (error) {
         parent.doom(error);
         throw error;
@@ -313,10 +318,12 @@ export class UnitOfWork {
       await this.#connection.wire.run(() => {
         this.#assertSound();
         this.resource?.gate?.assertNotEnded();
-        return this.#opened && this.#connection.resource?.transactions.commit(this.#opened.handle);
+        if (!this.#opened) return undefined;
+        const { handle } = this.#opened;
+        return this.parent ? this.#connection.release(handle) : this.#connection.commit(handle, this.aftermath.changes);
       });
     }
-    if (!this.isOutermost) for (const callback of this.#afterCommit) this.parent?.afterCommit(callback);
+    if (this.parent && !this.isOutermost) this.aftermath.handTo(this.parent.aftermath);
     if (!this.parent) this.#connection.handle = undefined;
   }
 
@@ -332,7 +339,7 @@ export class UnitOfWork {
         // A savepoint goes with the unit around it, and its connection may serve someone else by now.
         if (parent && parent.#isAborted()) return true;
         try {
-          await this.#connection.resource?.transactions.rollback(opened.handle);
+          await this.#connection.rollback(opened.handle, parent !== undefined);
           return true;
         } catch {
           // The caller gets the error that led here, which says more.

@@ -1,0 +1,77 @@
+import type { RequestScope } from 'decorm';
+import { reportFailure } from 'decorm/internal';
+import type { Pool, PoolConfig } from 'pg';
+import { Connections, type Intent, useLease, type Work } from '../connections';
+import { callBack, type Done, promiseOf } from '../done';
+import type { Lease } from '../lease';
+import type { Waits } from '../leases';
+import type { PoolStats } from '../options';
+import { Cluster } from './cluster';
+import { Member } from './member';
+import { PROBE_MILLISECONDS } from './probe';
+
+const PROBING: PoolConfig = { max: 1, connectionTimeoutMillis: PROBE_MILLISECONDS, query_timeout: PROBE_MILLISECONDS };
+
+/** Sends plain reads to replicas, and all else to whichever server is the primary. */
+export class ReplicatedConnections extends Connections {
+  readonly #cluster: Cluster;
+
+  constructor(
+    url: string | undefined,
+    replicas: readonly string[],
+    poolFor: (url: string | undefined, own?: PoolConfig) => Pool,
+    waits: Waits,
+    maxLag: number,
+  ) {
+    super(poolFor(url), true, waits);
+    const others = replicas.map((one) => new Member(this.leasesOf(poolFor(one), true, waits), poolFor(one, PROBING)));
+    const first = new Member(this.leases, poolFor(url, PROBING));
+    this.#cluster = new Cluster([first, ...others], maxLag, (error) => reportFailure(this, error));
+  }
+
+  override get pool(): Pool {
+    return this.#cluster.primary.leases.pool;
+  }
+
+  override use<T extends object>(scope: RequestScope, work: Work<T>, intent?: Intent): Promise<T> {
+    const { transaction, trace, fresh, signal } = scope;
+    const traced: Work<T> = (lease, done) => {
+      if (trace) trace.server = lease.home.server;
+      work(lease, done);
+    };
+    if (transaction === undefined && intent === 'read' && !fresh) {
+      return this.#cluster.read(scope, (leases) =>
+        promiseOf((settle) => leases.take(signal, (failure, lease) => useLease(failure, lease, traced, settle))),
+      );
+    }
+    const using = super.use(scope, traced);
+    return transaction === undefined && intent === 'write' ? this.noting(scope.session, using) : using;
+  }
+
+  override stats(): PoolStats[] {
+    const cluster = this.#cluster;
+    return cluster.members.map((member) => {
+      const lag = cluster.lagOf(member);
+      const role = member === cluster.primary ? 'primary' : 'replica';
+      return { ...member.leases.stats(), role, ...(lag !== undefined && { lag: Math.round(lag) }) };
+    });
+  }
+
+  override close(): Promise<void> {
+    return this.#cluster.close();
+  }
+
+  protected override take(signal: AbortSignal | undefined, done: Done<Lease>): void {
+    callBack(this.#cluster.take(signal), done);
+  }
+
+  protected override noting<T>(session: object | undefined, write: Promise<T>): Promise<T> {
+    return write.then(
+      (result) => (this.#cluster.noteWrite(session), result),
+      (error: unknown) => {
+        this.#cluster.noteWrite(session, error);
+        throw error;
+      },
+    );
+  }
+}

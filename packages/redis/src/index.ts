@@ -1,0 +1,1 @@
+export { type RedisClient, type RedisOptions, redisStore } from './redis-store';
