@@ -9,7 +9,7 @@ export function recorded(live, pick = (result): any => result) {
     (result) => void results.push(pick(result)),
     (error) => void errors.push(error),
   );
-  return { live, results, errors, until: (...expected) => eventually(() => expect(results).toEqual(expected)) };
+  return { live, results, errors, until: (...expected) => eventually(() => expect(results).toStrictEqual(expected)) };
 }
 
 /** Long enough for a live query that has been woken to begin its load. It runs on a timer that was set earlier. */

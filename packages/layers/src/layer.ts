@@ -14,7 +14,7 @@ export function layerAround<A extends Adapter>(inner: A, answer: Answerer, own: 
       if (Object.hasOwn(layer, name)) continue;
       const isMethod = typeof value === 'function' && name !== 'repositoryClass';
       const member = isMethod
-        ? { value: value.bind(source) as unknown }
+        ? { value: value.bind(source) as unknown, writable: true }
         : { get: (): unknown => Reflect.get(source, name) };
       Object.defineProperty(layer, name, { ...member, enumerable: true, configurable: true });
     }

@@ -1,4 +1,5 @@
 import { UnsupportedError } from 'decorm';
+import { untilAborted } from 'decorm/internal';
 import type * as Driver from 'ioredis';
 
 const CONNECT_MILLISECONDS = 2000;
@@ -88,7 +89,9 @@ export class OwnClient {
     this.#open.add(client);
     // The call that waits gets only "Connection is closed".
     client.on('error', (error: Error) => (cause ??= error));
-    await client.connect().catch((error: Error) => Promise.reject(cause ?? error));
+    // A cluster that says it is down leaves `connect` pending for good.
+    const connecting = untilAborted(client.connect(), AbortSignal.timeout(CONNECT_MILLISECONDS));
+    await Promise.resolve(connecting).catch((error: Error) => Promise.reject(cause ?? error));
     return client;
   }
 }

@@ -16,8 +16,14 @@ export interface TieredTransaction {
   readonly mark: number | undefined;
 }
 
+function isOnlyWriter(transaction: unknown): boolean {
+  const { lead, handle } = transaction as TieredTransaction;
+  return lead.adapter.transactions.isOnlyWriter?.(handle) === true;
+}
+
 /** Runs each transaction on one tier, and copies what it committed to those that get every write. */
 export class Writes implements TransactionSupport {
+  readonly isOnlyWriter: TransactionSupport['isOnlyWriter'];
   #timer: ReturnType<typeof setTimeout> | undefined;
   #isClosed = false;
 
@@ -25,7 +31,10 @@ export class Writes implements TransactionSupport {
   constructor(
     readonly levels: readonly Level[],
     readonly options: Required<TieredOptions>,
-  ) {}
+  ) {
+    const leads = levels.slice(0, levels.findIndex(({ write }) => write === 'always') + 1 || undefined);
+    if (leads.some(({ adapter }) => adapter.transactions.isOnlyWriter !== undefined)) this.isOnlyWriter = isOnlyWriter;
+  }
 
   async begin(options: BeginOptions, scope: RequestScope): Promise<TieredTransaction> {
     const parent = scope.transaction as TieredTransaction | undefined;
@@ -106,11 +115,6 @@ export class Writes implements TransactionSupport {
     const { lead, handle, steps, mark } = transaction as TieredTransaction;
     if (mark !== undefined) steps.length = Math.min(mark, steps.length);
     return lead.adapter.transactions.rollback(handle);
-  }
-
-  isOnlyWriter(transaction: unknown): boolean {
-    const { lead, handle } = transaction as TieredTransaction;
-    return lead.adapter.transactions.isOnlyWriter?.(handle) === true;
   }
 
   /** Every tier is tried, whatever becomes of the others. */

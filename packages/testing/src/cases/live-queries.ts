@@ -1,11 +1,12 @@
-import { column, defineModel, id, Op } from 'decorm';
+import { column, id, Model, model, Op } from 'decorm';
 import { equal } from '../assertions';
 import { type Cases, idsOf } from '../case';
 
-const Task = defineModel<{ id: number; state: string }>('Task', {
-  id: [id(), column('integer')],
-  state: [column('string')],
-});
+@model()
+class Task extends Model {
+  @id() @column('integer') id!: number;
+  @column('string') state?: string;
+}
 
 export const liveQueries: Cases = {
   async 'each kind of write reaches a query, and the row that it wrote'({ table }) {

@@ -1,4 +1,5 @@
 import { column, Context, defineModel, id, NotFoundError, QueryError } from 'decorm';
+import { hubOf } from 'decorm/internal';
 import { equal, ok, rejects } from '../assertions';
 import { type Cases, idsOf, range, unchecked } from '../case';
 import { noteModel } from './models';
@@ -18,7 +19,8 @@ export const mergedReads: Cases = {
     ]);
     equal([first.title, third?.title, absent], ['note 0', 'note 2', undefined]);
     ok(first !== again && first.tags !== again.tags, 'two readers of one row share nothing');
-    equal(requests.count, db.adapter.hasLatency ? 1 : 5, 'The number of requests');
+    const isMerged = db.adapter.hasLatency && hubOf(db.adapter.transactions).caches.size === 0;
+    equal(requests.count, isMerged ? 1 : 5, 'The number of requests');
   },
 
   async 'reads under different contexts, signals or transactions stay apart'({ db, table, requests }) {

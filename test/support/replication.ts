@@ -1,0 +1,28 @@
+import { afterThisTest, onPostgres } from './backends';
+import { eventually } from './eventually';
+import { startPostgres } from './postgres-server';
+
+/** A primary and its streaming replicas, for one test. */
+export async function startReplication(count = 1): Promise<any[]> {
+  const servers = [];
+  while (servers.length <= count) {
+    const server = await startPostgres(servers[0]?.url);
+    afterThisTest(server.stop);
+    servers.push({ ...server, port: Number(new URL(server.url).port) });
+  }
+  return servers;
+}
+
+export async function caughtUp(primary, replica) {
+  const [{ position }] = await onPostgres(primary.url, 'SELECT pg_current_wal_flush_lsn() AS position');
+  const question = 'SELECT WHERE pg_last_wal_replay_lsn() >= $1';
+  await eventually(async () => expect(await onPostgres(replica.url, question, [position])).toHaveLength(1));
+}
+
+/** Gives the function that lets it go on. */
+export async function pauseReplay(replica) {
+  await onPostgres(replica.url, 'SELECT pg_wal_replay_pause()');
+  const question = "SELECT WHERE pg_get_wal_replay_pause_state() = 'paused'";
+  await eventually(async () => expect(await onPostgres(replica.url, question)).toHaveLength(1));
+  return () => onPostgres(replica.url, 'SELECT pg_wal_replay_resume()');
+}
