@@ -171,11 +171,12 @@ test('instants and days come back the same in every time zone', async () => {
   }
 });
 
-test('core and memory bundle for a browser, and run with none of the globals of Node', async () => {
+test('core, memory and the layers bundle for a browser, and run with none of the globals of Node', async () => {
   project.write({
     'browser/main.js': `
       import { Exclude } from 'class-transformer';
       import { column, Database, defineModel, generated, hash, id, onCreate, verifyHash } from 'decorm';
+      import { cached } from 'decorm/layers';
       import { memory } from 'decorm/memory';
       const User = defineModel('User', {
         id: [id(), generated('uuid')],
@@ -184,7 +185,7 @@ test('core and memory bundle for a browser, and run with none of the globals of 
         name: [column('string'), onCreate((context, data, key, user) => (user.name = context.operation))],
         password: [hash({ cost: 4 })],
       });
-      const db = new Database({ adapter: memory({ seed: { User: [{ photo: new Uint8Array([255]), notes: 'a', password: 'secret' }] } }), models: [User] });
+      const db = new Database({ adapter: cached(memory({ seed: { User: [{ photo: new Uint8Array([255]), notes: 'a', password: 'secret' }] } })), models: [User] });
       globalThis.result = db.repository(User).findOne().then(async (user) => JSON.stringify([user, await verifyHash(user, 'password', 'secret')]));`,
   });
   const { outputFiles } = buildSync({
@@ -195,7 +196,7 @@ test('core and memory bundle for a browser, and run with none of the globals of 
     write: false,
     tsconfigRaw: {},
   });
-  const page: any = { crypto, performance, TextEncoder, atob, btoa, setTimeout, clearTimeout };
+  const page: any = { crypto, performance, AbortController, TextEncoder, atob, btoa, setTimeout, clearTimeout };
   runInNewContext(outputFiles[0].text, page);
   expect(JSON.parse(await page.result)).toEqual([{ id: expect.any(String), photo: '/w==', name: 'create' }, true]);
 });

@@ -1,3 +1,4 @@
+import type { Caching } from './caching';
 import { answerOf, start } from './child';
 import type { Backend } from './contender';
 import { ENTRANTS } from './entrants';
@@ -7,7 +8,7 @@ import { medianOf } from './statistics';
 import { postgresStore, sqliteStore, type Store } from './stores';
 import { WORKLOADS } from './workloads';
 
-export const SECTIONS = ['postgres', 'sqlite', 'scaling', 'resources'] as const;
+export const SECTIONS = ['postgres', 'sqlite', 'scaling', 'caching', 'resources'] as const;
 export type Section = (typeof SECTIONS)[number];
 
 export const BACKENDS: readonly Backend[] = ['postgres', 'sqlite', 'memory'];
@@ -34,6 +35,7 @@ export interface Run {
   sqlite?: Times;
   /** By backend, one for each of the sizes. */
   scaling?: Record<Backend, Growth[]>;
+  caching?: Caching;
   resources?: Resources;
 }
 
@@ -75,6 +77,8 @@ export async function measure(
         for (const size of SIZES)
           run.scaling[backend].push(await onBackend('scaling.js', backend, size.rows, size.rounds));
       }
+    } else if (section === 'caching') {
+      run.caching = await onBackend('caching.js', 'postgres');
     } else if (section === 'resources') {
       const [stall, stallOfBcrypt] = await compared('hashing.js', ['decorm'], ['bcryptjs']);
       const [load, loadOfTypeorm] = await compared('importing.js', ['decorm', 'decorm/postgres'], ['typeorm']);

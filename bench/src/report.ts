@@ -1,10 +1,18 @@
+import type { Caching } from './caching';
 import { ENTRANTS } from './entrants';
 import { BACKENDS, type Resources, type Run, type Section, SIZES } from './measure';
 import type { Times } from './race';
 import { medianOf, type Spread, spreadOf } from './statistics';
 import { WORKLOADS } from './workloads';
 
-const MOST = { timesBetterSqlite: 2, growth: 12, heapMegabytes: 100, importMegabytes: 200, shareOfStall: 0.1 };
+const MOST = {
+  timesBetterSqlite: 2,
+  growth: 12,
+  heapMegabytes: 100,
+  importMegabytes: 200,
+  shareOfStall: 0.1,
+  cachedRead: 0.2,
+};
 const BACKEND_NAMES = { postgres: 'PostgreSQL', sqlite: 'SQLite', memory: 'Memory' };
 
 /** Notes a target that does not hold, and gives the figure's text, in bold if so. */
@@ -62,6 +70,22 @@ function scalingTable(runs: readonly NonNullable<Run['scaling']>[], judge: Judge
   return tableOf([['Rows', ...jobs], ...rows]);
 }
 
+function cachingTable(runs: readonly Caching[], judge: Judge): string {
+  const row = (title: string, name: keyof Caching, most?: number): string[] => {
+    const figure = medianOf(runs.map((run) => run[name]));
+    const text = figure.toFixed(name === 'queriesOfWatchers' ? 0 : 2);
+    const target = most === undefined ? '' : `at most ${most}`;
+    return [title, judge(figure <= (most ?? Infinity), text, `${title}, ${target}`), target];
+  };
+  return tableOf([
+    ['Measure', 'Decorm', 'Target'],
+    row('A read by key from the cache', 'cachedRead', MOST.cachedRead),
+    row('Queries of 1,000 watchers of single rows, after writes to other rows', 'queriesOfWatchers', 0),
+    row('A write beside those watchers', 'watchedWrite'),
+    row('A write with `changes: true`', 'announcedWrite'),
+  ]);
+}
+
 function resourceTable(runs: readonly Resources[], judge: Judge): string {
   const of = (name: keyof Resources): number => medianOf(runs.map((run) => run[name]));
   const row = (title: string, figure: number, unit: string, limit: number, source: string): string[] => {
@@ -97,6 +121,7 @@ export function reportOf(runs: readonly Run[]): { tables: Map<Section, string>; 
     if (runs[0][section]) tables.set(section, raceTable(section, all(section), judge));
   }
   if (runs[0].scaling) tables.set('scaling', scalingTable(all('scaling'), judge));
+  if (runs[0].caching) tables.set('caching', cachingTable(all('caching'), judge));
   if (runs[0].resources) tables.set('resources', resourceTable(all('resources'), judge));
   return { tables, missed };
 }

@@ -259,3 +259,23 @@ export async function restricted() {
   await albums.can('edit');
   return allowed;
 }
+
+export async function live(context: Context) {
+  const list = albums.watch({ include: { artist: true }, limit: 5 }, { name: 'latest' }, context);
+  for await (const rows of list) void rows[0]?.artist.name;
+  await list.setQuery({ include: { artist: true }, where: { title: 'Blue' } });
+  // @ts-expect-error 'include'
+  await list.setQuery({ where: { title: 'Blue' } });
+  // @ts-expect-error 'titel'
+  albums.watch({ where: { titel: 'Blue' } });
+  // @ts-expect-error 'lock'
+  albums.watch({ lock: 'update' });
+  // @ts-expect-error 'undefined'
+  albums.watchOne(1, { select: ['title'] }).subscribe((album) => album.title);
+  albums.on('updated', (album, writer) => [album.title, writer.get('user')]);
+  // @ts-expect-error '"saved"'
+  albums.on('saved', () => undefined);
+  // @ts-expect-error '"never"'
+  await albums.query().cache('never').find();
+  return albums.find({ cache: 'stale-if-error' });
+}

@@ -22,7 +22,7 @@ class Album extends Model {
 }
 
 @model()
-class Track extends Model {
+export class Track extends Model {
   @id() @column('integer') id!: number;
   @required() @column('string') name!: string;
   @column('integer') albumId?: number;

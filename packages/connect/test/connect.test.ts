@@ -37,3 +37,12 @@ test.each([undefined, '', 'app.db', 'sqlite:', 'memory:name', 'mysql://root:hunt
     expect(error.stack).not.toContain('hunter2');
   },
 );
+
+test('the options of postgres() and layers are passed on, and another backend ignores the first', async () => {
+  const options = { postgres: { poolSize: 3 }, wrap: (adapter) => Object.assign(adapter, { isWrapped: true }) };
+  const [onPostgres, inMemory]: any = await Promise.all(
+    [process.env.TEST_DATABASE_URL, 'memory:'].map((url) => connect(url, options)),
+  );
+  expect([onPostgres.adapter.poolStats()[0].size, inMemory.adapter.isWrapped]).toEqual([3, true]);
+  await onPostgres.close();
+});

@@ -302,9 +302,12 @@ test('one cache can stand in front of another', async () => {
   expect([(await artists.read(1)).name, selects.length]).toEqual(['Simone', 2]);
 });
 
+const withOwnTransactions = (inner) => open({ ...inner, transactions: { ...inner.transactions } });
+
 test.each<any>([
   [() => cached('postgres://' as never), /takes an adapter/],
   [() => cached(memory(), { tll: 1 } as never), /Did you mean "ttl"/],
+  [() => withOwnTransactions(cached(memory())).repository(Artist).find(), /would hear of no write/],
   [() => cached(memory(), { ttl: 0 }), /whole numbers above 0/],
   [() => cached(memory(), { store: 'redis://cache' as never }), /redisStore\(url\)/],
   [() => cached(memory(), { models: ['Artist' as never] }), /model class/],

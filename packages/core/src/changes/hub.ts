@@ -19,6 +19,8 @@ export type ChangeListener = (changes: ChangeSet) => Promise<void> | undefined;
 /** Where one database's committed changes meet those who have read it: caches and live queries. */
 export class ChangeHub {
   feed: ChangeFeed | undefined;
+  /** Those of the Database or the tiers that publish here. Without any, no write would ever be heard. */
+  owner: TransactionSupport | undefined;
   readonly listeners = new Set<ChangeListener>();
   /** Each cache's test of whether it keeps a table. */
   readonly caches = new Set<(table: TableSchema) => boolean>();

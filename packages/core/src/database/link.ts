@@ -44,6 +44,7 @@ export class DatabaseLink {
   ) {
     this.#recipient = keyring ? new EncryptingAdapter(adapter, keyring) : adapter;
     this.hub = hubOf(adapter.transactions);
+    this.hub.owner = adapter.transactions;
     this.observer = new Observer(adapter, onError, tracing);
     this.watchers = new Watchers(maxWatchers);
     const { gate, observer } = this;

@@ -48,7 +48,7 @@ export function logError(error: unknown): void {
 
 /** For an adapter's own background work. */
 export function reportFailure(transactions: TransactionSupport, error: unknown): void {
-  const { onError = logError } = resourceOf(transactions);
+  const { onError = logError } = resourceOf(hubOf(transactions).owner ?? transactions);
   void inFrame(EMPTY_FRAME, () => reportingTo(undefined, () => onError(error)));
 }
 

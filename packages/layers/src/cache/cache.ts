@@ -2,6 +2,7 @@ import {
   type Adapter,
   CacheMissError,
   ConnectionError,
+  ModelDefinitionError,
   type RequestScope,
   type TableSchema,
   TimeoutError,
@@ -52,6 +53,11 @@ export class Cache {
     const isKept = method !== 'openCursor' && !('lock' in request && request.lock) && this.policy.keeps(request.table);
     const keyed = isKept ? this.#keyOf(method, request) : undefined;
     if (!keyed) return this.#uncached(exchange, scope);
+    if (!this.hub.owner) {
+      throw new ModelDefinitionError(
+        'A layer around cached() has transactions of its own, so the cache would hear of no write. Give it those of the adapter inside.',
+      );
+    }
     // What was read before the changes of others can be heard could never be trusted.
     const connecting = this.hub.feed?.listen();
     const look = (): Eventual<unknown> =>

@@ -1,5 +1,5 @@
 import type { Adapter, Cursor, RequestScope } from 'decorm';
-import { type Exchange, Intercepted, isWrite, perform } from 'decorm/internal';
+import { type Exchange, hubOf, Intercepted, isWrite, perform } from 'decorm/internal';
 import { Level } from './level';
 import { checkTiers, settledOptions, type Tier, type TieredOptions } from './options';
 import { read } from './reads';
@@ -24,6 +24,7 @@ export function tiered(tiers: readonly Tier[], options: TieredOptions = {}): Tie
   const readers = levels.toSorted((a, b) => a.readPriority - b.readPriority);
   const writers = levels.filter(({ write }) => write !== 'never').sort((a, b) => a.writePriority - b.writePriority);
   const writes = new Writes(writers, settledOptions(options));
+  for (const { adapter } of levels) hubOf(adapter.transactions).owner = writes;
 
   /** Does `work` on the tier of the scope's transaction, or else on the one that would take a write. */
   const onLead = <T>(scope: RequestScope, work: (lead: Level, scope: RequestScope) => Promise<T>): Promise<T> => {
