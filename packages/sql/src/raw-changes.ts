@@ -10,7 +10,7 @@ export function changesOfRaw(text: string, writes?: unknown): ChangeSet | undefi
   if (!isList(writes)) throw new QueryError("execute's option `writes` takes a list of model classes, such as [Post].");
   const changes = new ChangeSet();
   for (const modelClass of writes) {
-    const { table, name } = declaredPlanOf(modelClass as never, "execute's option `writes`");
+    const { table, name } = declaredPlanOf(modelClass, "execute's option `writes`");
     changes.add(table ?? name);
   }
   return changes.isEmpty ? undefined : changes;

@@ -10,6 +10,7 @@ import { setLoaded } from './field-values';
 import { isUntouched } from './hydrate';
 import { type InstanceState, setState, stateOf } from './instance-state';
 
+type ByPlan = Map<Plan, Map<string, Map<unknown, Values>>>;
 type Loaded = Required<Pick<InstanceState, 'plan' | 'row'>> & InstanceState;
 
 /**
@@ -31,7 +32,7 @@ function entryOf<K, V>(map: Map<K, V>, key: K, make: () => V): V {
 
 export class IdentityMap {
   /** By Database or store, model, caller and key. Callers see different fields and relations, so they share nothing. */
-  readonly #instances = new Map<object, Map<Plan, Map<string, Map<unknown, Values>>>>();
+  readonly #instances = new Map<object, ByPlan>();
   readonly #known = new WeakSet<object>();
   /** The call that an instance was last given to, to be written. */
   readonly #writtenBy = new WeakMap<object, object>();
@@ -43,8 +44,8 @@ export class IdentityMap {
   /** The instance for each of these models' rows, brought up to date by that model. */
   unify(call: Call, models: readonly Values[]): Values[] {
     const { host, plan } = call;
-    const byPlan = entryOf(this.#instances, host.storesItself('read') ? host : host.link, () => new Map());
-    const byCaller = entryOf<Plan, Map<string, Map<unknown, Values>>>(byPlan, plan, () => new Map());
+    const byPlan = entryOf(this.#instances, host.storesItself('read') ? host : host.link, (): ByPlan => new Map());
+    const byCaller = entryOf(byPlan, plan, () => new Map<string, Map<unknown, Values>>());
     const byKey = entryOf(byCaller, call.clearance.caller.identity, () => new Map<unknown, Values>());
     return models.map((model) => {
       const state = isObject(model) && !this.#known.has(model) ? stateOf(model) : undefined;

@@ -42,7 +42,8 @@ export class Notifications implements ChangeFeed {
   }
 
   listen(): Promise<void> | undefined {
-    if (!this.#running) this.#firstAttempt = new Promise((resolve) => (this.#running = this.#keepListening(resolve)));
+    if (!this.#running)
+      this.#firstAttempt = new Promise((resolve) => void (this.#running = this.#keepListening(resolve)));
     return this.#firstAttempt;
   }
 
