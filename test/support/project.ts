@@ -36,7 +36,7 @@ export function userProject() {
     project.folder = mkdtempSync(join(ROOT, '.scratch/project-'));
     project.write({ 'package.json': { name: 'app' } });
     const installed = join(project.folder, 'node_modules/decorm');
-    await node([TSC, '-p', 'tsconfig.build.json', '--noCheck', '--outDir', join(installed, 'dist')]);
+    await node(['scripts/build.mjs', join(installed, 'dist'), '--noCheck']);
     copyFileSync(join(ROOT, 'package.json'), join(installed, 'package.json'));
   });
   afterAll(() => rmSync(project.folder, { recursive: true, force: true }));

@@ -16,8 +16,8 @@ export interface Statement {
 }
 
 /** Tells whoever is looking that the request runs this statement. */
-export function traced<S extends Statement>({ trace }: RequestScope, statement: S): S {
-  trace?.statements.add(statement.text);
+export function traced<S extends Statement>(scope: RequestScope, statement: S): S {
+  scope.trace?.statements.add(statement.text);
   return statement;
 }
 

@@ -88,23 +88,15 @@ export class UnitOfWork {
       await this.#commit();
     } catch (error) {
       await this.#rollback(error);
-      if (mayHaveCommitted(error)) await this.#publish();
+      if (mayHaveCommitted(error)) await this.aftermath.publish(this.resource?.hub);
       throw error;
     } finally {
       if (this.#holdsParentTurn && this.parent) this.parent.#turn.release();
       for (const release of this.#afterEnd) release();
     }
-    if (!this.isOutermost) return result;
-    // Caches come first, since the callbacks may read.
-    const publishing = this.#publish();
-    if (publishing) await publishing;
-    for (const callback of this.aftermath.callbacks ?? []) await callback();
+    const following = this.isOutermost && this.aftermath.follow(this.resource?.hub);
+    if (following) await following;
     return result;
-  }
-
-  #publish(): Promise<unknown> | undefined {
-    const { changes } = this.aftermath;
-    return changes && this.resource?.hub?.publish(changes);
   }
 
   /** Sends one request. If it fails, this unit can only roll back, as on PostgreSQL. It may throw rather than reject. */
