@@ -148,3 +148,35 @@ test('what a handler sets is kept up, and never written back', async () => {
   });
   expect(await items.pluck('name')).toEqual(['bb']);
 });
+
+describe.each(BACKENDS)('on %s, after a rollback', (backend) => {
+  const undone = (db, work) => failureOf(db.transaction(() => work().then(() => Promise.reject(new RangeError()))));
+
+  test('the next attempt does not find the edits of the last, saved or not', async () => {
+    const [accounts, db] = await tables(backend, numbered('Account', { balance: integer() }));
+    await accounts.create({ balance: 100 });
+    await withIdentityMap(async () => {
+      const debit = async () => {
+        const account = await db.transaction(() => accounts.read(1));
+        return Object.assign(account, { balance: account.balance - 10 });
+      };
+      await accounts.read(1);
+      await undone(db, debit);
+      await undone(db, async () => accounts.update(await debit()));
+      expect((await accounts.update(await debit())).balance).toBe(90);
+    });
+  });
+
+  test('an edit can be saved again, and a new row with a reused key has nothing of the old', async () => {
+    const [artists, , db] = await tables(backend, Artist, Album);
+    await artists.create({ name: 'Nina' });
+    await withIdentityMap(async () => {
+      const nina = await artists.read(1);
+      await undone(db, async () => artists.update(Object.assign(await artists.read(1), { name: 'Eunice' })));
+      await artists.update(nina);
+      await undone(db, () => artists.create({ id: 2, albums: [{}] }));
+      expect((await artists.create({ id: 2 })).albums).toBeUndefined();
+    });
+    expect(await artists.read(1)).toMatchObject({ name: 'Eunice', version: 2 });
+  });
+});

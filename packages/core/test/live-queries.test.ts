@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { access, afterRead, Allow, belongsTo, column, ConnectionError, Context, defineModel, hasMany } from 'decorm';
 import { hidden, id, Op, tenant, withoutAccessRules } from 'decorm';
 import { cached } from 'decorm/layers';
@@ -5,7 +6,7 @@ import { memory } from 'decorm/memory';
 import { sql } from 'decorm/sql';
 import { sandbox } from 'decorm/testing';
 import fc from 'fast-check';
-import { BACKENDS, emptyAdapter, synced } from '../../../test/support/backends';
+import { BACKENDS, emptyAdapter, open, synced } from '../../../test/support/backends';
 import { as, failureOf, integer, numbered, tables, text, unruled } from '../../../test/support/callers';
 import { eventually } from '../../../test/support/eventually';
 import { breakable, holding, recorded, selectsOf, settled } from '../../../test/support/watching';
@@ -310,9 +311,64 @@ test.each<any>([
   [(tasks) => tasks.watch({ where: undefined }), /undefined/],
   [(tasks) => tasks.watch({}, { nmae: 'a' }), /Did you mean "name"/],
   [(tasks) => tasks.watch({}, { name: 1 }), /must be a string/],
+  [(tasks) => tasks.watch({}, { name: 'a', signal: AbortSignal.abort() }), /shared/],
   [(tasks) => tasks.watchOne('one'), /key/],
   [(tasks) => tasks.watch().subscribe({}), /must be a function/],
 ])('bad input %# is refused at once', async (call, message) => {
   const { tasks } = await board(memory());
   expect(() => call(tasks)).toThrow(message);
+});
+
+test("a listener runs as its subscriber and a load as its creator, in other libraries' context too", async () => {
+  const [notes] = await tables('memory', numbered('Note', { ownerId: integer() }, access(Allow.owner('ownerId'))));
+  await unruled(() => notes.createAll([{ ownerId: 1 }, { ownerId: 2 }]));
+  const [{ db, tasks }, other, seen] = [await board(memory()), new AsyncLocalStorage(), []];
+  const live = other.run('creator', () => unruled(() => tasks.watch()));
+  await live.refresh();
+  db.on('query', ({ operation }) => operation === 'select' && seen.push(other.getStore()));
+  const listener = async () => void seen.push([other.getStore(), await notes.pluck('id')]);
+  other.run('subscriber', () => as(2, () => live.subscribe(listener)));
+  await other.run('writer', () => as(1, () => tasks.create({})));
+  await eventually(() => expect(seen).toEqual([['subscriber', [2]], 'creator', ['subscriber', [2]]]));
+});
+
+test('loads that hang on one table leave turns for the others', async () => {
+  const adapter = memory();
+  const { lists, tasks } = await board(adapter);
+  const [stuck, names] = [
+    Array.from({ length: 6 }, () => tasks.watch()),
+    recorded(lists.watch(), (rows) => rows.length),
+  ];
+  await Promise.all([names.until(0), ...stuck.map((live) => live.refresh())]);
+  const [{ select }, held] = [adapter, []];
+  adapter.select = (request, scope) =>
+    request.table.name === 'task'
+      ? new Promise((resolve) => held.push(() => resolve(select(request, scope))))
+      : select(request, scope);
+  await tasks.create({});
+  await lists.create({});
+  await names.until(0, 1);
+  expect(held).toHaveLength(2);
+  adapter.select = select;
+  for (const release of held) release();
+  await eventually(() => expect(stuck.map(({ current }) => current.length)).toEqual(Array(6).fill(1)));
+});
+
+test('it outlasts a missing table, and follows the raw SQL of a handler', async () => {
+  const Card = numbered(
+    'Card',
+    {},
+    afterRead(
+      async (_c, _d, _k, card: any) => (card.total = (await db.adapter.execute(sql`SELECT 1 FROM task`)).length),
+    ),
+  );
+  const db: any = open(await emptyAdapter.sqlite(), [Card, List, Task]);
+  const cards = recorded(db.repository(Card).watch(), ([card]) => card?.total);
+  await eventually(() => expect(cards.errors).toHaveLength(1));
+  await db.syncSchema();
+  await cards.until(undefined);
+  await db.repository(Card).create({});
+  await cards.until(undefined, 0);
+  await db.repository(Task).create({});
+  await cards.until(undefined, 0, 1);
 });

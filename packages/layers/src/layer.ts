@@ -1,5 +1,9 @@
-import { type Adapter, ModelDefinitionError } from 'decorm';
+import { type Adapter, ConnectionError, ModelDefinitionError, TimeoutError } from 'decorm';
 import { type Answerer, Intercepted, kindOf } from 'decorm/internal';
+
+export function isUnreachable(error: unknown): boolean {
+  return error instanceof ConnectionError || error instanceof TimeoutError;
+}
 
 export function requireAdapter(layer: string, adapter: unknown): void {
   if (typeof (adapter as Partial<Adapter> | undefined)?.select === 'function') return;

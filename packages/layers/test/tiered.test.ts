@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { belongsTo, ConnectionError, deletedAt, Op, TransactionError, unique, version } from 'decorm';
 import { cached, tiered } from 'decorm/layers';
 import { memory } from 'decorm/memory';
@@ -87,6 +88,8 @@ test("a write goes to the first 'first' tier that can be reached, and never past
   states[0].error = undefined;
   expect([await Promise.all(direct.map(names)), (await items.read(2)).name]).toEqual([[['a'], ['b'], ['a', 'b']], 'b']);
 
+  await expect(items.create({})).rejects.toThrow(/same number/);
+
   const strict = await stack([{ writePriority: 2 }, { writePriority: 1 }]);
   strict.states[1].error = DOWN;
   expect([await failureOf(strict.items.create({})), await strict.direct[0].count()]).toEqual(['ConnectionError', 0]);
@@ -106,6 +109,23 @@ test('while a copy fails, writes go on up to the limit, and it catches up by its
   await items.create({ name: 'e' });
   await expect(db.close()).rejects.toThrow(/1 written rows/);
   db.close = () => undefined;
+});
+
+test.each([
+  ['changed', (items) => items.patch(2, { name: 'short' }), ['a', 'short', 'c']],
+  ['deleted', (items) => items.delete(2), ['a', 'c']],
+])('a row that a tier refuses holds up only what follows it, until it is %s', async (_kind, mend, expected) => {
+  const { db, items, direct } = await stack([{}, { adapter: await emptyAdapter.postgres() }], { flush: 'manual' });
+  // It is more than an index of PostgreSQL takes.
+  for (const name of ['a', randomBytes(4000).toString('hex'), 'c']) await items.create({ name });
+  await expect(db.adapter.flush()).rejects.toMatchObject({
+    name: 'ConflictError',
+    message: expect.stringMatching(/2 written rows/),
+  });
+  expect(await names(direct[1])).toEqual(['a']);
+  await mend(items);
+  await db.adapter.flush();
+  expect(await names(direct[1])).toEqual(expected);
 });
 
 test('a copy never overwrites a row that the tier has from elsewhere', async () => {

@@ -171,6 +171,17 @@ test('reads outlast the primary, and writes and changes go on at the replica onc
   ]);
 });
 
+test('a replica serves the last writer after the primary has died in a quiet moment', async () => {
+  const [primary, replica] = await site();
+  const { items } = appOn([primary, replica]);
+  await items.patch(1, { name: 'new' });
+  await sleep(1000);
+  await onPostgres(primary.url, 'CHECKPOINT');
+  await caughtUp(primary, replica);
+  primary.stop();
+  await eventually(async () => expect((await items.read(1)).name).toBe('new'));
+});
+
 test('a server that is no standby gets no reads, and no writes when the primary dies', async () => {
   const [primary, replica] = await site();
   const stranger = { url: await temporaryPostgres() };

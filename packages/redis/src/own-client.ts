@@ -61,7 +61,10 @@ export class OwnClient {
     let failure: unknown;
     for (const url of this.urls) {
       try {
-        return await this.#connectTo(url);
+        const client = await this.#connectTo(url);
+        // A server closes an idle connection, which is no reason for the next call to fail.
+        client.once('end', () => this.#open.has(client) && this.#disconnect());
+        return client;
       } catch (error) {
         failure = error;
       }

@@ -143,6 +143,16 @@ describeWithRedis('when the server fails', () => {
     expect(await isBack(app)).toBe('b');
   });
 
+  test('a connection that it has closed while idle is made anew without a failure', async () => {
+    const server = await ownServer();
+    const [writer, reader] = await apps(2, server.url);
+    await reader.name();
+    await onRedis(server.url, 'CLIENT', 'KILL', 'TYPE', 'normal');
+    await onRedis(server.url, 'PING');
+    await writer.items.patch(1, { name: 'b' });
+    expect([await reader.name(), writer.errors, reader.errors]).toEqual(['b', [], []]);
+  });
+
   test('a wrong password is told without it', async () => {
     const server = await ownServer();
     await onRedis(server.url, 'CONFIG', 'SET', 'requirepass', 'right');

@@ -96,3 +96,8 @@ export function withSignal(frame: Frame, signal: unknown): Frame {
 export function outsideTransaction(frame: Frame): Frame {
   return { ...frame, unit: frame.unit?.sandbox, transaction: undefined, signals: undefined, noWait: undefined };
 }
+
+/** The frame for work that outlives its caller's: who that is, and nothing that ends with the caller's work. */
+export function lasting({ link, unit, isUnruled }: Frame): Frame {
+  return { ...EMPTY_FRAME, link, unit: unit?.sandbox, isUnruled };
+}

@@ -72,13 +72,14 @@ export class Interests {
 
   constructor(readonly wake: Wake) {}
 
-  add(hub: ChangeHub, request: FilterRequest): void {
+  /** Raw SQL has no request, and may read anything. */
+  add(hub: ChangeHub, request?: FilterRequest): void {
     if (this.#isComplete) return;
     void hub.feed?.listen()?.then(this.wake);
     const index = indexOf(hub);
     const known = this.#topics.get(index) ?? new Set();
     this.#topics.set(index, known);
-    for (const topic of topicsOf(request)) {
+    for (const topic of request ? topicsOf(request) : [EVERY_CHANGE]) {
       known.add(topic);
       index.add(topic, this);
     }

@@ -24,6 +24,6 @@ export interface LiveQuery<T, Q = never> extends AsyncIterable<T> {
 export interface WatchOptions {
   /** Until it is closed, the same model, name, user and tenant give the same live query, whatever they ask for. */
   readonly name?: string | undefined;
-  /** Closes it. */
+  /** Closes one that has no name. */
   readonly signal?: AbortSignal | undefined;
 }

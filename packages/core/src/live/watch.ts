@@ -1,4 +1,4 @@
-import { EMPTY_FRAME, type Frame, inFrame, outsideTransaction } from '../context/frame';
+import { type Frame, inFrame, lasting } from '../context/frame';
 import { QueryError } from '../errors/errors';
 import { checkOptions } from '../errors/options';
 import { Call } from '../pipeline/call';
@@ -17,6 +17,10 @@ export function watch<T>(
   const { name, signal } = (options ?? {}) as WatchOptions;
   if (name !== undefined && typeof name !== 'string') throw new QueryError("A live query's name must be a string.");
   if (signal !== undefined && !isSignal(signal)) throw new QueryError('The option `signal` must be an AbortSignal.');
+  if (signal && name !== undefined)
+    throw new QueryError(
+      'A live query with a name is shared, so no one signal can close it. Unsubscribe, or call close().',
+    );
   const { host, plan, clearance } = call;
   const { link } = host;
   link.gate.admit(undefined);
@@ -26,6 +30,7 @@ export function watch<T>(
     const watcher = new Watcher(
       {
         link,
+        model: plan,
         frame,
         isShared: name !== undefined,
         prepare: (given) => inFrame(frame, () => prepare(new Call(host, 'read', false, []), given)),
@@ -38,12 +43,8 @@ export function watch<T>(
   }) as Watcher<T>;
 }
 
-/** The caller's context, with the user and tenant that it has now, and nothing that ends with the caller's work. */
+/** The caller's context, with the user and tenant that it has now. */
 function lastingFrameOf({ frame, context, clearance }: Call): Frame {
-  return {
-    ...EMPTY_FRAME,
-    link: { context: context.child(clearance.caller.asValues), outer: frame.link, session: frame.link?.session },
-    unit: outsideTransaction(frame).unit,
-    isUnruled: frame.isUnruled,
-  };
+  const link = { context: context.child(clearance.caller.asValues), outer: frame.link, session: frame.link?.session };
+  return lasting({ ...frame, link });
 }

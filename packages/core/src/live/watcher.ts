@@ -1,6 +1,7 @@
-import { type Frame, FRESH, inFrame } from '../context/frame';
+import { platform } from '#platform';
+import { currentFrame, type Frame, FRESH, inFrame, lasting } from '../context/frame';
 import type { DatabaseLink } from '../database/link';
-import { ConnectionError, TimeoutError } from '../errors/errors';
+import { ConnectionError, MigrationError, TimeoutError } from '../errors/errors';
 import { reportingTo } from '../transactions/resource';
 import { deepEqual } from '../values/deep';
 import { isPromiseLike } from '../values/kinds';
@@ -8,7 +9,7 @@ import { Listeners, requireFunction } from '../values/listeners';
 import { imprintOf } from './imprint';
 import { Interests } from './interests';
 import type { LiveQuery } from './live-query';
-import { callingSubscriber, iteratorOf, type Subscriber } from './subscribers';
+import { callingSubscriber, type Guard, iteratorOf, type Subscriber } from './subscribers';
 
 /** The changes of this long share one load. */
 const BURST_MILLISECONDS = 10;
@@ -16,6 +17,7 @@ const RETRY_MILLISECONDS = { first: 100, longest: 5000 };
 
 export interface Watched<T> {
   readonly link: DatabaseLink;
+  readonly model: object;
   /** Its creator's, outside any transaction. */
   readonly frame: Frame;
   readonly isShared: boolean;
@@ -31,6 +33,7 @@ export class Watcher<T> implements LiveQuery<T, unknown> {
   readonly #watched: Watched<T>;
   readonly #subscribers = new Listeners<Subscriber<T>>('a live query');
   readonly #onClose: (() => void)[] = [];
+  readonly #asCreator = platform.keepContext();
   #fetch: () => Promise<T>;
   /** Undefined until there is a result, and again after a failure, so that a recovery is told. */
   #imprint: unknown[] | undefined;
@@ -57,7 +60,7 @@ export class Watcher<T> implements LiveQuery<T, unknown> {
 
   subscribe(listener: (result: T) => unknown, onError?: (error: unknown) => unknown): () => void {
     for (const given of [listener, onError ?? listener]) requireFunction('a live query', given);
-    return this.#join(callingSubscriber(this.#guard, listener, onError));
+    return this.#join(callingSubscriber(this.#guardOfCaller(), listener, onError));
   }
 
   /** Leaving the loop closes it, unless somebody else may be using it. */
@@ -105,23 +108,28 @@ export class Watcher<T> implements LiveQuery<T, unknown> {
     return () => (remove(), subscriber.end());
   }
 
-  readonly #guard = (work: () => unknown): unknown => {
-    const { frame, link } = this.#watched;
-    let outcome: unknown;
-    const reported = inFrame(frame, () => reportingTo(link.onError, () => (outcome = work())));
-    return isPromiseLike(outcome) ? reported : undefined;
-  };
+  /** A listener runs as whoever subscribed it, who need be neither the creator nor the writer. */
+  #guardOfCaller(): Guard {
+    const [asCaller, frame] = [platform.keepContext(), lasting(currentFrame())];
+    return (work) => {
+      let outcome: unknown;
+      const reported = asCaller(() =>
+        inFrame(frame, () => reportingTo(this.#watched.link.onError, () => (outcome = work()))),
+      );
+      return isPromiseLike(outcome) ? reported : undefined;
+    };
+  }
 
   readonly #wake = (): void => {
     if (this.#burst || this.#isClosed) return;
     const load = (): Promise<void> => ((this.#burst = undefined), this.#reload());
-    this.#burst = setTimeout(() => this.#watched.link.watchers.inTurn(load), BURST_MILLISECONDS);
+    this.#burst = setTimeout(() => this.#watched.link.watchers.inTurn(this.#watched.model, load), BURST_MILLISECONDS);
   };
 
   #reload(): Promise<void> {
     return (this.#next ??= this.#running.then(() => {
       this.#next = undefined;
-      return (this.#running = this.#load(this.#askedCount));
+      return (this.#running = this.#asCreator(() => this.#load(this.#askedCount)));
     }));
   }
 
@@ -156,13 +164,16 @@ export class Watcher<T> implements LiveQuery<T, unknown> {
   #fail(error: unknown): void {
     const { first, longest } = RETRY_MILLISECONDS;
     const willRetry = isPassing(error);
-    const isNews = this.#failureCount === 0 || !willRetry;
+    // The table may be about to be made.
+    const retries = willRetry || error instanceof MigrationError;
+    const isNews = this.#failureCount === 0 || !retries || willRetry !== isPassing(this.error);
     [this.error, this.#imprint] = [error, undefined];
     const delay = Math.min(first * 2 ** this.#failureCount++, longest);
-    if (willRetry) this.#retry = setTimeout(this.#wake, (delay * (1 + Math.random())) / 2);
+    if (retries) this.#retry = setTimeout(this.#wake, (delay * (1 + Math.random())) / 2);
     if (!isNews) return;
     const told = Array.from(this.#subscribers.all(), (subscriber) => subscriber.fail(error, willRetry));
-    if (!told.includes(true)) this.#guard(() => this.#watched.link.onError(error));
+    if (!told.includes(true))
+      void inFrame(this.#watched.frame, () => reportingTo(undefined, () => this.#watched.link.onError(error)));
   }
 }
 

@@ -1,14 +1,19 @@
 import { QueryError } from '../errors/errors';
 import type { Watcher } from './watcher';
 
-/** A change that wakes thousands must leave connections for other calls. */
-const MOST_LOADS_AT_ONCE = 4;
+/** A change that wakes thousands must leave connections for other calls, and one locked table turns for other models. */
+const MOST_LOADS = { atOnce: 4, ofOneModel: 2 };
+
+interface Lane {
+  /** A live query is in it once at most. */
+  readonly waiting: Set<() => Promise<void>>;
+  loadCount: number;
+}
 
 /** The open live queries of one Database. */
 export class Watchers {
   readonly #open = new Map<unknown, Watcher<unknown>>();
-  /** A live query is in it once at most. */
-  readonly #queue = new Set<() => Promise<void>>();
+  readonly #lanes = new Map<object, Lane>();
   #loadCount = 0;
 
   constructor(readonly most: number) {}
@@ -28,21 +33,33 @@ export class Watchers {
     return watcher;
   }
 
-  inTurn(load: () => Promise<void>): void {
-    this.#queue.add(load);
-    if (this.#loadCount < MOST_LOADS_AT_ONCE) void this.#work();
+  inTurn(model: object, load: () => Promise<void>): void {
+    const lane = this.#lanes.get(model) ?? { waiting: new Set(), loadCount: 0 };
+    this.#lanes.set(model, lane);
+    lane.waiting.add(load);
+    this.#startLoads();
   }
 
   closeAll(): void {
     for (const watcher of this.#open.values()) watcher.close();
   }
 
-  async #work(): Promise<void> {
-    this.#loadCount++;
-    for (const load of this.#queue) {
-      this.#queue.delete(load);
-      await load();
+  #startLoads(): void {
+    for (const [model, lane] of this.#lanes) {
+      if (this.#loadCount >= MOST_LOADS.atOnce) return;
+      const [load] = lane.waiting;
+      if (!load || lane.loadCount >= MOST_LOADS.ofOneModel) continue;
+      lane.waiting.delete(load);
+      // It goes to the back, where this loop meets it again.
+      this.#lanes.delete(model);
+      this.#lanes.set(model, lane);
+      this.#count(lane, 1);
+      void load().then(() => (this.#count(lane, -1), this.#startLoads()));
     }
-    this.#loadCount--;
+  }
+
+  #count(lane: Lane, change: number): void {
+    lane.loadCount += change;
+    this.#loadCount += change;
   }
 }

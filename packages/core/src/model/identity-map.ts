@@ -2,7 +2,7 @@ import { currentFrame, inFrame } from '../context/frame';
 import { QueryError } from '../errors/errors';
 import type { Call } from '../pipeline/call';
 import { identityOfRow } from '../pipeline/keys';
-import { heldFieldsOf, type Plan } from '../plan/plan';
+import { type FieldPlan, heldFieldsOf, type Plan } from '../plan/plan';
 import { deepEqual } from '../values/deep';
 import { isList, isObject, type Values } from '../values/kinds';
 import { markShared } from './circles';
@@ -52,7 +52,10 @@ export class IdentityMap {
       const row = state?.isPartial ? undefined : state?.row;
       if (!row || plan.keys.length === 0 || !plan.keys.every(({ column }) => column in row)) return model;
       if (call.origin.isWrite) this.#unifyRelated(call, model);
-      const known = entryOf(byKey, identityOfRow(plan, row), () => model);
+      const key = identityOfRow(plan, row);
+      const known = entryOf(byKey, key, () => model);
+      // After a rollback the row may be gone, and a retry must not find the edits of the attempt before.
+      call.outer.unit?.aftermath.addUndo(() => byKey.get(key) === known && byKey.delete(key));
       this.#known.add(markShared(known));
       if (known !== model) this.#update(call, known, model);
       return known;
@@ -75,9 +78,10 @@ export class IdentityMap {
     const [before, now] = [stateOf(known), stateOf(fresh)] as [Loaded, Loaded];
     const { plan } = now;
     const isSame = (column: string): boolean => deepEqual(before.row[column], now.row[column]);
-    const edited = plan.stored.filter(({ name }) => known[name] !== undefined && !isUntouched(known, before, name));
+    const edited = editedFieldsOf(known);
     // With a newer version, unsaved edits would overwrite a change that their author has not seen.
     if (edited.length === 0 || call.origin.isWrite) {
+      call.outer.unit?.aftermath.addUndo(restorerOf(known, call.origin.isWrite));
       const isSaved = this.#writtenBy.get(known) === call.origin;
       const kept = isSaved ? [] : edited.filter(({ column }) => isSame(column));
       for (const field of plan.stored) if (!kept.includes(field)) copyMember(fresh, known, field.name);
@@ -92,6 +96,23 @@ export class IdentityMap {
     for (const name of [...plan.relations.keys(), ...plan.counts.keys()])
       if (fresh[name] !== undefined) copyMember(fresh, known, name);
   }
+}
+
+function editedFieldsOf(instance: Values): FieldPlan[] {
+  const state = stateOf(instance) as Loaded;
+  return state.plan.stored.filter(({ name }) => instance[name] !== undefined && !isUntouched(instance, state, name));
+}
+
+/** Puts an instance back as it is now, so that an edit which a rollback has unsaved can be saved again. */
+function restorerOf(instance: Values, isWrite: boolean): () => void {
+  const state = stateOf(instance) as Loaded;
+  const was = Object.defineProperties({}, Object.getOwnPropertyDescriptors(instance));
+  return () => {
+    const editedSince = editedFieldsOf(instance);
+    if (!isWrite && editedSince.length > 0) return;
+    for (const field of state.plan.stored) if (!editedSince.includes(field)) copyMember(was, instance, field.name);
+    setState(instance, state);
+  };
 }
 
 function isStored(plan: Plan, name: string): boolean {

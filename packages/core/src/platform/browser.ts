@@ -33,6 +33,7 @@ export const platform: Platform = {
       },
     };
   },
+  keepContext: () => (work) => work(),
   afterThisTick: (work) => queueMicrotask(work),
   bcryptHash: (text, cost) => hash(text, cost),
   bcryptCompare: (text, stored) => compare(text, stored),

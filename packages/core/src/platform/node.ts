@@ -1,4 +1,4 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { createCipheriv, createDecipheriv } from 'node:crypto';
 import { runBcrypt } from './bcrypt-workers';
 import { readFile, replaceFile } from './files';
@@ -11,6 +11,10 @@ export const platform: Platform = {
   createAsyncSlot<T>(): AsyncSlot<T> {
     const storage = new AsyncLocalStorage<T>();
     return { get: () => storage.getStore(), run: (value, work) => storage.run(value, work) };
+  },
+  keepContext() {
+    const resource = new AsyncResource('decorm');
+    return (work) => resource.runInAsyncScope(work);
   },
   afterThisTick: (work) => process.nextTick(work),
   bcryptHash: (text, cost) => runBcrypt({ text, cost }) as Promise<string>,

@@ -9,6 +9,8 @@ export interface Platform {
   /** Whether a slot's value outlasts an `await`. */
   readonly hasAsyncContext: boolean;
   createAsyncSlot<T>(): AsyncSlot<T>;
+  /** Gives a function that runs work in all the async context that there is now, that of other libraries too. */
+  keepContext(): <R>(work: () => R) => R;
   /** Runs `work` before the event loop goes on, and if it can, after the promises that are ready. */
   afterThisTick(work: () => void): void;
   bcryptHash(text: string, cost: number): Promise<string>;

@@ -1,11 +1,13 @@
 import type { ChangeSet } from '../changes/change-set';
 import type { ChangeHub } from '../changes/hub';
 import { after, type Eventual } from '../values/eventual';
+import { mayHaveCommitted } from './refusals';
 
-/** What a unit of work leaves to be done if it commits. */
+/** What a unit of work leaves to be done if it commits, or else. */
 export class Aftermath {
   changes: ChangeSet | undefined;
   callbacks: (() => Promise<void>)[] | undefined;
+  #undos: (() => void)[] | undefined;
 
   addChanges(changes: ChangeSet): void {
     if (!changes.isEmpty) this.changes = this.changes?.joinedWith(changes) ?? changes;
@@ -15,15 +17,25 @@ export class Aftermath {
     (this.callbacks ??= []).push(callback);
   }
 
-  publish(hub: ChangeHub | undefined): Promise<unknown> | undefined {
+  addUndo(undo: () => void): void {
+    (this.#undos ??= []).push(undo);
+  }
+
+  /** For a rollback. One that may have been a commit has still to be published. */
+  undo(hub: ChangeHub | undefined, error: unknown): Promise<unknown> | undefined {
+    for (const undo of this.#undos?.toReversed() ?? []) undo();
+    return mayHaveCommitted(error) ? this.#publish(hub) : undefined;
+  }
+
+  #publish(hub: ChangeHub | undefined): Promise<unknown> | undefined {
     return this.changes && hub?.publish(this.changes);
   }
 
   /** Caches come first, since the callbacks may read. */
   follow(hub: ChangeHub | undefined): Eventual<unknown> {
     const { callbacks } = this;
-    if (!callbacks) return this.publish(hub);
-    return after(this.publish(hub), async () => {
+    if (!callbacks) return this.#publish(hub);
+    return after(this.#publish(hub), async () => {
       for (const callback of callbacks) await callback();
     });
   }
@@ -32,5 +44,6 @@ export class Aftermath {
   handTo(outer: Aftermath): void {
     if (this.changes) outer.addChanges(this.changes);
     if (this.callbacks) for (const callback of this.callbacks) outer.addCallback(callback);
+    if (this.#undos) for (const undo of this.#undos) outer.addUndo(undo);
   }
 }

@@ -100,6 +100,7 @@ export function sendRaw<T>(
   const resource = resourceOf(transactions);
   const { observer, hub, gate } = resource;
   const frame = withSignal(currentFrame(), signal);
+  if (hub && !changes) frame.reading?.interests?.add(hub);
   const isAlone = !frame.unit || frame.unit.isSandbox;
   if (changes && !isAlone) frame.unit?.aftermath.addChanges(changes);
   let sent = send(resource, frame, 'raw', (scope) => (observer?.isOn ? observer.raw(scope, request) : request(scope)));

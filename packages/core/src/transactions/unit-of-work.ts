@@ -4,7 +4,7 @@ import { Aftermath } from './aftermath';
 import { Connection } from './connection';
 import { Mutex } from './mutex';
 import { inheriting } from './options';
-import { doomedBy, keptWaiting, mayHaveCommitted, secondDatabase, transactionEnded } from './refusals';
+import { doomedBy, keptWaiting, secondDatabase, transactionEnded } from './refusals';
 import type { Access, Resource } from './resource';
 import { untilAborted } from './signals';
 
@@ -88,7 +88,7 @@ export class UnitOfWork {
       await this.#commit();
     } catch (error) {
       await this.#rollback(error);
-      if (mayHaveCommitted(error)) await this.aftermath.publish(this.resource?.hub);
+      await this.aftermath.undo(this.resource?.hub, error);
       throw error;
     } finally {
       if (this.#holdsParentTurn && this.parent) this.parent.#turn.release();

@@ -1,12 +1,4 @@
-import {
-  type Adapter,
-  CacheMissError,
-  ConnectionError,
-  ModelDefinitionError,
-  type RequestScope,
-  type TableSchema,
-  TimeoutError,
-} from 'decorm';
+import { type Adapter, CacheMissError, ModelDefinitionError, type RequestScope, type TableSchema } from 'decorm';
 import {
   after,
   type ChangeHub,
@@ -17,6 +9,7 @@ import {
   type ReadExchange,
   untilAborted,
 } from 'decorm/internal';
+import { isUnreachable } from '../layer';
 import { type Keyed, keyMakerFor } from './keys';
 import { Loads } from './loads';
 import type { Entry, Found, Shelf, Stamp } from './shelf';
@@ -77,7 +70,7 @@ export class Cache {
         : this.#load(exchange, scope, keyed, stamp);
     if (!entry || scope.cache !== 'stale-if-error') return loading;
     return loading.catch((error: unknown) => {
-      const isOutage = (error instanceof ConnectionError || error instanceof TimeoutError) && !scope.signal?.aborted;
+      const isOutage = isUnreachable(error) && !scope.signal?.aborted;
       if (isOutage && isYoungerThan(entry, ttl + staleTtl)) return hit(scope, entry);
       throw error;
     });

@@ -1,4 +1,4 @@
-import { type Adapter, ConnectionError, TimeoutError } from 'decorm';
+import type { Adapter } from 'decorm';
 import { Backlog } from './backlog';
 import type { Tier } from './options';
 
@@ -26,8 +26,4 @@ export class Level {
   get title(): string {
     return `Tier ${this.position + 1}`;
   }
-}
-
-export function isUnreachable(error: unknown): boolean {
-  return error instanceof ConnectionError || error instanceof TimeoutError;
 }

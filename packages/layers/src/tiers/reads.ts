@@ -17,7 +17,8 @@ import {
   valuesAt,
   walkRequest,
 } from 'decorm/internal';
-import { isUnreachable, type Level } from './level';
+import { isUnreachable } from '../layer';
+import type { Level } from './level';
 import { filterOfKeys } from './steps';
 
 /** Whether a write that the tier has yet to get could change its answer. With `keys`, only those rows are asked for. */

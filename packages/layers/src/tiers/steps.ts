@@ -1,10 +1,15 @@
 // A write as the other tiers get it: by its resulting rows, so that generated keys and increments come out alike.
 import type { Adapter, RequestScope, Row, TableSchema, WriteResult } from 'decorm';
-import { among, type ChangeSet, hubOf, perform, valuesAt, type WriteExchange } from 'decorm/internal';
+import { among, type ChangeSet, hubOf, perform, qualifiedName, valuesAt, type WriteExchange } from 'decorm/internal';
 
 export type Step =
   | { readonly kind: 'insert' | 'put'; readonly table: TableSchema; readonly rows: readonly Row[] }
-  | { readonly kind: 'repeat'; readonly exchange: WriteExchange; readonly count: number };
+  | {
+      readonly kind: 'repeat';
+      readonly exchange: WriteExchange;
+      readonly count: number;
+      readonly removed?: readonly Row[];
+    };
 
 export const sizeOf = (step: Step): number => (step.kind === 'repeat' ? step.count : step.rows.length);
 
@@ -24,7 +29,26 @@ export function stepOf(exchange: WriteExchange, result: unknown): Step {
     return { kind: 'repeat', exchange, count: isByRow ? rows.length : (result as WriteResult).count };
   if (exchange.method !== 'deleteWhere') return { kind: 'put', table, rows };
   const request = { ...exchange.request, where: filterOfKeys(table, rows), returning: false };
-  return { kind: 'repeat', exchange: { method: 'deleteWhere', request }, count: rows.length };
+  return { kind: 'repeat', exchange: { method: 'deleteWhere', request }, count: rows.length, removed: rows };
+}
+
+/** The same steps with each row as it ends up, so that a value which has been mended or removed since is never sent. */
+export function withFinalRows(steps: readonly Step[]): Step[] {
+  const identify = (table: TableSchema, row: Row): string =>
+    JSON.stringify([qualifiedName(table), valuesAt(row, table.key)]);
+  const finals = new Map<string, Row | undefined>();
+  for (const step of steps) {
+    if (step.kind !== 'repeat') for (const row of step.rows) finals.set(identify(step.table, row), row);
+    else for (const row of step.removed ?? []) finals.set(identify(step.exchange.request.table, row), undefined);
+  }
+  return steps.flatMap((step): Step[] => {
+    if (step.kind === 'repeat' || step.table.key.length === 0) return [step];
+    const rows = step.rows.flatMap((row) => {
+      const final = finals.get(identify(step.table, row));
+      return final ? [{ ...row, ...final }] : [];
+    });
+    return rows.length > 0 ? [{ ...step, rows }] : [];
+  });
 }
 
 export function filterOfKeys({ key }: TableSchema, rows: readonly Row[]): ReturnType<typeof among> {

@@ -1,5 +1,14 @@
-import { type BeginOptions, ConnectionError, type RequestScope, type TransactionSupport } from 'decorm';
+import {
+  type BeginOptions,
+  ConflictError,
+  ConnectionError,
+  type InsertRequest,
+  type RequestScope,
+  type TransactionSupport,
+  UnsupportedError,
+} from 'decorm';
 import { ChangeSet, mayHaveCommitted, perform, reportFailure, type WriteExchange } from 'decorm/internal';
+import { isUnreachable } from '../layer';
 import type { Level } from './level';
 import type { TieredOptions } from './options';
 import { commitOn, sizeOf, type Step, stepOf, withRows } from './steps';
@@ -16,6 +25,14 @@ export interface TieredTransaction {
   readonly mark: number | undefined;
 }
 
+function refuseNumbering({ table, rows }: InsertRequest): void {
+  const column = table.columns.find(({ name, increment }) => increment && rows.some((row) => row[name] === undefined));
+  if (!column) return;
+  throw new UnsupportedError(
+    `Several tiers can take a write, and two would give ${table.model}.${column.field} the same number. Use @generated('uuid'), or give the key.`,
+  );
+}
+
 function isOnlyWriter(transaction: unknown): boolean {
   const { lead, handle } = transaction as TieredTransaction;
   return lead.adapter.transactions.isOnlyWriter?.(handle) === true;
@@ -24,6 +41,7 @@ function isOnlyWriter(transaction: unknown): boolean {
 /** Runs each transaction on one tier, and copies what it committed to those that get every write. */
 export class Writes implements TransactionSupport {
   readonly isOnlyWriter: TransactionSupport['isOnlyWriter'];
+  readonly #hasOneLead: boolean;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #isClosed = false;
 
@@ -33,6 +51,7 @@ export class Writes implements TransactionSupport {
     readonly options: Required<TieredOptions>,
   ) {
     const leads = levels.slice(0, levels.findIndex(({ write }) => write === 'always') + 1 || undefined);
+    this.#hasOneLead = leads.length === 1;
     if (leads.some(({ adapter }) => adapter.transactions.isOnlyWriter !== undefined)) this.isOnlyWriter = isOnlyWriter;
   }
 
@@ -63,6 +82,7 @@ export class Writes implements TransactionSupport {
   }
 
   async write(exchange: WriteExchange, scope: RequestScope): Promise<unknown> {
+    if (exchange.method === 'insert' && !this.#hasOneLead) refuseNumbering(exchange.request);
     if (scope.transaction === undefined) return this.atomically(scope, (own) => this.write(exchange, own));
     const { lead, handle, steps, changes } = scope.transaction as TieredTransaction;
     const isCopied = this.#followersOf(lead).length > 0;
@@ -139,7 +159,10 @@ export class Writes implements TransactionSupport {
     } catch (cause) {
       if (this.options.flush !== 'manual') this.#copyIn(RETRY_MILLISECONDS);
       const problem = `${title} has not got its copy of ${backlog.size} written rows, which only this process holds for it.`;
-      throw new ConnectionError(`${problem} ${(cause as Error).message}`, { cause });
+      if (isUnreachable(cause)) throw new ConnectionError(`${problem} ${(cause as Error).message}`, { cause });
+      throw new ConflictError(`${problem} Mend the tier, or the row that it refuses. ${(cause as Error).message}`, {
+        cause,
+      });
     }
   }
 

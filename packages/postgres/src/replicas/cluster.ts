@@ -30,6 +30,9 @@ export class Cluster {
   #unownedWroteAt = -Infinity;
   #turns = 0;
   readonly #reported = new WeakSet<Member>();
+  /** Since when each has looked like no standby. */
+  readonly #straySince = new WeakMap<Member, number>();
+  #followUp: NodeJS.Timeout | undefined;
   #isClosed = false;
 
   constructor(
@@ -81,6 +84,9 @@ export class Cluster {
     if (session) this.#callerOf(session).wroteAt = this.#anyWroteAt;
     else this.#unownedWroteAt = this.#anyWroteAt;
     this.#doubts(error);
+    // Should the primary die before the next call, only a position from after this write lets a replica stand in.
+    this.#followUp?.refresh();
+    this.#followUp ??= setTimeout(() => this.#isClosed || void this.#ask(this.primary), ASK_EVERY_MILLISECONDS).unref();
   }
 
   /** In milliseconds, for a replica that is in use. */
@@ -90,6 +96,7 @@ export class Cluster {
 
   async close(): Promise<void> {
     this.#isClosed = true;
+    clearTimeout(this.#followUp);
     await Promise.all(this.members.map((member) => member.close()));
   }
 
@@ -170,8 +177,12 @@ export class Cluster {
   /** Once, until it is well again. */
   #reportOn(member: Member): void {
     const { standing, failure, leases } = member;
-    const isStray =
-      standing && this.primary.isWritable && (member.isWritable || standing.cluster !== this.#known?.cluster);
+    const looksStray = standing && (member.isWritable || standing.cluster !== this.#known?.cluster);
+    const since = looksStray ? (this.#straySince.get(member) ?? member.endedAt) : undefined;
+    if (since === undefined) this.#straySince.delete(member);
+    else this.#straySince.set(member, since);
+    // One that has just been promoted looks the same, until the primary has failed to answer.
+    const isStray = since !== undefined && this.primary.isWritable && this.primary.askedAt > since;
     if (member === this.primary || !(failure ?? isStray)) return void this.#reported.delete(member);
     if (this.#reported.has(member)) return;
     this.#reported.add(member);
