@@ -10,6 +10,11 @@ export function encode(column: ColumnSchema, value: JsonValue): string {
 const NEEDS_ESCAPE = /["\\]/;
 
 export function encodeList(column: ColumnSchema, values: readonly JsonValue[]): string {
+  // Most lists need no string made for each item.
+  if (values.every((value) => typeof value === 'number')) return `{${values.join()}}`;
+  const isText =
+    column.type !== 'json' && column.type !== 'bytes' && values.every((value) => typeof value === 'string');
+  if (isText && !NEEDS_ESCAPE.test(values.join(''))) return `{"${values.join('","')}"}`;
   const items = values.map((value) => {
     if (value === null) return 'NULL';
     if (typeof value === 'number') return value;
