@@ -40,6 +40,8 @@ async function expectChangesToCross(redis) {
   await writer.ask('sync');
   await reader.ask('watch');
   await reader.emits(null);
+  // Its live query alone keeps it running.
+  await reader.ask('letGo');
   await writer.ask('write', 'one');
   await reader.emits(null, 'one');
   expect([await reader.ask('read'), await reader.ask('read', 'only')]).toEqual(['one', 'one']);

@@ -1,9 +1,18 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { column, defineModel, id, Op } from 'decorm';
 import { cached } from 'decorm/layers';
 import { postgres } from 'decorm/postgres';
-import { sql } from 'decorm/sql';
+import { Migrator, sql } from 'decorm/sql';
 import { Client, Pool } from 'pg';
-import { afterThisTest, onPostgres, synced, temporaryPostgres, uniqueName } from '../../../test/support/backends';
+import {
+  afterThisTest,
+  onPostgres,
+  synced,
+  temporaryFolder,
+  temporaryPostgres,
+  uniqueName,
+} from '../../../test/support/backends';
 import { failureOf, text } from '../../../test/support/callers';
 import { eventually } from '../../../test/support/eventually';
 import { behindPgBouncer, describeWithPgBouncer } from '../../../test/support/pgbouncer';
@@ -102,6 +111,16 @@ test.each(['', 'not JSON', '[]', '{"table":"note"}', '{"table":"note","keys":[1]
     await note.until(undefined, 'new');
   },
 );
+
+test('a migration runs through a layer, and is heard', async () => {
+  const { url, channel, writer } = await site();
+  const note = recorded((await app(url, { channel })).notes.watchOne('a'), titleOf);
+  await note.until(undefined);
+  const folder = temporaryFolder();
+  writeFileSync(join(folder, '20260101000000_fill.sql'), "-- up\nINSERT INTO note VALUES ('a', 'new');\n-- down\n");
+  await new Migrator(writer.db, { folder }).up();
+  await note.until(undefined, 'new');
+});
 
 test('while it cannot listen the cache is not used, and afterwards all is refreshed', async () => {
   const { url, channel, proxy, writer } = await site();

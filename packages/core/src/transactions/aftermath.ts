@@ -1,6 +1,5 @@
 import type { ChangeSet } from '../changes/change-set';
 import type { ChangeHub } from '../changes/hub';
-import { after, type Eventual } from '../values/eventual';
 import { mayHaveCommitted } from './refusals';
 
 /** What a unit of work leaves to be done if it commits, or else. */
@@ -32,12 +31,12 @@ export class Aftermath {
   }
 
   /** Caches come first, since the callbacks may read. */
-  follow(hub: ChangeHub | undefined): Eventual<unknown> {
-    const { callbacks } = this;
-    if (!callbacks) return this.#publish(hub);
-    return after(this.#publish(hub), async () => {
-      for (const callback of callbacks) await callback();
-    });
+  follow(hub: ChangeHub | undefined): Promise<unknown> | undefined {
+    const [publishing, { callbacks }] = [this.#publish(hub), this];
+    const callAll = async (): Promise<void> => {
+      for (const callback of callbacks ?? []) await callback();
+    };
+    return callbacks ? (publishing?.then(callAll) ?? callAll()) : publishing;
   }
 
   /** For a savepoint, whose commit is only as good as that of the unit around it. */
