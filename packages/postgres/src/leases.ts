@@ -23,7 +23,7 @@ export type Holders = Record<'transactions' | 'streams', number>;
 
 /** Takes connections from a pool and gives them back. */
 export class Leases {
-  readonly pool: Pool;
+  readonly #pool: Pool;
   readonly #ownsPool: boolean;
   readonly #waits: Waits;
   readonly #holders: () => Holders;
@@ -36,15 +36,20 @@ export class Leases {
 
   constructor(pool: Pool, ownsPool: boolean, waits: Waits, holders: () => Holders) {
     // The pool drops an idle connection that dies, and reports it in an event that would otherwise end the process.
-    this.pool = pool.on('error', ignore);
+    this.#pool = pool.on('error', ignore);
     if (ownsPool) pool.on('connect', readRowsDirectly);
     this.#ownsPool = ownsPool;
     this.#waits = waits;
     this.#holders = holders;
   }
 
+  /** A getter, so that logging a Database does not show the URL. */
+  get pool(): Pool {
+    return this.#pool;
+  }
+
   get server(): Server {
-    return serverOf(this.pool);
+    return serverOf(this.#pool);
   }
 
   stats(): PoolStats {
@@ -72,7 +77,7 @@ export class Leases {
 
   /** For a lease that is in no transaction. Others use a user's pool too, so that gets it back at once. */
   giveBack(lease: Lease): void {
-    if (!this.#ownsPool || !lease.isSound || this.#closed || this.pool.waitingCount > 0) return lease.release();
+    if (!this.#ownsPool || !lease.isSound || this.#closed || this.#pool.waitingCount > 0) return lease.release();
     this.#lingering.push(lease);
     this.#sweep ??= setTimeout(this.#releaseLingering, LINGER_MILLISECONDS);
   }
@@ -96,8 +101,8 @@ export class Leases {
     if (this.#closed) return;
     this.#closed = true;
     await this.#endAll(databaseClosed());
-    if (this.#ownsPool) await this.pool.end();
-    else this.pool.off('error', ignore);
+    if (this.#ownsPool) await this.#pool.end();
+    else this.#pool.off('error', ignore);
   }
 
   readonly #releaseLingering = (): void => {
@@ -115,7 +120,7 @@ export class Leases {
     };
     const giveUp = (reason: unknown): void => void (stopWaiting() && done(reason));
     // A pool of the user's own may be set to wait for ever.
-    const needsTimer = this.pool.options.connectionTimeoutMillis !== connectionTimeout;
+    const needsTimer = this.#pool.options.connectionTimeoutMillis !== connectionTimeout;
     const timer = needsTimer ? setTimeout(() => giveUp(this.#shortage()), connectionTimeout) : undefined;
     const unlisten = signal && onAbort(signal, () => giveUp(signal.reason));
     const onClient = (error: Error | undefined, client?: PoolClient): void => {
@@ -129,7 +134,7 @@ export class Leases {
     };
     this.#waiting.add(giveUp);
     try {
-      this.pool.connect(onClient);
+      this.#pool.connect(onClient);
     } catch (error) {
       // A malformed URL makes it throw.
       onClient(error as Error);
@@ -139,7 +144,7 @@ export class Leases {
   #shortage(): TimeoutError {
     const { transactions, streams } = this.#holders();
     return new TimeoutError(
-      `No connection to PostgreSQL came free in ${this.#waits.connectionTimeout} ms. Of the pool's ${this.pool.options.max}, ` +
+      `No connection to PostgreSQL came free in ${this.#waits.connectionTimeout} ms. Of the pool's ${this.#pool.options.max}, ` +
         `transactions hold ${transactions}, streams ${streams} and single statements ${this.#all.size - transactions - streams}. ` +
         "Keep transactions short, mind that propagation 'new' and 'none' need a second connection, or raise poolSize.",
     );
