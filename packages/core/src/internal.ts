@@ -1,4 +1,5 @@
 // What Decorm's own entry points share. It is no part of the public API, and changes without notice.
+export { atomically } from './adapter/atomically';
 export { requireKeyColumns } from './adapter/backend-errors';
 export {
   addToColumn,

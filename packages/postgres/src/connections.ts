@@ -5,8 +5,6 @@ import { connectionGone, type Lease } from './lease';
 import { Leases, type Waits } from './leases';
 import type { PoolStats } from './options';
 
-const ignore = (): void => undefined;
-
 interface PostgresTransaction {
   /** Shared with its savepoints. It is emptied at the end, since the connection then serves others. */
   readonly held: { lease: Lease | undefined };
@@ -118,18 +116,6 @@ export class Connections implements TransactionSupport {
       () => this.#end(held),
       () => this.#end(held, true),
     );
-  }
-
-  async atomically<T>(scope: RequestScope, work: (scope: RequestScope) => Promise<T>): Promise<T> {
-    const transaction = await this.begin({}, scope);
-    try {
-      const result = await work({ ...scope, transaction });
-      await this.commit(transaction);
-      return result;
-    } catch (error) {
-      await this.rollback(transaction).catch(ignore);
-      throw error;
-    }
   }
 
   /**

@@ -11,7 +11,7 @@ import {
   type TableSchema,
   type UpdateRequest,
 } from 'decorm';
-import { isList, promised, type Server } from 'decorm/internal';
+import { atomically, isList, promised, type Server } from 'decorm/internal';
 import type { SchemaBackend } from 'decorm/internal/schema';
 import {
   AbstractSqlAdapter,
@@ -240,19 +240,19 @@ export class PostgresDatabase extends AbstractSqlAdapter {
       try {
         // Even one statement needs undoing if a trigger has dropped some of its rows.
         return await (items.length > 1
-          ? this.transactions.atomically(scope, (inner) => write(items, inner))
+          ? atomically(this.transactions, scope, (inner) => write(items, inner))
           : write(items, scope));
       } catch (error) {
         if (!mayBeOfOneRow(error)) throw error;
         if (items.length === 1) throw Object.assign(error, { index: start });
         const half = Math.ceil(items.length / 2);
         const halves = [items.slice(0, half), items.slice(half)];
-        return this.transactions.atomically(scope, (inner) => inParts(halves, start, inner));
+        return atomically(this.transactions, scope, (inner) => inParts(halves, start, inner));
       }
     };
     return all.length === 1
       ? attempt(all[0] as readonly T[], 0, outer)
-      : this.transactions.atomically(outer, (scope) => inParts(all, 0, scope));
+      : atomically(this.transactions, outer, (scope) => inParts(all, 0, scope));
   }
 
   async #sync(tables: readonly TableSchema[], scope: RequestScope): Promise<void> {

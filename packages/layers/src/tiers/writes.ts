@@ -7,7 +7,7 @@ import {
   type TransactionSupport,
   UnsupportedError,
 } from 'decorm';
-import { ChangeSet, mayHaveCommitted, perform, reportFailure, type WriteExchange } from 'decorm/internal';
+import { atomically, ChangeSet, mayHaveCommitted, perform, reportFailure, type WriteExchange } from 'decorm/internal';
 import { isUnreachable } from '../layer';
 import type { Level } from './level';
 import type { TieredOptions } from './options';
@@ -83,7 +83,7 @@ export class Writes implements TransactionSupport {
 
   async write(exchange: WriteExchange, scope: RequestScope): Promise<unknown> {
     if (exchange.method === 'insert' && !this.#hasOneLead) refuseNumbering(exchange.request);
-    if (scope.transaction === undefined) return this.atomically(scope, (own) => this.write(exchange, own));
+    if (scope.transaction === undefined) return atomically(this, scope, (own) => this.write(exchange, own));
     const { lead, handle, steps, changes } = scope.transaction as TieredTransaction;
     const isCopied = this.#followersOf(lead).length > 0;
     const result = await perform(lead.adapter, isCopied ? withRows(exchange) : exchange, {
@@ -94,18 +94,6 @@ export class Writes implements TransactionSupport {
     const step = isCopied ? stepOf(exchange, result) : undefined;
     if (step && sizeOf(step) > 0) steps.push(step);
     return result;
-  }
-
-  async atomically<T>(scope: RequestScope, work: (scope: RequestScope) => Promise<T>): Promise<T> {
-    const transaction = await this.begin({}, scope);
-    try {
-      const result = await work({ ...scope, transaction });
-      await this.commit(transaction);
-      return result;
-    } catch (error) {
-      await this.rollback(transaction).catch(() => undefined);
-      throw error;
-    }
   }
 
   async commit(transaction: unknown): Promise<void> {
