@@ -11,6 +11,7 @@ const SQL = [...CORE, 'decorm/sql', 'decorm/internal/sql', 'decorm/internal/sche
 const MAY_IMPORT = {
   core: [],
   memory: CORE,
+  browser: [...CORE, 'decorm/internal/memory'],
   sql: CORE,
   sqlite: SQL,
   postgres: SQL,
@@ -21,7 +22,7 @@ const MAY_IMPORT = {
   connect: [...CORE, 'decorm/memory', 'decorm/sqlite', 'decorm/postgres'],
   cli: [...SQL, 'decorm/connect', 'decorm/files'],
 };
-const RUNS_IN_BROWSERS = ['core', 'memory', 'layers', 'testing'];
+const RUNS_IN_BROWSERS = ['core', 'memory', 'browser', 'layers', 'testing'];
 const NODE_ONLY_FILES = ['packages/core/src/platform/{node,bcrypt-workers,files}.ts'];
 
 const boundaries = Object.entries(MAY_IMPORT).map(([name, allowed]) => {
