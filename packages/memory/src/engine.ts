@@ -41,6 +41,10 @@ export class Engine {
     return (committedOnly ? this.#committedTables : this.#tables).get(qualifiedName(name));
   }
 
+  get tables(): Table[] {
+    return [...this.#tables.values()];
+  }
+
   get committedTables(): Table[] {
     return [...this.#committedTables.values()];
   }

@@ -31,6 +31,11 @@ export class Table {
     return ++this.#lastId;
   }
 
+  /** Keeps `newId` from giving an id that a row has got elsewhere. */
+  reserveId(id: number): void {
+    if (id > this.#lastId) this.#lastId = id;
+  }
+
   indexOn(columns: readonly string[]): RowIndex | undefined {
     for (const index of this.#indexes) if (index.isOn(columns)) return index;
     return undefined;

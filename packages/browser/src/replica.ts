@@ -1,0 +1,74 @@
+import { ChangeSet, Mutex } from 'decorm/internal';
+import { Engine } from 'decorm/internal/memory';
+import { applyUpdates, commitOf } from './engine-changes';
+import { translate } from './errors';
+import type { Store } from './store';
+
+/** This tab's copy of a stored database. */
+export class Replica {
+  readonly engine = new Engine();
+  readonly #store: Store;
+  readonly #onChanges: (changes: ChangeSet) => void;
+  readonly #reading = new Mutex();
+  /** A look at the store that has not begun yet, and so will do for anybody who asks now. */
+  #nextLook: Promise<void> | undefined;
+  #hasLoaded = false;
+  #isWriting = false;
+
+  /** `onChanges` is told of what others have committed. */
+  constructor(store: Store, onChanges: (changes: ChangeSet) => void) {
+    this.#store = store;
+    this.#onChanges = onChanges;
+  }
+
+  /** Takes in all that was committed before this call. While this tab is the writer, there is nothing. */
+  catchUp(): Promise<void> | undefined {
+    if (this.#isWriting) return undefined;
+    return (this.#nextLook ??= Promise.resolve().then(() =>
+      this.#reading.run(() => {
+        this.#nextLook = undefined;
+        return this.#isWriting ? undefined : this.#look();
+      }),
+    ));
+  }
+
+  /** For the holder of the lock. From here to `endWriting`, only the caller changes the engine. */
+  beginWriting(): Promise<void> {
+    return this.#reading.run(async () => {
+      await this.#look();
+      this.#isWriting = true;
+    });
+  }
+
+  /** Stores the engine's changes, and only then shows them to readers. Says whether there were any. */
+  async save(): Promise<boolean> {
+    const tables = commitOf(this.engine);
+    try {
+      if (tables) await this.#store.write(tables);
+    } catch (error) {
+      throw translate(this.#store.place, error);
+    }
+    this.engine.settle();
+    return tables !== undefined;
+  }
+
+  /** Undoes whatever has not been saved. */
+  endWriting(): void {
+    this.engine.rollbackTo(0);
+    this.engine.settle();
+    this.#isWriting = false;
+  }
+
+  async #look(): Promise<void> {
+    const store = this.#store;
+    const updates = await store.read().catch((error: unknown) => Promise.reject(translate(store.place, error)));
+    try {
+      const changes = updates ? applyUpdates(this.engine, updates, store.place) : new ChangeSet();
+      if (this.#hasLoaded) this.#onChanges(changes);
+      this.#hasLoaded = true;
+    } catch (error) {
+      store.forget();
+      throw error;
+    }
+  }
+}
