@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { delimiter, join } from 'node:path';
-import { build } from 'esbuild';
+import { build, type BuildOptions } from 'esbuild';
 import { type Browser, type BrowserContext, chromium, type Page } from 'playwright-core';
 
 const ROOT = join(__dirname, '../..');
@@ -27,9 +27,10 @@ export function launchOptions(): { executablePath: string; args: string[] } {
 }
 
 /** One script, made from source. What the entry exports becomes the page's global `app`. */
-export async function bundleForBrowser(entry: string): Promise<string> {
+export async function bundleForBrowser(entry: string, options: BuildOptions = {}): Promise<string> {
   const browserPlatform = join(ROOT, 'packages/core/src/platform/browser.ts');
   const { outputFiles } = await build({
+    ...options,
     absWorkingDir: ROOT,
     entryPoints: [entry],
     bundle: true,
@@ -37,6 +38,8 @@ export async function bundleForBrowser(entry: string): Promise<string> {
     platform: 'browser',
     target: 'es2022',
     globalName: 'app',
+    // A model is named after its class, which the bundler would rename if two had one name.
+    keepNames: true,
     conditions: ['decorm-source'],
     tsconfigRaw: { compilerOptions: { experimentalDecorators: true } },
     // Under `decorm-source`, package.json gives Node's platform.
@@ -57,9 +60,10 @@ export interface Site {
 }
 
 /** Serves a page that runs `entry`, and keeps a Chromium, for the tests of the calling file or `describe`. */
-export function siteInChromium(entry: string): Site {
+export function siteInChromium(entry: string, options?: BuildOptions): Site {
   let script = '';
   let browser: Browser;
+  const profiles: BrowserContext[] = [];
   const server = createServer(({ url }, response) => {
     const [type, body] = url === '/bundle.js' ? ['text/javascript', script] : ['text/html', PAGE];
     response.writeHead(200, { 'content-type': `${type}; charset=utf-8` }).end(body);
@@ -67,10 +71,10 @@ export function siteInChromium(entry: string): Site {
 
   beforeAll(async () => {
     await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
-    script = await bundleForBrowser(entry);
+    script = await bundleForBrowser(entry, options);
     browser = await chromium.launch(launchOptions());
   });
-  afterEach(() => Promise.all(browser?.contexts().map((profile) => profile.close()) ?? []));
+  afterEach(() => Promise.all(profiles.splice(0).map((profile) => profile.close())));
   afterAll(async () => {
     await browser?.close();
     server.closeAllConnections();
@@ -84,7 +88,11 @@ export function siteInChromium(entry: string): Site {
     get browser() {
       return browser;
     },
-    newProfile: () => browser.newContext(),
+    async newProfile() {
+      const profile = await browser.newContext();
+      profiles.push(profile);
+      return profile;
+    },
     async newTab(profile) {
       const tab = await (profile ?? (await site.newProfile())).newPage();
       const errors: Error[] = [];

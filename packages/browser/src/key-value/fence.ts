@@ -1,4 +1,4 @@
-import { pause } from 'decorm/internal';
+import { deepEqual, pause } from 'decorm/internal';
 import { IdbConnection, resultOf } from '../indexed-db/connection';
 import { webApi } from '../web-apis';
 import type { PagedHead } from './pages';
@@ -38,7 +38,7 @@ export class LocalStorageFence {
   /** Resolves once this tab's localStorage has every commit that had resolved before the call. */
   async pass(): Promise<void> {
     const wanted = await this.#readNotice();
-    if (!wanted || (wanted.id === this.#passed?.id && wanted.revision === this.#passed.revision)) return;
+    if (!wanted || deepEqual(wanted, this.#passed)) return;
     const began = performance.now();
     const [age, firstAge] = [Math.max(0, Date.now() - wanted.at), Math.max(0, Date.now() - wanted.firstAt)];
     for (let latest = wanted; ; latest = (await this.#readNotice()) ?? wanted) {

@@ -1,10 +1,11 @@
 import { DecormError } from 'decorm';
 import { deepEqual } from 'decorm/internal';
-import { inDoubt, overtaken } from '../errors';
+import { damaged, inDoubt, overtaken } from '../errors';
 import type { Store, TableCommit, TableUpdate } from '../store';
 import type { LocalStorageFence } from './fence';
 import {
   idsIn,
+  MARKER_SLOT,
   type PagedHead,
   type PagedTable,
   type PageEntry,
@@ -46,6 +47,7 @@ export class PageStore implements Store {
     while (text !== this.#known?.text) {
       const head = text === null ? undefined : parsePagedHead(this.place, text);
       try {
+        if (!head && (await this.#readSlot(MARKER_SLOT)) !== null) throw damaged(this.place, 'its head is missing');
         const updates = await Promise.all(head?.tables.map((table) => this.#readTable(table)) ?? []);
         this.#known = { text, head };
         return updates;
@@ -59,8 +61,23 @@ export class PageStore implements Store {
   }
 
   async write(tables: readonly TableCommit[]): Promise<void> {
+    // So there is a head before there is anything else.
+    if (!this.#known?.head) await this.#write([]);
+    await this.#write(tables);
+  }
+
+  forget(): void {
+    this.#known = undefined;
+  }
+
+  close(): void {
+    this.#fence?.close();
+  }
+
+  async #write(tables: readonly TableCommit[]): Promise<void> {
     const { text: textBefore = null, head: before } = this.#known ?? {};
     if ((await this.#readHead()) !== textBefore) throw overtaken(this.place);
+    if (before?.tables.length === 0) await this.#storage.setItem(this.#keyOf(MARKER_SLOT), '');
     if (before !== this.#tidied) await this.#removeObsolete(before);
     await this.#removeUncommitted(before);
     const plan = planCommit(before, tables);
@@ -74,14 +91,6 @@ export class PageStore implements Store {
     // The commit stands, whatever becomes of this. The next one takes up what is left.
     await this.#removeObsolete(plan.head).catch(() => undefined);
     await this.#dropDeletedRows(plan.head).catch(() => undefined);
-  }
-
-  forget(): void {
-    this.#known = undefined;
-  }
-
-  close(): void {
-    this.#fence?.close();
   }
 
   async #commit({ values }: CommitPlan, headText: string, before: PagedHead | undefined): Promise<void> {
@@ -127,7 +136,7 @@ export class PageStore implements Store {
 
   /** What a failed or interrupted commit has left. From the last slot down, so that no gap can hide the rest. */
   async #removeUncommitted(head: PagedHead | undefined): Promise<void> {
-    const first = head?.nextSlot ?? 0;
+    const first = head?.nextSlot ?? MARKER_SLOT + 1;
     let end = first;
     while ((await this.#readSlot(end)) !== null) end++;
     while (end > first) await this.#storage.removeItem(this.#keyOf(--end));

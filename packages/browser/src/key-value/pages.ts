@@ -5,6 +5,8 @@ import { damaged } from '../errors';
 import { type Head, isCount, parseHead, parseStored, rowText, type TableEntry } from '../format';
 
 export const FORMAT = 'decorm-key-value';
+/** It is empty, and there for as long as the database has tables, so that a lost head cannot pass for no database. */
+export const MARKER_SLOT = 0;
 const IDS_PER_BLOCK = 32;
 /** A block with more text is split, since AsyncStorage on Android cannot read back a value of megabytes. */
 const MOST_PAGE_LENGTH = 65_536;
@@ -32,7 +34,7 @@ export type PageEntry = readonly [id: number, row: unknown];
 export function parsePagedHead(place: string, text: string): PagedHead {
   const head = parseHead<PagedHead>(place, FORMAT, text);
   const { nextSlot, obsolete, tables } = head;
-  const used = new Set<unknown>();
+  const used = new Set<unknown>([MARKER_SLOT]);
   // A slot that is named twice, or not below `nextSlot`, would be removed or overwritten while it is in use.
   const isFresh = (slot: unknown): boolean => isCount(slot) && slot < nextSlot && used.size < used.add(slot).size;
   const isRef = (ref: unknown, length: number): boolean =>

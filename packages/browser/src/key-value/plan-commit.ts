@@ -4,6 +4,7 @@ import {
   blockOf,
   FORMAT,
   idsIn,
+  MARKER_SLOT,
   maskOf,
   type PagedHead,
   type PagedTable,
@@ -27,7 +28,7 @@ export function planCommit(before: PagedHead | undefined, commits: readonly Tabl
   const stamp = newStamp();
   const values: [number, string][] = [];
   const thinned: number[] = [];
-  let nextSlot = before?.nextSlot ?? 0;
+  let nextSlot = before?.nextSlot ?? MARKER_SLOT + 1;
 
   function add(json: string): readonly [number, string] {
     values.push([nextSlot, slotText(stamp, json)]);

@@ -1,0 +1,3 @@
+import './async-context';
+
+export { run } from './conformance';
