@@ -12,7 +12,7 @@ export class Replica {
   readonly #reading = new Mutex();
   /** A look at the store that has not begun yet, and so will do for anybody who asks now. */
   #nextLook: Promise<void> | undefined;
-  #hasLoaded = false;
+  #isFirstLook = true;
   #isWriting = false;
 
   /** `onChanges` is told of what others have committed. */
@@ -61,11 +61,13 @@ export class Replica {
 
   async #look(): Promise<void> {
     const store = this.#store;
+    // Nobody can have read anything before the first.
+    const isNews = !this.#isFirstLook;
+    this.#isFirstLook = false;
     const updates = await store.read().catch((error: unknown) => Promise.reject(translate(store.place, error)));
     try {
       const changes = updates ? applyUpdates(this.engine, updates, store.place) : new ChangeSet();
-      if (this.#hasLoaded) this.#onChanges(changes);
-      this.#hasLoaded = true;
+      if (isNews) this.#onChanges(changes);
     } catch (error) {
       store.forget();
       throw error;

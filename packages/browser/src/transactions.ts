@@ -1,5 +1,5 @@
 import { type BeginOptions, type RequestScope, TransactionError, type TransactionSupport } from 'decorm';
-import { databaseClosed } from 'decorm/internal';
+import { databaseClosed, mayHaveCommitted } from 'decorm/internal';
 import type { Replica } from './replica';
 import type { WriterTurn } from './tabs/writer-turn';
 
@@ -48,6 +48,9 @@ export class StoredTransactions implements TransactionSupport {
     this.#open = undefined;
     try {
       if (await (this.#saving = this.#replica.save())) this.#onStored();
+    } catch (error) {
+      if (mayHaveCommitted(error)) this.#onStored();
+      throw error;
     } finally {
       this.#end();
     }

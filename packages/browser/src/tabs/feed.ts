@@ -25,6 +25,7 @@ export class TabFeed implements ChangeFeed {
     const channel = this.#openChannel();
     if (channel) channel.onmessage = this.#onCommit;
     else this.#sharers.localListeners.add(this.#onCommit);
+    // Node takes a listener as a reason to keep running.
     channel?.unref?.();
     this.isListening = true;
   }
