@@ -56,7 +56,7 @@ export function translate(place: string, cause: unknown): DecormError {
   if (FULL.test(`${name} ${message}`)) {
     return new StorageFullError(
       `There is no room left for ${place}, so this write was not stored. Earlier ones are intact. ` +
-        'Delete rows or other data of this site or app, or free space on the device, and try again.',
+        'Free space on the device, or delete other data of this site or app. In a key-value store, deleting rows helps too.',
       { cause },
     );
   }

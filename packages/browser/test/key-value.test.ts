@@ -139,7 +139,7 @@ describe('a full store', () => {
     const error = await book.notes.createAll(manyNotes(200, 100)).catch((failure) => failure);
     expect(error).toBeInstanceOf(DecormError);
     expect(error).toMatchObject({ code: 'STORAGE_FULL', cause: { name: 'QuotaExceededError' } });
-    expect(error.message).toMatch(/no room left for the key-value database "decorm:default".*Delete rows/);
+    expect(error.message).toMatch(/no room left for the key-value database "decorm:default".*deleting rows/);
     expect([storage.items, await book.contents()]).toEqual([items, contents]);
     await book.notes.create({ text: 'small' });
     expect((await storedIn(storage)).notes).toHaveLength(71);

@@ -130,6 +130,24 @@ describe('IndexedDB', () => {
       expect(await (await reloaded('indexedDb', tab)).evaluate(texts)).toEqual(['before', 'after']);
     }));
 
+  test('can be opened and read when it has used up its quota, and written once there is more', () =>
+    withProfileOnDisk(async (start) => {
+      const tab = await start();
+      const devTools = await tab.context().newCDPSession(tab);
+      const allow = (quotaSize: number) =>
+        devTools.send('Storage.overrideQuotaForOrigin', { origin: new URL(site.url).origin, quotaSize });
+      await allow(1_000_000);
+      await opened('indexedDb', tab);
+      const create = (length: number) =>
+        app.failureOf(app.book.notes.create({ text: crypto.getRandomValues(new Uint32Array(length)).join() }));
+      let count = 0;
+      for (const length of [4000, 100, 1]) while (!(await tab.evaluate(create, length))) count++;
+      expect(await tab.evaluate(create, 1)).toMatchObject({ code: 'STORAGE_FULL' });
+      expect((await contentsOf(await reloaded('indexedDb', tab))).notes).toHaveLength(count);
+      await allow(100_000_000);
+      expect(await tab.evaluate(create, 1)).toBeUndefined();
+    }));
+
   test('is asked for as little by a write to a large table, and by its reader, as with a small one', async () => {
     const requestsWith = async (count: number) => {
       const writer = await opened('indexedDb');
