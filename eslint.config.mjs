@@ -18,12 +18,18 @@ const MAY_IMPORT = {
   testing: CORE,
   files: CORE,
   layers: CORE,
+  http: CORE,
+  sync: [...CORE, 'decorm/http', 'decorm/internal/http'],
   redis: [...CORE, 'decorm/layers'],
   connect: [...CORE, 'decorm/memory', 'decorm/sqlite', 'decorm/postgres'],
   cli: [...SQL, 'decorm/connect', 'decorm/files'],
 };
-const RUNS_IN_BROWSERS = ['core', 'memory', 'browser', 'layers', 'testing'];
-const NODE_ONLY_FILES = ['packages/core/src/platform/{node,bcrypt-workers,files}.ts'];
+const RUNS_IN_BROWSERS = ['core', 'http', 'sync', 'memory', 'browser', 'layers', 'testing'];
+const NODE_ONLY_FILES = [
+  'packages/core/src/platform/{node,bcrypt-workers,files}.ts',
+  'packages/http/src/client/pinning/node.ts',
+  'packages/http/src/server/node-listener.ts',
+];
 
 const boundaries = Object.entries(MAY_IMPORT).map(([name, allowed]) => {
   const inBrowsers = RUNS_IN_BROWSERS.includes(name);

@@ -84,3 +84,61 @@ export { blankMaker, compileCopier } from './values/copier';
 export { after, type Eventual, promised } from './values/eventual';
 export { oncePer } from './values/once';
 export { stateOf } from './model/instance-state';
+
+// For the HTTP server and its clients.
+export type { FarSide } from './adapter/far-side';
+export { CHANGES, CHANGES_HEAD, ownTable, RECEIPTS } from './changes/log-tables';
+export { currentFrame, EMPTY_FRAME, FRESH, inFrame, withSignal } from './context/frame';
+export { linkOf } from './database/inspect';
+export type { DatabaseLink } from './database/link';
+export { FieldErrors } from './errors/field-errors';
+export type { Interests } from './live/interests';
+export { AlreadySealed } from './model/already-hashed';
+export { columnValueProblem, loadValue, setLoaded } from './model/field-values';
+export { equalsStored, hydrate, keepSelected, rebase } from './model/hydrate';
+export { constructBare } from './model/instance-state';
+export { isDeclared, readGiven } from './model/populate';
+export { jsonValueOf } from './model/to-json';
+export { handlersOf } from './operations/operations';
+export { Call, listOf } from './pipeline/call';
+export { openDrafts } from './pipeline/create';
+export { blankModel, deriveOrExplain } from './pipeline/draft';
+export { editOfOwnRow, versionNamedBy } from './pipeline/edit';
+export type { Host } from './pipeline/host';
+export { type ParsedInput, parseInputs } from './pipeline/input';
+export {
+  isModelOf,
+  keyIn,
+  keyOfModel,
+  keyOfRow,
+  loadKey,
+  notFound,
+  parseKey,
+  type StoredKey,
+  versionConflict,
+} from './pipeline/keys';
+export { stampNew } from './pipeline/stamps';
+export { withoutRelations } from './pipeline/update';
+export { tableOf } from './plan/compile-table';
+export type { RelationPlan } from './plan/plan';
+export { Aggregate } from './query/agg';
+export { anywhere } from './query/anywhere';
+export { compileAggregate, outputsOf } from './query/compile-aggregate';
+export { compileRowChoice, compileShape, countOf, KEY_OPTIONS, SHAPE_OPTIONS } from './query/compile-query';
+export { comparison, hasJoin } from './query/filters';
+export { Increment, Operator } from './query/op';
+export { resolvePath } from './query/path';
+export { compileRestrictingFilter } from './query/restricting-filter';
+export { nameOf, relationNamed } from './query/field-lookup';
+export { QUERY_OPTIONS } from './reads/query-options';
+export { namesAnOption } from './reads/written-shape';
+export { optional } from './repository/calls';
+export type { Guard, QueryLimits } from './untrusted/guard';
+export { OPERATORS } from './untrusted/parse-filter';
+export { guardOf, parseGuarded } from './untrusted/parse-query';
+export { parseValue } from './untrusted/parse-value';
+export { leftToServer } from './validation/left-to-server';
+export { validateSync } from './validation/validate';
+export { isAbsent, isRecord, isRegExp, mapValues, type Values } from './values/kinds';
+export { Listeners, requireFunction } from './values/listeners';
+export { timeOrderedUuid } from './values/uuid';

@@ -6,6 +6,10 @@ export function isUnreachable(error: unknown): boolean {
 }
 
 export function requireAdapter(layer: string, adapter: unknown): void {
+  if ((adapter as Partial<Adapter> | undefined)?.farSide)
+    throw new ModelDefinitionError(
+      `${layer} needs a database's adapter, and this is a client's. Use it on the server.`,
+    );
   if (typeof (adapter as Partial<Adapter> | undefined)?.select === 'function') return;
   throw new ModelDefinitionError(`${layer} takes an adapter such as postgres(url), not ${kindOf(adapter)}.`);
 }

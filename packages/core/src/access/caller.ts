@@ -11,11 +11,14 @@ import type { User } from './allow';
 export interface CallerSource {
   readonly context: Context;
   readonly outer: Frame;
+  readonly host: { readonly farSide: unknown };
   enter<T>(work: () => T): T;
 }
 
 /** Who makes a call. It is read from the context once, so that every step of the call is judged alike. */
 export class Caller {
+  /** A server will judge the call, and knows who makes it. */
+  readonly isClient: boolean;
   readonly isUnruled: boolean;
   readonly #source: CallerSource;
   readonly #user: unknown;
@@ -23,7 +26,8 @@ export class Caller {
 
   constructor(source: CallerSource) {
     this.#source = source;
-    this.isUnruled = source.outer.isUnruled === true;
+    this.isClient = source.host.farSide !== undefined;
+    this.isUnruled = source.outer.isUnruled === true || this.isClient;
     [this.#user, this.#tenant] = this.ask((context) => [context.get<unknown>('user'), context.get<unknown>('tenant')]);
   }
 

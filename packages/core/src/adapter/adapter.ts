@@ -1,4 +1,5 @@
 import type { JsonValue } from '../values/json';
+import type { FarSide } from './far-side';
 import type { Filter, Ordering, Source } from './filter';
 import type { TableSchema } from './table-schema';
 import type { Server, Trace } from './trace';
@@ -237,6 +238,8 @@ export interface Adapter {
   readonly repositoryKind?: RepositoryKind;
   /** @internal */
   readonly server?: Server;
+  /** @internal */
+  readonly farSide?: FarSide;
   /** Resolves if the backend answers. */
   ping?(scope: RequestScope): Promise<void>;
   /** Ends its connections at once. The Database has already waited for running work. */

@@ -1,4 +1,5 @@
 import type { Adapter } from '../adapter/adapter';
+import { ChangeLog, type ChangeLogOptions } from '../changes/change-log';
 import { currentFrame, type Frame, inFrame, withSignal } from '../context/frame';
 import { type EncryptionOptions, Keyring } from '../encryption/keyring';
 import { rotateKeys, type RotateKeysOptions } from '../encryption/rotate-keys';
@@ -28,7 +29,7 @@ import { inReferenceOrder, tablesOf } from './schema';
 const CLOSE_MILLISECONDS = 30_000;
 const MOST_WATCHERS = 10_000;
 
-export const DATABASE_OPTIONS = ['models', 'onError', 'encryption', 'log', 'tracing', 'maxWatchers'];
+export const DATABASE_OPTIONS = ['models', 'onError', 'encryption', 'log', 'tracing', 'maxWatchers', 'changeLog'];
 
 /** What `new Database()` takes. */
 export interface DatabaseOptions<A extends Adapter = Adapter> {
@@ -46,6 +47,8 @@ export interface DatabaseOptions<A extends Adapter = Adapter> {
   tracing?: boolean;
   /** The most live queries open at once. Defaults to 10,000. */
   maxWatchers?: number;
+  /** The models whose writes are recorded, so that `synced()` clients can fetch what has changed. */
+  changeLog?: readonly ModelConstructor[] | ChangeLogOptions;
 }
 
 /** The repository that `db.repository(M)` gives on adapter `A`. */
@@ -81,12 +84,13 @@ export class Database<A extends Adapter = Adapter> {
         "A Database's tracing must be true or false, and maxWatchers a whole number above 0.",
       );
     this.adapter = adapter;
+    const changeLog = options.changeLog === undefined ? undefined : new ChangeLog(adapter, options.changeLog);
     this.#link = new DatabaseLink(
       this,
       adapter,
       onError,
       encryption === undefined ? undefined : new Keyring(encryption),
-      { tracing, maxWatchers },
+      { tracing, maxWatchers, changeLog },
     );
     if (log !== false) this.#link.observer.listeners.add(logOf(log));
     links.set(this, this.#link);
@@ -95,8 +99,10 @@ export class Database<A extends Adapter = Adapter> {
       this.#link.plans.add(plan);
       this.#link.listed.add(plan);
     }
+    for (const plan of changeLog?.plans ?? []) this.#link.plans.add(plan);
     const { seed } = adapter;
     if (seed) this.#link.prepare = () => this.#plant(seed);
+    adapter.farSide?.attach?.(this.#link);
   }
 
   /** Sets, or with undefined clears, the Database of repositories that are made without one. */

@@ -8,7 +8,7 @@ import { tablesOf } from './schema';
 
 // What the tools for schemas need of a Database.
 
-function linkOf(database: object): DatabaseLink {
+export function linkOf(database: object): DatabaseLink {
   const link = links.get(database);
   if (link) return link;
   throw new QueryError(`This takes a Database, not ${kindOf(database)}. If it came from connect(), await it.`);

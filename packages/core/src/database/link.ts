@@ -1,5 +1,7 @@
 import type { Adapter, RequestScope } from '../adapter/adapter';
+import type { FarSide } from '../adapter/far-side';
 import { Intercepted, isWrite, perform } from '../adapter/intercepted';
+import type { ChangeLog } from '../changes/change-log';
 import type { ChangeSet } from '../changes/change-set';
 import { type ChangeHub, hubOf } from '../changes/hub';
 import type { Frame } from '../context/frame';
@@ -30,6 +32,8 @@ export class DatabaseLink {
   readonly hub: ChangeHub;
   readonly observer: Observer;
   readonly watchers: Watchers;
+  readonly farSide: FarSide | undefined;
+  readonly changeLog: ChangeLog | undefined;
   /** Work that has to finish before the first request. */
   prepare: (() => Promise<void>) | undefined;
   #preparing: Promise<void> | undefined;
@@ -40,15 +44,20 @@ export class DatabaseLink {
     readonly adapter: Adapter,
     readonly onError: (error: unknown) => unknown,
     readonly keyring: Keyring | undefined,
-    { tracing, maxWatchers }: { tracing: boolean; maxWatchers: number },
+    { tracing, maxWatchers, changeLog }: { tracing: boolean; maxWatchers: number; changeLog: ChangeLog | undefined },
   ) {
-    this.#recipient = keyring ? new EncryptingAdapter(adapter, keyring) : adapter;
+    const logged = changeLog?.recording() ?? adapter;
+    this.#recipient = keyring ? new EncryptingAdapter(logged, keyring) : logged;
+    this.changeLog = changeLog;
+    this.farSide = adapter.farSide;
+    if (this.farSide) farSides.isInUse = true;
     this.hub = hubOf(adapter.transactions);
     this.hub.owner = adapter.transactions;
     this.observer = new Observer(adapter, onError, tracing);
     this.watchers = new Watchers(maxWatchers);
     const { gate, observer } = this;
-    this.resource = resourceOf(adapter.transactions, { gate, observer, onError, whenSeeded: () => this.#prepared() });
+    const whenSeeded = (): Promise<void> | undefined => this.#prepared();
+    this.resource = resourceOf(adapter.transactions, { gate, observer, onError, changeLog, whenSeeded });
     const reference = new WeakRef(this);
     everyLink.add(reference);
     collected.register(this, reference);
@@ -109,5 +118,8 @@ export class DatabaseLink {
 }
 
 export const links = new WeakMap<object, DatabaseLink>();
+
+/** A program that has none is spared looking for one in every call. */
+export const farSides = { isInUse: false };
 
 export const defaults: { link?: DatabaseLink } = {};

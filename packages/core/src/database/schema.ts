@@ -53,6 +53,7 @@ function tableIn(link: DatabaseLink, plan: Plan): TableSchema {
 /** The tables of a Database's models, checked against each other. */
 export function tablesOf(link: DatabaseLink): TableSchema[] {
   const tables = inReferenceOrder(link.plans).map((plan) => tableIn(link, plan));
+  tables.push(...(link.changeLog?.tables ?? []));
   const tableNames = new Set(tables.map(qualifiedName));
   const indexOwners = new Map<string, TableSchema>();
   for (const table of tables) {

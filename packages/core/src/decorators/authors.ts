@@ -24,7 +24,7 @@ export function updatedBy(): FieldDecorator {
 
 function userIdOf({ plan, clearance }: Stamping, field: Field): unknown {
   const id = clearance.caller.idFor(plan.name, field);
-  if (id !== null || field.nullable) return id;
+  if (id !== null || field.nullable || clearance.caller.isClient) return id;
   throw new ForbiddenError(
     `${plan.name}.${field.name} needs a user, and the context has none. Call inside Context.run({ user }, …).`,
   );

@@ -68,6 +68,7 @@ const indexOf = oncePer((hub: ChangeHub) => new Index(hub));
 /** What one load of a live query has read. Each request is added before it is sent, so that no commit can fall between. */
 export class Interests {
   readonly #topics = new Map<Index, Set<string>>();
+  readonly #onDrop: (() => void)[] = [];
   #isComplete = false;
 
   constructor(readonly wake: Wake) {}
@@ -85,6 +86,11 @@ export class Interests {
     }
   }
 
+  /** For a source of changes that is no hub. */
+  whenDropped(release: () => void): void {
+    this.#onDrop.push(release);
+  }
+
   /** Work that a handler has left running is no part of the result. */
   complete(): void {
     this.#isComplete = true;
@@ -94,5 +100,6 @@ export class Interests {
     this.complete();
     for (const [index, topics] of this.#topics) for (const topic of topics) index.remove(topic, this);
     this.#topics.clear();
+    for (const release of this.#onDrop.splice(0)) release();
   }
 }

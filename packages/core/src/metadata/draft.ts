@@ -29,7 +29,7 @@ export interface Derivation {
 export interface Stamping {
   readonly timestamp: Date;
   readonly plan: { readonly name: string };
-  readonly clearance: { readonly caller: { idFor(model: string, field: Field): unknown } };
+  readonly clearance: { readonly caller: { readonly isClient: boolean; idFor(model: string, field: Field): unknown } };
 }
 
 /** A value that Decorm keeps up and callers cannot set. */

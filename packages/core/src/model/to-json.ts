@@ -37,7 +37,7 @@ export function toJson(instance: object): Values {
   return json;
 }
 
-function jsonValueOf(value: unknown): unknown {
+export function jsonValueOf(value: unknown): unknown {
   if (typeof value === 'bigint') return value.toString();
   if (!isObject(value)) return value;
   if (isDate(value)) return value.toJSON();

@@ -211,7 +211,7 @@ export class Call {
   send<T>(access: Access, request: (adapter: Adapter, scope: RequestScope) => Promise<T>): Promise<T> {
     if (access === 'write' && this.plan.options.view) return Promise.reject(notWritable(this.plan));
     const { link } = this.host;
-    if (this.plan.encrypted.length > 0 && !link.keyring) return Promise.reject(noKeys(this.plan));
+    if (this.plan.encrypted.length > 0 && !link.keyring && !link.farSide) return Promise.reject(noKeys(this.plan));
     const [whole, { outer }] = [this.#whole, this];
     const frame = whole.isWrite && access === 'read' ? { ...outer, reading: FRESH } : outer;
     return link.send(frame, access, request, whole.gate === link.gate, whole);

@@ -12,10 +12,11 @@ import { emitAfterCommit } from '../changes/events';
 import { FieldErrors } from '../errors/field-errors';
 import { hydrateAll } from '../model/hydrate';
 import { constructBare } from '../model/instance-state';
-import { EVENTS, handlersOf } from '../operations/operations';
+import { EVENTS } from '../operations/operations';
 import { type FieldPlan, fillsItself, type Plan } from '../plan/plan';
 import { checkedReferencesOf, requireReferences } from '../relations/checked-references';
 import { hasNested, Nesting } from '../relations/nested-create';
+import { leftToServer } from '../validation/left-to-server';
 import { after, type Eventual } from '../values/eventual';
 import { isAbsent, type Values } from '../values/kinds';
 import { type Call, forEachItem } from './call';
@@ -91,8 +92,8 @@ function createFlat(call: Call, inputs: readonly ParsedInput[], ownsUnit: boolea
 
 /** Whether nothing can fail once the rows are stored. */
 function insertIsLastStep(call: Call): boolean {
-  const { host, plan, bulk } = call;
-  const hasSuffix = handlersOf(plan)[EVENTS.create.after] ?? host.overridesHook('create', 'Suffix');
+  const { host, bulk } = call;
+  const hasSuffix = host.handlers[EVENTS.create.after] ?? host.overridesHook('create', 'Suffix');
   return (
     !hasSuffix && !host.overridesStorage('create', bulk) && !isFollowedUp(call) && !judgesStoredRow(call, 'create')
   );
@@ -138,7 +139,8 @@ export function openDrafts(call: Call, inputs: readonly ParsedInput[]): Eventual
     const model = Object.assign(blankModel(plan, input.sealed), input.defaults, input.values);
     if (plan.tenant && tenant !== undefined) model[plan.tenant.name] = input.values[plan.tenant.name] ?? tenant;
     const claimed = plan.ruled.length > 0 ? claimedBy(plan, input) : undefined;
-    const draft = { model, errors: input.errors, index: input.index, args: undefined, claimed };
+    const skip = call.host.farSide && leftToServer(plan, model, 'create');
+    const draft = { model, errors: input.errors, index: input.index, args: undefined, claimed, skip };
     drafts.push(draft);
     const filling = fillAbsent(plan, model);
     addExtras(plan, model, input.extras);

@@ -23,6 +23,8 @@ export interface Draft extends Item {
   readonly errors: FieldErrors;
   /** Of the fields that have access rules, those that the caller itself gave. */
   readonly claimed?: readonly FieldPlan[];
+  /** The fields that only a server can validate. */
+  readonly skip?: readonly string[];
 }
 
 /** Its hidden fields are enumerable, so that a Prefix can spread it. */
@@ -108,10 +110,10 @@ export function hasDerivations(plan: Plan): boolean {
 /** Throws what is wrong with the draft. It gives a promise only when some rule is asynchronous. */
 export function requireValid(
   plan: Plan,
-  { model, errors }: Draft,
+  { model, errors, skip }: Draft,
   changed?: ReadonlySet<string>,
 ): Promise<void> | undefined {
-  const pending = validate(plan, model, { errors, changed });
+  const pending = validate(plan, model, { errors, changed, skip });
   if (pending) return pending.then(() => errors.throwIfAny(plan.name));
   errors.throwIfAny(plan.name);
   return undefined;

@@ -3,7 +3,7 @@ import { inFrame, outsideTransaction } from '../context/frame';
 import { ModelDefinitionError } from '../errors/errors';
 import type { HandlerEntry } from '../metadata/draft';
 import { copyOfLoaded, hydrate, rebase } from '../model/hydrate';
-import { EVENTS, handlersOf } from '../operations/operations';
+import { EVENTS } from '../operations/operations';
 import { reportingTo } from '../transactions/resource';
 import { after, type Eventual } from '../values/eventual';
 import { isList, isObject, isPromiseLike, type Values } from '../values/kinds';
@@ -17,9 +17,9 @@ export function runPrefix(
   items: readonly Item[],
   inputs: readonly unknown[],
 ): Eventual<readonly unknown[]> {
-  const { host, plan, operation } = call;
+  const { host, operation } = call;
   if (host.overridesHook(operation, 'Prefix')) return invokePrefix(call, items, inputs);
-  if (!handlersOf(plan)[EVENTS[operation].on]) return inputs;
+  if (!host.handlers[EVENTS[operation].on]) return inputs;
   // The Prefix of a key has a model to make first. That of a model only runs the handlers.
   if (operation === 'read' || operation === 'delete') return invokePrefix(call, items, inputs);
   const context = call.args.at(-1) as Context;
@@ -57,9 +57,9 @@ async function invokePrefix(
 
 /** Runs the Suffix of each result, or the bulk Suffix where it is overridden, and gives what the caller gets. */
 export function runSuffix(call: Call, items: readonly Item[], models: Values[]): Eventual<Values[]> {
-  const { host, plan, operation } = call;
+  const { host, operation } = call;
   if (host.overridesHook(operation, 'Suffix')) return invokeSuffix(call, items, models).then(rebased);
-  const [handlers, events] = [handlersOf(plan), EVENTS[operation]];
+  const [handlers, events] = [host.handlers, EVENTS[operation]];
   if (!handlers[events.after] && !handlers[events.afterCommit]) return models;
   const running = forEachItem(items, ({ args = call.args }, position) =>
     runHandlers(call, 'after', args.at(-1) as Context, models[position] as Values),
@@ -94,7 +94,7 @@ export function runHandlers(
   context: Context,
   model: Values,
 ): Promise<void> | undefined {
-  const [handlers, events] = [handlersOf(call.plan), EVENTS[call.operation]];
+  const [handlers, events] = [call.host.handlers, EVENTS[call.operation]];
   const now = handlers[events[phase]] ?? [];
   const later = phase === 'after' ? handlers[events.afterCommit] : undefined;
   if (now.length === 0 && !later) return undefined;

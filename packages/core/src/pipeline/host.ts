@@ -1,6 +1,7 @@
+import type { FarSide } from '../adapter/far-side';
 import type { TableSchema } from '../adapter/table-schema';
 import { listenersOf } from '../changes/events';
-import { defaults, type DatabaseLink } from '../database/link';
+import { defaults, farSides, type DatabaseLink } from '../database/link';
 import { ModelDefinitionError, UnsupportedError } from '../errors/errors';
 import type { Operation } from '../metadata/draft';
 import { EVENTS, handlersOf, type HandlerTable } from '../operations/operations';
@@ -11,6 +12,8 @@ import { builtInMethods, viewed } from '../transactions/view';
 
 export type StorageMethod = Operation | `${Operation}All`;
 export type AnyMethod = (this: object, ...args: unknown[]) => unknown;
+
+const NO_HANDLERS: HandlerTable = Object.freeze({});
 
 const hosts = new WeakMap<object, Host>();
 
@@ -90,10 +93,25 @@ export class Host {
     return this.#link ?? defaults.link;
   }
 
+  get farSide(): FarSide | undefined {
+    if (!farSides.isInUse || this.storesItself('create')) return undefined;
+    return this.linkIfAny && this.link.farSide;
+  }
+
+  /** Those that run in this process. */
+  get handlers(): HandlerTable {
+    return this.farSide ? NO_HANDLERS : handlersOf(this.plan);
+  }
+
   /** The repository of a related model, wherever that is kept. */
   visit(target: Plan): Host {
     if (target === this.plan) return this;
-    return hostOf(this.link.homeOf(this.plan, target).database.repository(target.modelClass));
+    const other = hostOf(this.link.homeOf(this.plan, target).database.repository(target.modelClass));
+    if (!this.farSide || other.farSide) return other;
+    // A client's calls are past the access rules, which must not carry over to rows that no server guards.
+    throw new UnsupportedError(
+      `${this.plan.name} is a server's, and ${target.name} is kept here, so no call can span them. Read them apart.`,
+    );
   }
 
   /** The repository of a related model, which has to be in the same Database. */
@@ -162,7 +180,7 @@ export class Host {
   }
 
   #checkHooks(operation: Operation): HookCheck {
-    const handlers = handlersOf(this.plan);
+    const { handlers } = this;
     const hooks = HOOKS_OF[operation](this.repository as Hooks);
     const known = this.#hookChecks.get(operation);
     if (known?.handlers === handlers && hooks.every((hook, i) => hook === known.hooks[i])) return known;

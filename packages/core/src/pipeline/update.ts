@@ -147,7 +147,7 @@ export function updateWhere(outer: Call, where: Filter, changes: unknown): Promi
 }
 
 /** Updates never touch relations. Those that came along with a whole row are passed over, but one named as a change would be lost. */
-function withoutRelations(plan: Plan, input: ParsedInput): ParsedInput {
+export function withoutRelations(plan: Plan, input: ParsedInput): ParsedInput {
   if (plan.relations.size === 0) return input;
   const { source } = input;
   const isRow = !isPlainObject(source) || (plan.keys.length > 0 && plan.keys.every(({ name }) => name in source));

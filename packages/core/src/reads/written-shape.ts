@@ -35,7 +35,7 @@ export function shapedCall(
   return { call, shape: compileShape(call.vantage, options) };
 }
 
-function namesAnOption(host: Host, given: Values, known: readonly string[]): boolean {
+export function namesAnOption(host: Host, given: Values, known: readonly string[]): boolean {
   // These would not hold, and a caller who wrote them is counting on them.
   const mistaken = host.storesItself('create') ? [] : ['where', 'deleted', ...LOCK_OPTIONS];
   return [...known, ...mistaken].some((name) => Object.hasOwn(given, name));

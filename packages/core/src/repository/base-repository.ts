@@ -18,6 +18,7 @@ import { promised } from '../values/eventual';
 import { callOf, only } from './calls';
 import { eachInTurn, prefixOfEach, prefixOfKey, prefixOfModel, suffixOfModel } from './default-hooks';
 import { dispatch, markBuiltIn, wrapStorageMethods } from './dispatch';
+import { offerToFarSide } from './far-calls';
 
 /** The eight operations that every repository has. */
 export interface BulkCrudOperator<M> {
@@ -229,4 +230,5 @@ export abstract class BaseRepository<M extends object, C = Context> implements B
   }
 }
 
+offerToFarSide(BaseRepository.prototype);
 markBuiltIn(BaseRepository.prototype);

@@ -2,7 +2,6 @@ import { Context } from '../context/context';
 import { currentFrame } from '../context/frame';
 import type { Operation } from '../metadata/draft';
 import { hydrate } from '../model/hydrate';
-import { handlersOf } from '../operations/operations';
 import { Call, forEachItem } from '../pipeline/call';
 import { runHandlers } from '../pipeline/hooks';
 import { hostOf } from '../pipeline/host';
@@ -40,7 +39,7 @@ export async function prefixOfKey<K>(
 ): Promise<[K, ...unknown[]]> {
   const [call, context] = callOf(repository, operation, args);
   const { plan } = call;
-  if (!handlersOf(plan)[`on.${operation}`]) return [key, ...args];
+  if (!call.host.handlers[`on.${operation}`]) return [key, ...args];
   const storedKey = parseKey(plan, key);
   const [row] = operation === 'delete' ? await lockPrevious(call, [{ key: storedKey, index: undefined }]) : [];
   const model = hydrate(plan, row ?? keyAsRow(plan, storedKey));

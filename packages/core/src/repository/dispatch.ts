@@ -77,7 +77,9 @@ function parentOf(object: object): object | null {
 
 function wrap(prototype: object, name: StorageMethod, original: AnyMethod): AnyMethod {
   function withLifecycle(this: object, ...args: unknown[]): unknown {
-    return storingCallOf(hostOf(this)) ? original.apply(this, args) : dispatch(this, name, args[0], args.slice(1));
+    const host = hostOf(this);
+    if (host.farSide?.answer) return host.farSide.answer(host, name, args);
+    return storingCallOf(host) ? original.apply(this, args) : dispatch(this, name, args[0], args.slice(1));
   }
   originals.set(withLifecycle, original);
   Object.defineProperty(prototype, name, { value: withLifecycle, writable: true, configurable: true });

@@ -41,6 +41,7 @@ import { isList, isRecord, kindOf, type Values } from '../values/kinds';
 import { BaseRepository } from './base-repository';
 import { callOf, filterCallOf, only, optional, queryCallOf, runQuery } from './calls';
 import { markBuiltIn } from './dispatch';
+import { offerToFarSide } from './far-calls';
 import { QueryChain } from './query-chain';
 import { watchAll, watchOne } from './watching';
 
@@ -240,6 +241,7 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
   }
 }
 
+offerToFarSide(ReadingRepository.prototype);
 markBuiltIn(ReadingRepository.prototype);
 markBuiltIn(QueryChain.prototype);
 

@@ -31,6 +31,7 @@ import { promised } from '../values/eventual';
 import type { Values } from '../values/kinds';
 import { callOf, only, optional, filterCallOf } from './calls';
 import { dispatch, markBuiltIn } from './dispatch';
+import { offerToFarSide } from './far-calls';
 import { ReadingRepository } from './reading-repository';
 
 /** What `upsert` and `upsertAll` take. */
@@ -260,6 +261,7 @@ export class Repository<M extends object, C = Context> extends ReadingRepository
   }
 }
 
+offerToFarSide(Repository.prototype);
 markBuiltIn(Repository.prototype);
 
 function updateOne(

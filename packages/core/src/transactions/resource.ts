@@ -1,4 +1,5 @@
 import type { TransactionSupport } from '../adapter/adapter';
+import type { ChangeLog } from '../changes/change-log';
 import { type ChangeHub, hubOf } from '../changes/hub';
 import { EMPTY_FRAME, inFrame } from '../context/frame';
 import type { Observer } from '../observe/observer';
@@ -15,6 +16,7 @@ export interface Resource {
   /** Those of its Database, where it has one. */
   readonly observer?: Observer;
   readonly gate?: Gate;
+  readonly changeLog?: ChangeLog;
   readonly onError?: (error: unknown) => unknown;
   readonly whenSeeded?: () => Promise<unknown> | undefined;
 }
@@ -30,7 +32,7 @@ const resources = new WeakMap<TransactionSupport, Resource>();
 /** Layers around an adapter share its transactions, and so count as the same database. */
 export function resourceOf(
   transactions: TransactionSupport,
-  database?: Pick<Resource, 'gate' | 'onError' | 'whenSeeded' | 'observer'>,
+  database?: Pick<Resource, 'gate' | 'onError' | 'whenSeeded' | 'observer' | 'changeLog'>,
 ): Resource {
   const identity = transactions.base ?? transactions;
   let resource = database ? undefined : resources.get(identity);

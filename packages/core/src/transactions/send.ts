@@ -98,12 +98,17 @@ export function sendRaw<T>(
   changes?: ChangeSet,
 ): Promise<T> {
   const resource = resourceOf(transactions);
-  const { observer, hub, gate } = resource;
+  const { observer, hub, gate, changeLog } = resource;
   const frame = withSignal(currentFrame(), signal);
   if (hub && !changes) frame.reading?.interests?.add(hub);
   const isAlone = !frame.unit || frame.unit.isSandbox;
   if (changes && !isAlone) frame.unit?.aftermath.addChanges(changes);
-  let sent = send(resource, frame, 'raw', (scope) => (observer?.isOn ? observer.raw(scope, request) : request(scope)));
+  let sent = send(resource, frame, 'raw', (scope) => {
+    const running = observer?.isOn ? observer.raw(scope, request) : request(scope);
+    return changes && changeLog
+      ? running.then((result) => changeLog.noteRaw(changes, scope).then(() => result))
+      : running;
+  });
   if (changes && isAlone && hub) sent = publishing(hub, sent, changes);
   // Some statements cannot be in a transaction, so the announcement follows on its own.
   if (changes && !frame.unit && hub?.feed) {

@@ -49,7 +49,20 @@ export class Guard {
     readonly limits: QueryLimits,
     readonly allowsRegexp: boolean,
     readonly allowsDeleted: boolean,
+    /** Whether a relation may lead to this model. */
+    readonly reaches: (plan: Plan) => boolean,
   ) {}
+
+  shows(plan: Plan, relation: RelationPlan): boolean {
+    return !isConcealed(plan, relation) && relation.targets.every((target) => this.reaches(planOf(target)));
+  }
+
+  /** What is hidden gets the same answer as what does not exist, and is never suggested. */
+  requireVisible(plan: Plan, name: string): string {
+    const known = [...visibleFieldsOf(plan), ...this.#relationsOf(plan)];
+    if (known.includes(name)) return name;
+    throw new QueryError(`${plan.name} has no field ${quoteName(name)}. ${suggest(name, known)}`);
+  }
 
   within(limit: keyof QueryLimits, count: number): number {
     if (count <= this.limits[limit]) return count;
@@ -80,7 +93,7 @@ export class Guard {
     this.deeper(depth, steps.length - 1);
     let plan: Plan | undefined = start;
     for (let i = 0; plan && i < steps.length; i++) {
-      const step = requireVisible(plan, steps[i] ?? '');
+      const step = this.requireVisible(plan, steps[i] ?? '');
       const field: FieldPlan | undefined = plan.fieldsByName.get(step);
       const relation: RelationPlan | undefined = plan.relations.get(step);
       if (field?.embedding?.shape === 'map') i++;
@@ -91,20 +104,15 @@ export class Guard {
 
   relation(plan: Plan, name: string): RelationPlan {
     const relation = plan.relations.get(name);
-    if (relation && !isConcealed(plan, relation)) return relation;
-    const known = [...plan.relations.values()].filter((member) => !isConcealed(plan, member)).map((one) => one.name);
-    throw new QueryError(`${plan.name} has no relation ${quoteName(name)}. ${suggest(name, known)}`);
+    if (relation && this.shows(plan, relation)) return relation;
+    throw new QueryError(`${plan.name} has no relation ${quoteName(name)}. ${suggest(name, this.#relationsOf(plan))}`);
+  }
+
+  #relationsOf(plan: Plan): string[] {
+    return [...plan.relations.values()].filter((relation) => this.shows(plan, relation)).map(({ name }) => name);
   }
 }
 
 export function visibleFieldsOf(plan: Plan): string[] {
   return plan.stored.filter((member) => !isConcealed(plan, member)).map(({ name }) => name);
-}
-
-/** What is hidden gets the same answer as what does not exist, and is never suggested. */
-export function requireVisible(plan: Plan, name: string): string {
-  const relations = [...plan.relations.values()].filter((member) => !isConcealed(plan, member));
-  const known = [...visibleFieldsOf(plan), ...relations.map((relation) => relation.name)];
-  if (known.includes(name)) return name;
-  throw new QueryError(`${plan.name} has no field ${quoteName(name)}. ${suggest(name, known)}`);
 }

@@ -1,7 +1,7 @@
 import { QueryError } from '../errors/errors';
 import { quoteName, suggest } from '../errors/suggest';
 import { planOf } from '../plan/compile-plan';
-import { type FieldPlan, isConcealed, type Plan, type RelationPlan } from '../plan/plan';
+import { type FieldPlan, type Plan, type RelationPlan } from '../plan/plan';
 import { Operator } from '../query/op';
 import { hasOrder } from '../query/path';
 import { isList, isPlainObject, kindOf, type Values } from '../values/kinds';
@@ -9,7 +9,7 @@ import type { Guard } from './guard';
 import { parseItem, parseValue } from './parse-value';
 
 /** The operators of a field, from their JSON spelling to that of `Op`. */
-const OPERATORS: ReadonlyMap<string, string> = new Map([
+export const OPERATORS: ReadonlyMap<string, string> = new Map([
   ...['eq', 'gt', 'gte', 'lt', 'lte', 'between', 'exists', 'like', 'ilike', 'regexp'].map(
     (name) => [name, name] as const,
   ),
@@ -34,7 +34,7 @@ export interface Names {
 export function parseWhere(guard: Guard, plan: Plan, json: unknown, depth: number): unknown {
   const parse = (name: string, condition: unknown, level: number): unknown => {
     const relation = plan.relations.get(name);
-    if (relation && !isConcealed(plan, relation)) return parseRelationCondition(guard, relation, condition, level);
+    if (relation && guard.shows(plan, relation)) return parseRelationCondition(guard, relation, condition, level);
     return parseCondition(guard, guard.path(plan, name, level).field, condition, level);
   };
   return parseFilter(guard, { model: plan.name, has: (name) => plan.fieldsByName.has(name), parse }, json, depth);

@@ -8,7 +8,7 @@ import { outputNamed, outputsOf } from '../query/compile-aggregate';
 import { countOf, deletedOf, ROW_OPTIONS } from '../query/compile-query';
 import { anywhere } from '../query/anywhere';
 import { isList, isPlainObject, kindOf, mapValues, setOwn, type Values } from '../values/kinds';
-import { type Guard, requireVisible, visibleFieldsOf } from './guard';
+import { type Guard, visibleFieldsOf } from './guard';
 import { parseCondition, parseFilter, parseWhere } from './parse-filter';
 
 export const SELECTION_KEYS = ['fields', 'include', 'withCount'];
@@ -114,8 +114,8 @@ function parseOrder(guard: Guard, json: unknown, checkName: (name: string) => un
 
 /** Names, or `{ name: true }` for the only ones, or `{ name: false }` for all but those. */
 function parseFields(guard: Guard, plan: Plan, json: unknown): string[] {
-  if (!isPlainObject(json)) return guard.names(plan, '"fields"', json).map((name) => requireVisible(plan, name));
-  const names = guard.names(plan, '"fields"', Object.keys(json)).map((name) => requireVisible(plan, name));
+  if (!isPlainObject(json)) return guard.names(plan, '"fields"', json).map((name) => guard.requireVisible(plan, name));
+  const names = guard.names(plan, '"fields"', Object.keys(json)).map((name) => guard.requireVisible(plan, name));
   if (names.some((name) => typeof json[name] !== 'boolean'))
     throw new QueryError('Each of "fields" must be true or false.');
   const wanted = names.filter((name) => json[name]);

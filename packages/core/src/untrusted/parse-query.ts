@@ -3,6 +3,7 @@ import { checkOptions } from '../errors/options';
 import type { ModelConstructor } from '../metadata/options';
 import { declaredPlanOf } from '../plan/compile-plan';
 import { tableOf } from '../plan/compile-table';
+import type { Plan } from '../plan/plan';
 import { AGGREGATE_OPTIONS, compileAggregate } from '../query/compile-aggregate';
 import { compileRowChoice, compileShape, countOf, ROW_OPTIONS } from '../query/compile-query';
 import type { AggregateQuery, PageQuery, Query, ScrollQuery } from '../query/types';
@@ -52,8 +53,10 @@ export function parseQuery<M extends object, Method extends keyof QueriesOf<M> =
 ): QueriesOf<M>[Method] {
   const plan = declaredPlanOf(modelClass, 'parseQuery');
   tableOf(plan);
-  const guard = guardOf(options);
-  const method = options.for ?? 'find';
+  return parseGuarded(guardOf(options), plan, json, options.for ?? 'find');
+}
+
+export function parseGuarded(guard: Guard, plan: Plan, json: unknown, method: string): Values {
   const keys = KEYS.get(method);
   if (!keys)
     throw new ModelDefinitionError(`parseQuery's option \`for\` must be one of: ${[...KEYS.keys()].join(', ')}.`);
@@ -80,13 +83,13 @@ export function parseQuery<M extends object, Method extends keyof QueriesOf<M> =
   return query;
 }
 
-function guardOf(options: ParseQueryOptions<unknown>): Guard {
+export function guardOf(options: ParseQueryOptions<unknown>, reaches: Guard['reaches'] = () => true): Guard {
   checkOptions('parseQuery', options, ['for', 'regexp', 'deleted', 'limits'], ModelDefinitionError);
   checkOptions("parseQuery's limits", options.limits, Object.keys(DEFAULT_LIMITS), ModelDefinitionError);
   const limits = { ...DEFAULT_LIMITS, ...options.limits };
   const wrong = Object.entries(limits).find(([, limit]) => !Number.isSafeInteger(limit) || limit < 0);
   if (wrong) throw new ModelDefinitionError(`parseQuery's limit ${wrong[0]} must be a whole number, 0 or more.`);
-  return new Guard(limits, options.regexp === true, options.deleted === true);
+  return new Guard(limits, options.regexp === true, options.deleted === true, reaches);
 }
 
 function parseText(guard: Guard, text: string): unknown {

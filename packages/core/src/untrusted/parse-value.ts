@@ -3,7 +3,7 @@ import { columnValueProblem, valueProblem } from '../model/field-values';
 import type { FieldPlan } from '../plan/plan';
 import { type ColumnType, VALUE_TYPES } from '../values/column-types';
 import { plainDecimal } from '../values/decimal';
-import { isList } from '../values/kinds';
+import { isList, isPlainObject } from '../values/kinds';
 
 const INSTANT = /^(\d{4}-\d\d-\d\d)(T\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d))?$/;
 
@@ -21,9 +21,12 @@ export function parseItem(field: FieldPlan, given: unknown): unknown {
   throw new QueryError(`${field.name} takes a time in ISO 8601 with its zone, such as 2024-05-17T09:30:00Z.`);
 }
 
-export function parseValue(field: FieldPlan, given: unknown): unknown {
+/** A value for a field that has a codec may pass for either form. `{ "$stored": … }` says that it is the column's. */
+export function parseValue(field: FieldPlan, json: unknown): unknown {
   const { codec } = field.options;
-  if (codec && valueProblem(field, given, { wide: true }) === undefined) return given;
+  const isStored = codec && isPlainObject(json) && '$stored' in json;
+  if (codec && !isStored && valueProblem(field, json, { wide: true }) === undefined) return json;
+  const given = isStored ? json.$stored : json;
   const value = field.array && isList(given) ? given.map((item) => parseItem(field, item)) : parseItem(field, given);
   if (!codec || columnValueProblem(field, value, { wide: true }) !== undefined) return value;
   try {

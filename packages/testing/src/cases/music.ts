@@ -72,7 +72,7 @@ export async function emptyMusic({ db }: Setup): Promise<Music> {
   @model({ name: 'Artist' })
   class StoredArtist extends Numbered {
     @required() @column('string', { collation: 'binary' }) name!: string;
-    @hidden() @column('integer') fee?: number;
+    @hidden() @column('integer', { default: 7001 }) fee?: number;
     @belongsTo(() => StoredArtist) mentor?: object;
     @hasMany(() => StoredArtist) pupils?: object[];
     @hasOne(() => StoredProfile) profile?: object;
@@ -140,11 +140,7 @@ export async function emptyMusic({ db }: Setup): Promise<Music> {
  */
 export async function music(setup: Setup): Promise<Music> {
   const all = await emptyMusic(setup);
-  await all.artists.createAll([
-    { name: 'Ann', fee: 7001 },
-    { name: 'Bob', mentorId: 1 },
-    { name: 'Cy', mentorId: 2 },
-  ]);
+  await all.artists.createAll([{ name: 'Ann' }, { name: 'Bob', mentorId: 1 }, { name: 'Cy', mentorId: 2 }]);
   await all.profiles.create({ artistId: 2, city: 'Oslo' });
   const titles = ['Live', 'Demos', 'Live II', 'Various'];
   await all.albums.createAll([1, 1, 2, null].map((artistId, i) => ({ title: titles[i], artistId })));
