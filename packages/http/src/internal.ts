@@ -1,9 +1,10 @@
 // What decorm/sync shares with the HTTP client. It is no part of the public API, and changes without notice.
 export { transports } from './client/http';
+export { spellValue } from './client/spell-input';
 export { resultOf, type Transport } from './client/transport';
 export { keyAsJson } from './wire/keys';
 export { errorOfProblem, type Problem } from './wire/problems';
-export { modelOfJson, valueAsJson } from './wire/rows';
+export { modelOfJson } from './wire/rows';
 export {
   bucketsOf,
   MOST_BUCKETS,

@@ -207,6 +207,7 @@ async function upsertInPlace(call: Call, target: Target, sources: readonly unkno
   const { plan } = call;
   if (
     plan.isScoped ||
+    call.host.farSide ||
     target.ignore ||
     target.nullsEqual ||
     updatesNeedRow(call) ||

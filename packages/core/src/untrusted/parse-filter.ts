@@ -1,7 +1,7 @@
 import { QueryError } from '../errors/errors';
 import { quoteName, suggest } from '../errors/suggest';
 import { planOf } from '../plan/compile-plan';
-import { type FieldPlan, type Plan, type RelationPlan } from '../plan/plan';
+import type { FieldPlan, Plan, RelationPlan } from '../plan/plan';
 import { Operator } from '../query/op';
 import { hasOrder } from '../query/path';
 import { isList, isPlainObject, kindOf, type Values } from '../values/kinds';

@@ -122,7 +122,8 @@ async function everyRow(service: Service, plan: Plan, { after, ...cursor }: Curs
   return {
     rows: items.map((model) => syncedJson(service, plan, model)),
     cursor: JSON.stringify({ ...cursor, after: next }),
-    more: next !== undefined,
+    // The first page may be from long ago.
+    more: next !== undefined || after !== undefined,
     compare: next === undefined,
   };
 }

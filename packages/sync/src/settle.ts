@@ -1,0 +1,122 @@
+import { deepEqual, untilAborted } from 'decorm/internal';
+import { errorOfProblem } from 'decorm/internal/http';
+import { Edit } from './conflicts';
+import { hold, type ServerRows } from './held-rows';
+import { type Entry, groupBy, Ledger, type State, type Transaction } from './ledger';
+import type { Parts } from './parts';
+import { keepRejected, type Reason } from './rejected';
+import { OUTBOX } from './tables';
+import { type Fields, replay, type Write } from './write';
+
+const LOST: Reason = {
+  status: 409,
+  code: 'VERSION_CONFLICT',
+  detail:
+    "A row was changed or deleted elsewhere before this device's edit arrived, so the edit was undone. Make it again if it is still wanted.",
+};
+
+/** What is to become of a transaction. */
+export type Verdict =
+  | { readonly state: 'applied'; readonly versions: readonly (number | null)[] }
+  | { readonly state: 'refused' | 'lost'; readonly problem: Reason }
+  | { readonly state: 'resolved'; readonly replacements: ReadonlyMap<string, readonly Write[]> };
+
+function editOf({ models }: Parts, entries: Transaction, theirs: Fields | null): Edit | undefined {
+  const plan = models.at(entries[0]?.write.table ?? '');
+  return (
+    plan &&
+    new Edit(
+      plan,
+      entries.map(({ write }) => write),
+      theirs,
+    )
+  );
+}
+
+/** A transaction stands or falls whole. */
+export async function resolve(parts: Parts, entries: Transaction, rows: ServerRows): Promise<Verdict> {
+  const replacements = new Map<string, readonly Write[]>();
+  for (const [rowId, own] of groupBy(entries, ({ row_id }) => row_id)) {
+    const edit = editOf(parts, own, rows.get(rowId) ?? null);
+    if (edit?.isStale === false) continue;
+    // The app may be waiting for its user, and closing must not.
+    const writes = await untilAborted(edit?.resolve(parts.onConflict).catch(parts.report), parts.closed);
+    if (!writes) return { state: 'lost', problem: LOST };
+    replacements.set(rowId, writes);
+  }
+  return { state: 'resolved', replacements };
+}
+
+/** Takes what the server has settled out of the outbox, and shows the server's rows in its place. */
+export async function settle(
+  parts: Parts,
+  asked: State,
+  sent: readonly Transaction[],
+  verdicts: readonly Verdict[],
+  rows: ServerRows,
+  news: Partial<State>,
+): Promise<void> {
+  const isTakenIn = await Ledger.takeIn(parts.local, asked, async (ledger, state) => {
+    const stored = await ledger.entriesByRow(rows.keys());
+    const queues = new Map(stored);
+    for (const [i, verdict] of verdicts.entries()) {
+      const entries = sent[i] as Transaction;
+      if ('problem' in verdict) await keepRejected(ledger, entries, verdict.problem);
+      for (const [rowId, position] of new Map(entries.map(({ row_id }, j) => [row_id, j])))
+        queues.set(rowId, queueAfter(parts, verdict, queues.get(rowId) ?? [], position, rows.get(rowId) ?? null));
+    }
+    const left = new Map([...queues.values()].flat().map((entry) => [entry.id, entry]));
+    const before = [...stored.values()].flat();
+    await ledger.remove(
+      OUTBOX,
+      before.filter(({ id }) => !left.has(id)).map(({ id }) => [id]),
+    );
+    const changed = before.filter(({ id, write }) => left.has(id) && !deepEqual(left.get(id)?.write, write));
+    await ledger.update(
+      OUTBOX,
+      changed.map(({ id }) => ({ id, write: left.get(id)?.write })),
+    );
+    for (const [table, own] of groupBy(rows, ([rowId]) => (JSON.parse(rowId) as [string])[0]))
+      await hold(ledger, parts.models.at(table), new Map(own));
+    // A store that was restored from a backup is behind the server's count.
+    return { ...news, last_number: Math.max(state.last_number, news.last_number ?? 0) };
+  });
+  await parts.onProgress();
+  for (const verdict of isTakenIn ? verdicts : [])
+    if (verdict.state === 'refused') parts.report(errorOfProblem(verdict.problem));
+}
+
+/** What is left of one row's entries once the transaction of the first has its verdict. */
+function queueAfter(
+  parts: Parts,
+  verdict: Verdict,
+  queue: Transaction,
+  position: number,
+  theirs: Fields | null,
+): Entry[] {
+  const [own = [], ...later] = groupBy(queue, ({ number }) => number).values();
+  const replacing = (entries: Transaction, writes: readonly Write[]): Entry[] =>
+    writes.map((write, i) => ({ ...(entries[i] as Entry), write }));
+  if (verdict.state === 'applied') {
+    const [from, version] = [own[0]?.write.version, verdict.versions[position] ?? null];
+    return later
+      .flat()
+      .map((entry) => (entry.write.version === from ? { ...entry, write: { ...entry.write, version } } : entry));
+  }
+  const writes = verdict.state === 'resolved' ? verdict.replacements.get(own[0]?.row_id ?? '') : undefined;
+  if (!writes) return verdict.state === 'resolved' ? [...queue] : later.flat();
+
+  // The later edits that merge as well are spared a request each.
+  const left = replacing(own, writes);
+  let expected = parts.onConflict ? null : theirs;
+  let previous = writes;
+  for (const entries of later) {
+    const plan = parts.models.at(entries[0]?.write.table ?? '');
+    expected = plan && expected ? replay(plan, expected, previous) : null;
+    const edit = editOf(parts, entries, expected);
+    if (!edit?.mayMerge) expected = null;
+    previous = entries.map(({ write }) => (expected ? { ...write, version: writes[0]?.version ?? null } : write));
+    left.push(...replacing(entries, previous));
+  }
+  return left;
+}
