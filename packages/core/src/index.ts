@@ -27,6 +27,7 @@ export { BackendErrors } from './adapter/backend-errors';
 export type { Filter, Join, Ordering, Source } from './adapter/filter';
 export type { CheckSchema, ColumnSchema, ForeignKeySchema, IndexSchema, TableSchema } from './adapter/table-schema';
 export { Context } from './context/context';
+export type { ChangeLogOptions } from './changes/change-log';
 export { Database, type DatabaseOptions } from './database/database';
 export { access } from './decorators/access';
 export { createdBy, updatedBy } from './decorators/authors';
