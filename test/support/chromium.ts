@@ -28,7 +28,6 @@ export function launchOptions(): { executablePath: string; args: string[] } {
 
 /** One script, made from source. What the entry exports becomes the page's global `app`. */
 export async function bundleForBrowser(entry: string, options: BuildOptions = {}): Promise<string> {
-  const browserPlatform = join(ROOT, 'packages/core/src/platform/browser.ts');
   const { outputFiles } = await build({
     ...options,
     absWorkingDir: ROOT,
@@ -42,10 +41,6 @@ export async function bundleForBrowser(entry: string, options: BuildOptions = {}
     keepNames: true,
     conditions: ['decorm-source'],
     tsconfigRaw: { compilerOptions: { experimentalDecorators: true } },
-    // Under `decorm-source`, package.json gives Node's platform.
-    plugins: [
-      { name: 'platform', setup: (on) => on.onResolve({ filter: /^#platform$/ }, () => ({ path: browserPlatform })) },
-    ],
   });
   return outputFiles[0].text;
 }
