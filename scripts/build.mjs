@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
+import { emitForBundlers } from './emit-for-bundlers.mjs';
 import { joinCore } from './join-core.mjs';
 
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
@@ -13,4 +14,5 @@ const dist = resolve(folder);
 rmSync(dist, { recursive: true, force: true });
 execFileSync(process.execPath, [tsc, '-p', 'tsconfig.build.json', '--outDir', dist, ...flags], { stdio: 'inherit' });
 joinCore(join(dist, 'core/src'));
+emitForBundlers(dist);
 chmodSync(join(dist, 'cli/src/bin.js'), 0o755);

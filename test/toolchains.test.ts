@@ -200,3 +200,37 @@ test('core, memory and the layers bundle for a browser, and run with none of the
   runInNewContext(outputFiles[0].text, page);
   expect(JSON.parse(await page.result)).toEqual([{ id: expect.any(String), photo: '/w==', name: 'create' }, true]);
 });
+
+test("a client's bundle has nothing of Node, of the server or of unused rules, and still enforces those it uses", async () => {
+  project.write({
+    'client/main.js': `
+      import { IsPositive } from 'class-validator';
+      import { column, Database, defineModel, email, id } from 'decorm';
+      import { indexedDb } from 'decorm/browser';
+      import { http } from 'decorm/http';
+      import { synced } from 'decorm/sync';
+      const User = defineModel('User', { id: [id(), column('integer'), IsPositive()], email: [email()] });
+      globalThis.offline = () => synced({ local: indexedDb('app'), remote: http('/api') });
+      const users = new Database({ adapter: http('/api') }).repository(User);
+      globalThis.result = users.create({ id: -1, email: 'no' }).catch((error) => JSON.stringify(error.errors));`,
+  });
+  const { outputFiles, metafile } = buildSync({
+    absWorkingDir: project.folder,
+    entryPoints: ['client/main.js'],
+    bundle: true,
+    minify: true,
+    metafile: true,
+    platform: 'browser',
+    write: false,
+    tsconfigRaw: {},
+  });
+  const inputs = Object.entries(Object.values(metafile.outputs)[0].inputs).filter(([, one]) => one.bytesInOutput > 0);
+  const unwanted = /libphonenumber|bcryptjs|http\/src\/server|\(disabled\)|decorm\/dist\/.*\.js$/;
+  expect(inputs.map(([path]) => path).filter((path) => unwanted.test(path))).toEqual([]);
+  const page: any = { crypto, performance, AbortController, TextEncoder, URL, setTimeout, clearTimeout };
+  runInNewContext(outputFiles[0].text, page);
+  expect(JSON.parse(await page.result)).toEqual({
+    id: { isPositive: expect.any(String) },
+    email: { email: expect.any(String) },
+  });
+});

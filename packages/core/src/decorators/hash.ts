@@ -1,4 +1,4 @@
-import { platform } from '#platform';
+import { bcryptCompare, bcryptHash } from '#bcrypt';
 import { ModelDefinitionError, QueryError } from '../errors/errors';
 import { checkOptions } from '../errors/options';
 import { type FieldDecorator, fieldDecorator } from '../metadata/decorator';
@@ -52,8 +52,8 @@ function bcryptSeal(cost: number): Seal {
   return {
     problem,
     sealedProblem: (sealed) => (BCRYPT_HASH.test(sealed) ? undefined : 'must be a bcrypt hash to be alreadyHashed()'),
-    apply: (text) => platform.bcryptHash(text, cost),
-    verify: async (text, sealed) => !problem(text) && BCRYPT_HASH.test(sealed) && platform.bcryptCompare(text, sealed),
+    apply: (text) => bcryptHash(text, cost),
+    verify: async (text, sealed) => !problem(text) && BCRYPT_HASH.test(sealed) && bcryptCompare(text, sealed),
   };
 }
 

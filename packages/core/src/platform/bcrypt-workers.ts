@@ -26,7 +26,7 @@ let workerCount = 0;
 let workersWork = true;
 
 /** Hashes or compares on a worker thread, so that the event loop keeps turning. */
-export function runBcrypt(task: Task): Promise<string | boolean> {
+function runBcrypt(task: Task): Promise<string | boolean> {
   return new Promise((resolve) => {
     waiting.push({ task, resolve });
     dispatch();
@@ -95,4 +95,12 @@ class BcryptWorker {
     workerCount--;
     void this.#thread.terminate();
   }
+}
+
+export function bcryptHash(text: string, cost: number): Promise<string> {
+  return runBcrypt({ text, cost }) as Promise<string>;
+}
+
+export function bcryptCompare(text: string, hash: string): Promise<boolean> {
+  return runBcrypt({ text, hash }) as Promise<boolean>;
 }

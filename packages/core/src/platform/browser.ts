@@ -1,4 +1,3 @@
-import { compare, hash } from 'bcryptjs';
 import { UnsupportedError } from '../errors/errors';
 import type { AsyncSlot, Platform } from './platform';
 
@@ -35,8 +34,6 @@ export const platform: Platform = {
   },
   keepContext: () => (work) => work(),
   afterThisTick: (work) => queueMicrotask(work),
-  bcryptHash: (text, cost) => hash(text, cost),
-  bcryptCompare: (text, stored) => compare(text, stored),
   encrypt: aesGcm('encrypt'),
   decrypt: aesGcm('decrypt'),
   toBase64: (bytes) => btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join('')),

@@ -1,6 +1,5 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { createCipheriv, createDecipheriv } from 'node:crypto';
-import { runBcrypt } from './bcrypt-workers';
 import { readFile, replaceFile } from './files';
 import type { AsyncSlot, Platform } from './platform';
 
@@ -17,8 +16,6 @@ export const platform: Platform = {
     return (work) => resource.runInAsyncScope(work);
   },
   afterThisTick: (work) => process.nextTick(work),
-  bcryptHash: (text, cost) => runBcrypt({ text, cost }) as Promise<string>,
-  bcryptCompare: (text, hash) => runBcrypt({ text, hash }) as Promise<boolean>,
   encrypt(key, nonce, bound, data) {
     const cipher = createCipheriv('aes-256-gcm', key, nonce).setAAD(bound);
     return Buffer.concat([cipher.update(data), cipher.final(), cipher.getAuthTag()]);

@@ -13,8 +13,6 @@ export interface Platform {
   keepContext(): <R>(work: () => R) => R;
   /** Runs `work` before the event loop goes on, and if it can, after the promises that are ready. */
   afterThisTick(work: () => void): void;
-  bcryptHash(text: string, cost: number): Promise<string>;
-  bcryptCompare(text: string, hash: string): Promise<boolean>;
   /** AES-256-GCM, with the tag after the ciphertext. `bound` is authenticated and not stored. */
   encrypt(key: Uint8Array, nonce: Uint8Array, bound: Uint8Array, data: Uint8Array): Uint8Array | Promise<Uint8Array>;
   decrypt(key: Uint8Array, nonce: Uint8Array, bound: Uint8Array, data: Uint8Array): Uint8Array | Promise<Uint8Array>;

@@ -4,7 +4,8 @@ import { lineage } from '../metadata/declarations';
 import type { ModelDraft } from '../metadata/draft';
 import type { ColumnType } from '../values/column-types';
 import { isAbsent } from '../values/kinds';
-import { getMetadataStorage, wholeLibrary } from './rule-functions';
+import { LIBRARY_RULES } from './library-rules';
+import { getMetadataStorage, ValidationTypes, validator } from './rule-functions';
 
 export interface ClassValidatorPlan {
   /** A custom or conditional decorator may look at other fields. */
@@ -47,10 +48,9 @@ export function adoptClassValidator(model: ModelDraft): ClassValidatorPlan | und
 
 function readsOtherFields(metadata: Metadata): boolean {
   if ((metadata as { validateIf?: unknown }).validateIf !== undefined) return true;
-  const { CUSTOM_VALIDATION, CONDITIONAL_VALIDATION } = wholeLibrary().ValidationTypes;
+  const { CUSTOM_VALIDATION, CONDITIONAL_VALIDATION } = ValidationTypes;
   const isOpenEnded = metadata.type === CUSTOM_VALIDATION || metadata.type === CONDITIONAL_VALIDATION;
-  // The library exports each of its rules' names as a constant.
-  return isOpenEnded && !Object.values<unknown>(wholeLibrary()).includes(metadata.name ?? '');
+  return isOpenEnded && !LIBRARY_RULES.has(metadata.name ?? '');
 }
 
 export interface ClassValidatorRun {
@@ -63,11 +63,11 @@ export interface ClassValidatorRun {
 const OPTIONS = { forbidUnknownValues: false, validationError: { target: false } };
 
 export function runClassValidatorSync(model: object, run: ClassValidatorRun): void {
-  report(wholeLibrary().validateSync(model, OPTIONS), run);
+  report(validator().validateSync(model, OPTIONS), run);
 }
 
 export async function runClassValidator(model: object, run: ClassValidatorRun): Promise<void> {
-  report(await wholeLibrary().validate(model, OPTIONS), run);
+  report(await validator().validate(model, OPTIONS), run);
 }
 
 function report(found: readonly classValidator.ValidationError[], run: ClassValidatorRun, parent = ''): void {

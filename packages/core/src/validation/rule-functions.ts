@@ -18,11 +18,15 @@ const email = require('class-validator/cjs/decorator/string/IsEmail.js') as From
 export const { getMetadataStorage } =
   require('class-validator/cjs/metadata/MetadataStorage.js') as From<'getMetadataStorage'>;
 
-/** A model that has its decorators has loaded it already. */
-export const wholeLibrary = (): typeof library => (whole ??= require('class-validator') as typeof library);
+export const { ValidationTypes } =
+  require('class-validator/cjs/validation/ValidationTypes.js') as From<'ValidationTypes'>;
+
+/** Only a model that has the library's decorators needs it. */
+export const validator = (): library.Validator =>
+  (made ??= new (require('class-validator/cjs/validation/Validator.js') as From<'Validator'>).Validator());
 /* eslint-enable @typescript-eslint/no-require-imports */
 
-let whole: typeof library | undefined;
+let made: library.Validator | undefined;
 
 const PLAIN_EMAIL = /^[\w+-]+(?:\.[\w+-]+)*@(?:[a-z\d]+(?:-[a-z\d]+)*\.)+[a-z]{2,}$/i;
 

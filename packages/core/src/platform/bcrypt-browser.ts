@@ -1,0 +1,2 @@
+// Apart from the platform, so that only a bundle with a hashed field has it.
+export { compare as bcryptCompare, hash as bcryptHash } from 'bcryptjs';
