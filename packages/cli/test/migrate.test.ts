@@ -25,6 +25,18 @@ describe.each(SQL_BACKENDS)('on %s', (backend) => {
     );
   });
 
+  test("the config's changeLog gets its tables, records an import, and is given no models", async () => {
+    app.declare(item(`@column() name!: string;`));
+    app.write({ 'decorm.config.ts': app.read('decorm.config.ts').replace('models:', 'changeLog: [Item], models:') });
+    await app.migrate();
+    await app.ok('import Item -', { input: 'name\nTea\n' });
+    expect(await raw(url, 'SELECT row_key FROM decorm_changes WHERE row_key IS NOT NULL')).toEqual([
+      { row_key: '[1]' },
+    ]);
+    await app.ok('introspect --out found');
+    expect(app.list('found').join()).toMatch(/^index\.ts,item\.ts$/i);
+  });
+
   test('a renamed field stops generation and asks, and with renamedFrom its data moves', async () => {
     app.declare(item(`@column() name!: string;`));
     await app.migrate();

@@ -1,5 +1,5 @@
 import { type Database, MigrationError, QueryError } from 'decorm';
-import { checkOptions, identifierProblem, isList } from 'decorm/internal';
+import { CHANGES, CHANGES_HEAD, checkOptions, identifierProblem, isList, RECEIPTS } from 'decorm/internal';
 import { HISTORY_TABLE } from '../migrations/history';
 import { backendOf, type SchemaBackend } from '../schema/backend';
 import type { Column, Table } from '../schema/layout';
@@ -9,6 +9,8 @@ import { className, classNames, fileName, memberName, memberNames } from './name
 import { linksOf, sketchRelations } from './relations';
 import { renderIndex, renderModel } from './render';
 import type { FieldSketch, Sketch } from './sketch';
+
+const OWN_TABLES = [HISTORY_TABLE, CHANGES.name, CHANGES_HEAD.name, RECEIPTS.name];
 
 /** What `introspect()` takes. */
 export interface IntrospectOptions {
@@ -42,7 +44,7 @@ export async function introspect(database: Database, options: IntrospectOptions 
   const warnings: string[] = [];
   const warn = (message: string): void => void warnings.push(message);
   const tables = (await backend.readTables(schemas, warn)).filter(
-    (table) => table.name !== HISTORY_TABLE && canBeModelled(table, warn),
+    (table) => !OWN_TABLES.includes(table.name) && canBeModelled(table, warn),
   );
   if (tables.length === 0)
     throw new MigrationError(['The database has no tables to write models for. Check the URL.', ...warnings].join(' '));
