@@ -184,7 +184,7 @@ test('a store that comes back from a backup repeats nothing, reports what it can
   const { mine, id } = await pair();
   await mine.todos.patch(id, { likes: Op.increment(1) });
   const backup = new Map(mine.storage.items);
-  for (const _ of [1, 2]) await mine.sync().then(() => mine.todos.patch(id, { likes: Op.increment(1) }));
+  for (let i = 0; i < 2; i++) await mine.sync().then(() => mine.todos.patch(id, { likes: Op.increment(1) }));
   await mine.sync();
   const restored = await device('ann', { storage: storageOf(backup) });
   await restored.sync();

@@ -5,6 +5,7 @@ import { objectOf } from '../arguments';
 import { callerName, hasUser } from '../caller';
 import { Refusal } from '../refusal';
 import type { Service } from '../service';
+import { openLog } from './log';
 
 /** Checks what a push and a pull share, runs the work past every cache and replica, and says whose rows these are. */
 export async function admit<T>(
@@ -28,7 +29,8 @@ export async function admit<T>(
       "This device's rows are another user's or tenant's, or their session has ended. Sign in as them, or open another local store.";
     throw new Refusal(403, 'OTHER_OWNER', message);
   }
-  return { ...(await inFrame({ ...currentFrame(), reading: FRESH }, () => work(request))), owner };
+  const answer = (): Promise<T> => openLog(service).then(() => work(request));
+  return { ...(await inFrame({ ...currentFrame(), reading: FRESH }, answer)), owner };
 }
 
 export function loggedPlanOf(service: Service, table: unknown): Plan {

@@ -78,22 +78,24 @@ export async function ensureRow(service: Service, table: SelectRequest['table'],
 const HEAD = { table: CHANGES_HEAD, where: EVERY_ROW };
 const UNPLACED = { table: CHANGES, where: matching({ position: null }) };
 
-/**
- * Gives the entries that have been committed since the last time the next position, and resolves to the newest. Entries
- * are numbered when they are written, which is not the order of their commits; positions are, as they are given out one
- * at a time and only to what is committed. A position is the time, so that one from before a restored backup is unknown.
- */
-export async function placeEntries(service: Service): Promise<number> {
+/** Starts the log at its first use, and refuses one that this release does not know. */
+export async function openLog(service: Service): Promise<void> {
   const now = String(Date.now());
   const head = await ensureRow(service, CHANGES_HEAD, { id: 1, format: LOG_FORMAT, position: now, pruned: now });
   if (head.format !== LOG_FORMAT)
     throw new MigrationError(
       `The change log has format ${Number(head.format)}, from a later Decorm. Upgrade this server.`,
     );
-  if ((await select(service, { ...UNPLACED, limit: 1 })).length === 0) {
-    // Another pull may have placed some since the head was read.
+}
+
+/**
+ * Gives the entries that have been committed since the last time the next position, and resolves to the newest. Entries
+ * are numbered when they are written, which is not the order of their commits; positions are, as they are given out one
+ * at a time and only to what is committed. A position is the time, so that one from before a restored backup is unknown.
+ */
+export async function placeEntries(service: Service): Promise<number> {
+  if ((await select(service, { ...UNPLACED, limit: 1 })).length === 0)
     return Number((await select(service, HEAD))[0]?.position);
-  }
   return service.database.transaction(async () => {
     const [locked] = await select(service, { ...HEAD, lock: 'change' });
     const position = Math.max(Number(locked?.position) + 1, Date.now());
