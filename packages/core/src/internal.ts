@@ -132,6 +132,7 @@ export { Increment, Operator } from './query/op';
 export { resolvePath } from './query/path';
 export { compileRestrictingFilter } from './query/restricting-filter';
 export { nameOf, relationNamed } from './query/field-lookup';
+export { DEFAULT_PAGE_SIZE } from './reads/paging';
 export { QUERY_OPTIONS } from './reads/query-options';
 export { namesAnOption } from './reads/written-shape';
 export { loadInto } from './relations/load-rows';

@@ -26,10 +26,14 @@ const limits = {
  */
 async function adapterOn(backend) {
   const db = open(await emptyAdapter[backend](), [], { onError() {} });
-  let routes;
+  let link, routes;
+  const serveModels = () => {
+    const plans = [...new Map([...link.plans].map((plan) => [plan.table, plan])).values()];
+    return (routes = new Routes(new Service(db, plans, { limits, regexp: true, deleted: true })));
+  };
   const handler = (request) => {
     const { unruled, ...values } = userOf(request);
-    const answer = () => Context.run(values, () => routes.answer(request, ''));
+    const answer = () => Context.run(values, () => (routes ?? serveModels()).answer(request, ''));
     return inFrame(EMPTY_FRAME, () => (unruled ? withoutAccessRules(answer) : answer())).catch((error) =>
       problemResponse(error, () => {}),
     );
@@ -39,17 +43,14 @@ async function adapterOn(backend) {
     'x-context': JSON.stringify({ user: context.get('user'), tenant: context.get('tenant'), unruled: isUnruled() }),
   });
   const adapter: any = http(url, { headers });
-  adapter.farSide.attach = (link) => {
-    link.database.syncSchema = () => {
-      const plans = [...new Map([...link.plans].map((plan) => [plan.table, plan])).values()];
-      routes = new Routes(new Service(db, plans, { limits, regexp: true, deleted: true }));
-      return db.syncSchema();
-    };
+  adapter.farSide.attach = (attached) => {
+    link = attached;
+    link.database.syncSchema = async () => (serveModels(), db.syncSchema());
   };
   return adapter;
 }
 
-describe.each(['postgres'])('on %s', (backend) => {
-  for (const { name, run } of conformanceCases({ adapter: () => adapterOn(backend), exclude: EXCLUDED }))
-    test(name, run, 8000);
+describe('through http(), on PostgreSQL', () => {
+  for (const { name, run } of conformanceCases({ adapter: () => adapterOn('postgres'), exclude: EXCLUDED }))
+    test(name, run);
 });

@@ -54,6 +54,8 @@ export interface Frame {
   readonly seeding?: object;
   /** Inside `withoutAccessRules`. */
   readonly isUnruled?: boolean;
+  /** The hidden fields that a remote caller has given values for, and so must not be told of by a repeat. */
+  readonly guessed?: ReadonlySet<object>;
   readonly reading?: Reading;
   readonly identities?: IdentityMap;
 }
@@ -74,6 +76,7 @@ export const EMPTY_FRAME: Frame = {
   storing: undefined,
   seeding: undefined,
   isUnruled: undefined,
+  guessed: undefined,
   reading: undefined,
   identities: undefined,
 };

@@ -218,6 +218,8 @@ export class Database<A extends Adapter = Adapter> {
 
   async #sync(frame: Frame): Promise<void> {
     const tables = tablesOf(this.#link);
+    // A server has the tables, and the same start-up code should run on any adapter.
+    if (this.#link.farSide?.answer) return;
     const unit = new UnitOfWork(frame.unit, { savepoint: false });
     await unit.run(() =>
       this.#link.send({ ...frame, unit }, 'write', (adapter, scope) => adapter.schema.sync(tables, scope)),

@@ -70,6 +70,7 @@ export class Interests {
   readonly #topics = new Map<Index, Set<string>>();
   readonly #onDrop: (() => void)[] = [];
   #isComplete = false;
+  #isDropped = false;
 
   constructor(readonly wake: Wake) {}
 
@@ -88,7 +89,8 @@ export class Interests {
 
   /** For a source of changes that is no hub. */
   whenDropped(release: () => void): void {
-    this.#onDrop.push(release);
+    if (this.#isDropped) release();
+    else this.#onDrop.push(release);
   }
 
   /** Work that a handler has left running is no part of the result. */
@@ -100,6 +102,7 @@ export class Interests {
     this.complete();
     for (const [index, topics] of this.#topics) for (const topic of topics) index.remove(topic, this);
     this.#topics.clear();
+    this.#isDropped = true;
     for (const release of this.#onDrop.splice(0)) release();
   }
 }

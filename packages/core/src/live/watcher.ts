@@ -39,6 +39,8 @@ export class Watcher<T> implements LiveQuery<T, unknown> {
   #imprint: unknown[] | undefined;
   #hasResult = false;
   #interests: Interests | undefined;
+  /** Those of the latest load, which may still be waiting for a server. */
+  #newInterests: Interests | undefined;
   #running: Promise<void> = Promise.resolve();
   /** A load that has yet to begin, and so serves all who ask meanwhile. */
   #next: Promise<void> | undefined;
@@ -90,6 +92,7 @@ export class Watcher<T> implements LiveQuery<T, unknown> {
     clearTimeout(this.#burst);
     clearTimeout(this.#retry);
     this.#interests?.drop();
+    this.#newInterests?.drop();
     for (const subscriber of this.#subscribers.all()) subscriber.end();
     this.#subscribers.clear();
     for (const release of this.#onClose.splice(0)) release();
@@ -139,6 +142,7 @@ export class Watcher<T> implements LiveQuery<T, unknown> {
     if (this.#isClosed) return;
     clearTimeout(this.#retry);
     const [fetch, interests] = [this.#fetch, new Interests(this.#wake)];
+    this.#newInterests = interests;
     const reading = { ...FRESH, interests };
     const [outcome] = await Promise.allSettled([
       (async () => {

@@ -145,7 +145,9 @@ function writeOf(call: Call, { index, model, stored, changed, claimed = [], unre
     oldModel: hydrate(plan, stored),
     rows: [stored, { ...stored, ...proposedValues(written, model), ...stamps }],
     // To let a caller repeat a value that it may not read would let it guess that value.
-    fields: claimed.filter((field) => changed.includes(field) || unreadable.includes(field)),
+    fields: claimed.filter(
+      (field) => changed.includes(field) || unreadable.includes(field) || call.outer.guessed?.has(field),
+    ),
     answers: new Map(),
   };
 }

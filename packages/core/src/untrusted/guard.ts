@@ -43,6 +43,8 @@ const UNITS: Readonly<Record<keyof QueryLimits, string>> = {
 
 /** Holds one untrusted query to its limits, and to the names that it may know. */
 export class Guard {
+  /** Set by a caller that refuses a result deeper than `limits.depth`, so that an include may ask for a whole tree. */
+  measuresResults = false;
   #conditions = 0;
 
   constructor(

@@ -152,6 +152,12 @@ function parseInclude(guard: Guard, plan: Plan, json: unknown, depth: number, in
 function parseScope(guard: Guard, plan: Plan, json: unknown, depth: number): Values {
   checkOptions('The scope of an include', json, SCOPE_KEYS, QueryError);
   const { recursive = false } = json as Values;
+  if (recursive !== false && guard.measuresResults) {
+    const asked = recursive === true ? Infinity : countOf('recursive', recursive, 1);
+    // One level past the limit shows whether the tree ends within it.
+    const levels = Math.min(asked, guard.limits.depth - depth + 2);
+    return parseRowOptions(guard, plan, { ...(json as Values), recursive: levels }, depth);
+  }
   if (recursive === true) throw new QueryError(`"recursive" takes a number of levels, at most ${guard.limits.depth}.`);
   const below = recursive === false ? depth : guard.deeper(depth, countOf('recursive', recursive, 1) - 1);
   return parseRowOptions(guard, plan, json as Values, below);

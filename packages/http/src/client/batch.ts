@@ -1,4 +1,4 @@
-import { type DecormError, QueryError, UnsupportedError } from 'decorm';
+import { DecormError, QueryError, UnsupportedError } from 'decorm';
 import { isList, withAny } from 'decorm/internal';
 import type { Operation } from '../wire/operation';
 import type { Channel, Circumstances } from './far-call';
@@ -20,15 +20,19 @@ export class Batch {
     if (UNBATCHABLE.includes(method))
       throw new UnsupportedError(`${method} takes several requests, so it cannot be in a batch.`);
     const position = this.#ready.length;
+    let isReady = false;
     const ready = new Promise<[Operation, Circumstances]>((resolve, reject) => {
       const outcome = start({
-        send: async (operation, circumstances) => (
-          resolve([operation, circumstances]),
-          (await this.#results)[position]
-        ),
+        send: async (operation, circumstances) => {
+          isReady = true;
+          resolve([operation, circumstances]);
+          return (await this.#results)[position];
+        },
       });
       this.#outcomes.push(outcome);
-      (outcome as Promise<unknown>).catch(reject);
+      (outcome as Promise<unknown>).catch((error: Error) =>
+        reject(error instanceof DecormError && !isReady ? aboutCall(error, position) : error),
+      );
     });
     ready.catch(() => undefined);
     this.#ready.push(ready);
@@ -47,6 +51,9 @@ export class Batch {
       const ready = await Promise.all(this.#ready);
       const [[, first] = []] = ready;
       if (!first) return [];
+      // They go out under one set of headers.
+      if (!ready.every(([, { caller }]) => caller === first.caller))
+        throw new QueryError('The calls of a batch must have one user and one tenant. Send a batch for each.');
       const signals = ready.flatMap(([, { signal }]) => signal ?? []);
       return withAny(signals, (signal) =>
         send(

@@ -24,7 +24,6 @@ export function farAdapter(transport: Transport, transactionAdvice: string): Ada
     rollback: () => Promise.resolve(),
   };
   const schema = {
-    // The same start-up code should run on any adapter.
     sync: () => Promise.resolve(),
     hasTable: refuse('A server does not show its tables to a client. Call hasTable there.'),
   };

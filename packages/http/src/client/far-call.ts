@@ -17,6 +17,8 @@ import { spellQuery } from './spell-query';
 export interface Circumstances {
   readonly plan: Plan;
   readonly context: Context;
+  /** Equal for calls that have one user and tenant. */
+  readonly caller: string;
   readonly signal: AbortSignal | undefined;
   readonly isWrite: boolean;
   /** Those of the live query that is loading. */
@@ -79,7 +81,16 @@ export class FarCall {
     const operation = { table: call.table.name, method, ...members };
     const { interests } = call.outer.reading ?? {};
     return call.send(isWrite ? 'write' : 'read', (_adapter, { signal }) =>
-      call.enter(() => this.channel.send(operation, { plan, context: call.context, signal, isWrite, interests })),
+      call.enter(() =>
+        this.channel.send(operation, {
+          plan,
+          context: call.context,
+          caller: call.clearance.caller.identity,
+          signal,
+          isWrite,
+          interests,
+        }),
+      ),
     ) as Promise<T>;
   }
 

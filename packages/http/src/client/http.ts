@@ -83,7 +83,7 @@ export function http(baseUrl: string | URL, options: HttpOptions = {}): HttpAdap
           collecting = undefined;
         }
       };
-      return batch.run(collect, sendAll) as never;
+      return (await batch.run(collect, sendAll)) as never;
     },
   });
   transports.set(adapter, transport);

@@ -29,7 +29,7 @@ class Stream {
   readonly #followers = new Map<unknown, Follower>();
   readonly #id = timeOrderedUuid();
   #connection: AbortController | undefined;
-  #opening: ReturnType<typeof setTimeout> | undefined;
+  #isOpening = false;
 
   constructor(
     readonly transport: Transport,
@@ -43,13 +43,15 @@ class Stream {
     const follower: Follower = earlier?.query === query ? earlier : { query, wake, interests };
     const { news } = follower;
     this.#followers.set(wake, Object.assign(follower, { interests, news: undefined }));
+    const coming = news ?? new Promise<Outcome>((resolve) => (follower.settle = resolve));
     interests.whenDropped(() => {
       if (this.#followers.get(wake)?.interests !== interests) return;
       this.#followers.delete(wake);
+      follower.settle?.({ error: new ConnectionError('The live query has been closed.') });
       this.#reopen();
     });
     if (!news) this.#reopen();
-    const outcome = news ?? (await new Promise<Outcome>((resolve) => (follower.settle = resolve)));
+    const outcome = await coming;
     if ('error' in outcome) throw outcome.error;
     return outcome.result;
   }
@@ -58,8 +60,10 @@ class Stream {
   #reopen(): void {
     this.#connection?.abort();
     this.#connection = undefined;
-    this.#opening ??= setTimeout(() => {
-      this.#opening = undefined;
+    if (this.#isOpening) return;
+    this.#isOpening = true;
+    setTimeout(() => {
+      this.#isOpening = false;
       if (this.#followers.size === 0) this.onIdle();
       else void this.#connect((this.#connection = new AbortController()), [...this.#followers.values()]);
     });

@@ -5,13 +5,13 @@ import {
   compileAggregate,
   countOf,
   type FieldPlan,
+  heldFieldsOf,
   isList,
   isModelOf,
   isPlainObject,
   isRecord,
   KEY_OPTIONS,
   keyIn,
-  keyOfModel,
   kindOf,
   listOf,
   loadValue,
@@ -28,6 +28,7 @@ import {
   type Values,
 } from 'decorm/internal';
 import { keyAsJson } from '../wire/keys';
+import { valueAsJson } from '../wire/rows';
 import type { FarCall } from './far-call';
 import { NewRows, spellChanges } from './spell-input';
 import { spellAggregate } from './spell-query';
@@ -105,21 +106,25 @@ export async function* stream(far: FarCall): AsyncGenerator<Values, void, undefi
   }
 }
 
-/** The server goes by the stored rows, not by what the models hold now. */
 async function load(far: FarCall): Promise<unknown> {
   const { plan, args } = far;
   const models = isList(args[0]) ? Array.from(args[0]) : [args[0]];
   if (!models.every(isRecord))
     throw new QueryError(`load takes models of ${plan.name}, not ${kindOf(models.find((model) => !isRecord(model)))}.`);
-  const { include } = far.take({ select: plan.keys.map(({ name }) => name), include: args[1] ?? null }, KEY_OPTIONS);
-  const identify = (model: Values): string => JSON.stringify(keyOfModel(plan, model));
+  const { include } = far.take({ include: args[1] ?? null }, KEY_OPTIONS);
+  const relations = [...plan.relations.values()].filter(({ name }) => (include as Values)[name]);
+  const fields = [...plan.keys, ...relations.flatMap(heldFieldsOf)];
+  const spell = (model: Values): Values =>
+    Object.fromEntries(
+      fields.flatMap((field) =>
+        model[field.name] === undefined ? [] : [[field.name, valueAsJson(field, model[field.name])]],
+      ),
+    );
   for (let start = 0; start < models.length; start += ROWS_AT_ONCE) {
     const some = models.slice(start, start + ROWS_AT_ONCE);
-    const keys = some.map((model) => keyAsJson(plan, keyOfModel(plan, model)));
-    const rows = (await far.send<unknown[]>('readAll', { keys, filter: far.filter })).map(far.model);
-    const byKey = new Map(rows.map((row) => [identify(row), row]));
-    for (const relation of [...plan.relations.values()].filter(({ name }) => (include as Values)[name]))
-      for (const model of some) setLoaded(model, relation, byKey.get(identify(model))?.[relation.name]);
+    const rows = (await far.send<unknown[]>('load', { rows: some.map(spell), filter: far.filter })).map(far.model);
+    for (const relation of relations)
+      some.forEach((model, position) => setLoaded(model, relation, rows[position]?.[relation.name]));
   }
   return args[0];
 }

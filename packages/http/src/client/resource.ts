@@ -72,6 +72,11 @@ export function checkResource(name: string, resource: RestResource): void {
     throw new ModelDefinitionError(
       `${owner} takes paths that begin with a slash and have no query, and update as 'PATCH' or 'PUT'.`,
     );
+  const { fields = {}, list = '', item = '', total = '', body = '' } = resource;
+  if (!isPlainObject(fields) || ![list, item, total, body].every((one) => /^(string|function)$/.test(typeof one)))
+    throw new ModelDefinitionError(
+      `${owner} takes fields as an object, and list, item, total and body as strings or functions.`,
+    );
 }
 
 /** Translates between one model and the API's paths, parameters and JSON. */
@@ -139,11 +144,13 @@ export class Resource {
     );
     const equalities = tests.map(([field, test]): [string, unknown] => {
       const name = Object.hasOwn(names.where ?? {}, field) ? names.where?.[field] : undefined;
-      const value = isPlainObject(test) && Object.keys(test).join() === 'eq' ? test.eq : test;
+      const value = inside(inside(test, 'eq'), '$stored');
       if (name === undefined || typeof value === 'object')
         throw this.unsupported(`filter by \`${field}\`${name ? ' but for equality' : ''}`);
       return [name, value];
     });
+    // Whatever the API takes for a page, that has the first row.
+    if (rest.limit === 1 && names.limit === undefined) delete rest.limit;
     const others = Object.entries(rest).map(([option, value]): [string, unknown] => {
       const name = names[option as 'limit'];
       if (name === undefined) throw this.unsupported(`take \`${option}\``);
@@ -169,10 +176,10 @@ export class Resource {
     return typeof body === 'function' ? body(json) : body === undefined ? json : { [body]: json };
   }
 
-  rowsIn(answer: Answer): Values[] {
+  rowsIn(answer: Answer, limit?: number): Values[] {
     const items = found(this.options.list, answer);
     if (!isList(items)) throw this.#unexpected('list', 'an array', items);
-    return items.map((item) => this.#rowOf(item));
+    return items.slice(0, limit).map((item) => this.#rowOf(item));
   }
 
   itemIn(answer: Answer): Values {
@@ -186,7 +193,6 @@ export class Resource {
   }
 
   totalIn(answer: Answer): number {
-    if (this.options.total === undefined) throw this.unsupported('count');
     const total = found(this.options.total, answer);
     if (!/^\d+$/.test(String(total))) throw this.#unexpected('total', 'a whole number', total);
     return Number(total);
@@ -223,6 +229,10 @@ export class Resource {
       `The API's answer about ${this.plan.name} has ${kindOf(value)} where it should have ${wanted}. Check the resource's \`${option}\`.`,
     );
   }
+}
+
+function inside(json: unknown, member: string): unknown {
+  return isPlainObject(json) && Object.keys(json).join() === member ? json[member] : json;
 }
 
 function found(finder: Finder | undefined, { body, response }: Answer): unknown {

@@ -1,5 +1,15 @@
 import { type Adapter, ModelDefinitionError, NotFoundError, UnsupportedError } from 'decorm';
-import { checkOptions, type FarSide, isPlainObject, notFound, quoteName, suggest, type Values } from 'decorm/internal';
+import {
+  checkOptions,
+  countOf,
+  DEFAULT_PAGE_SIZE,
+  type FarSide,
+  isPlainObject,
+  notFound,
+  quoteName,
+  suggest,
+  type Values,
+} from 'decorm/internal';
 import type { Operation } from '../wire/operation';
 import { errorOfProblem } from '../wire/problems';
 import { answerBy, farAdapter } from './far-adapter';
@@ -66,11 +76,21 @@ class RestCall {
         ? Object.fromEntries(Object.entries(row).filter(([name]) => (fields as string[]).includes(name)))
         : row;
     if (this.circumstances.interests) throw resource.unsupported('tell of changes, which a live query needs');
-    if (method === 'find') return resource.rowsIn(await this.#list(query)).map(shown);
+    if (method === 'find')
+      return resource.rowsIn(await this.#list(query), query.limit as number | undefined).map(shown);
+    if ((method === 'count' || method === 'paginate') && resource.options.total === undefined)
+      throw resource.unsupported('count');
     if (method === 'count') return { count: resource.totalIn(await this.#list(query)) };
+    if (method === 'paginate') {
+      const { page: askedPage = 1, size: askedSize = DEFAULT_PAGE_SIZE, ...choice } = query;
+      const [page, size] = [countOf('page', askedPage, 1), countOf('size', askedSize, 1)];
+      const answer = await this.#list({ ...choice, limit: size, skip: (page - 1) * size });
+      const total = resource.totalIn(answer);
+      return { items: resource.rowsIn(answer, size).map(shown), total, page, pages: Math.ceil(total / size) };
+    }
     if (method === 'exists') return { exists: resource.rowsIn(await this.#list(query)).length > 0 };
     const [option] = Object.keys(query);
-    if (option !== undefined && !['paginate', 'scroll', 'aggregate'].includes(method))
+    if (option !== undefined && !['scroll', 'aggregate'].includes(method))
       throw resource.unsupported(`take \`${option}\` here`);
     switch (method) {
       case 'read':

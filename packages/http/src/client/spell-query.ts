@@ -23,7 +23,7 @@ import {
 const SPELLINGS = new Map([...OPERATORS].map(([spelling, name]) => [name, spelling]));
 
 /** The options that stay in this process, or that the server sets. */
-const UNSENT = ['signal', 'cache', 'maxIncluded', 'batchSize', 'distinct', 'lock', 'skipLocked', 'noWait'];
+const UNSENT = ['signal', 'cache', 'batchSize', 'distinct', 'lock', 'skipLocked', 'noWait'];
 
 export function spellQuery(plan: Plan, options: Values): Values {
   const { where, select, include, ...rest } = options;

@@ -48,7 +48,7 @@ async function sendRows(far: FarCall, spell: Speller, changesOnly = false, more:
       }),
     );
   }
-  const { on: _on, onConflict: _onConflict, ...filter } = far.filter;
+  const filter = Object.fromEntries(Object.entries(far.filter).filter(([name]) => !(name in more)));
   if (!call.bulk) return far.model(await far.send(method, { values: rows[0], filter, ...more }));
   return (await far.send<unknown[]>(method, { rows, filter, ...more })).map(far.model);
 }

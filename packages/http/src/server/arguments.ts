@@ -2,6 +2,7 @@ import { type Key, QueryError } from 'decorm';
 import {
   aboutItem,
   checkOptions,
+  countOf,
   isList,
   isPlainObject,
   kindOf,
@@ -13,7 +14,7 @@ import {
 import { valueOfJson } from '../wire/read-value';
 import type { Service, Visit } from './service';
 
-const SELECTION = ['fields', 'include', 'withCount'];
+const SELECTION = ['fields', 'include', 'withCount', 'maxIncluded'];
 
 export function listOf(member: string, json: unknown): readonly unknown[] {
   if (isList(json)) return json;
@@ -75,20 +76,33 @@ export function decodeStep(step: string): string {
   }
 }
 
-export function queryOf(service: Service, plan: Plan, filter: unknown, method = 'find'): Values {
-  return parseGuarded(service.guard(), plan, filter === undefined ? {} : objectOf('A filter', filter), method);
+/** `method` is one of those that `parseQuery` reads for. The rows that it finds go through `service.found`. */
+export function queryOf(service: Service, plan: Plan, filter: unknown, method = 'find', isRead = true): Values {
+  const { maxIncluded, ...given } = filter === undefined ? {} : objectOf('A filter', filter);
+  // A write has been made by the time that its result could be measured.
+  const guard = Object.assign(service.guard(), { measuresResults: isRead });
+  const query = parseGuarded(guard, plan, given, method);
+  const most = maxIncluded === undefined ? Infinity : countOf('maxIncluded', maxIncluded);
+  if (query.include !== undefined) query.maxIncluded = Math.min(most, service.limits.includedRows);
+  return query;
 }
 
 /** A filter that may have only some of a query's options. */
-export function partOfQuery(service: Service, plan: Plan, filter: unknown, known: readonly string[]): Values {
+export function partOfQuery(
+  service: Service,
+  plan: Plan,
+  filter: unknown,
+  known: readonly string[],
+  isRead = true,
+): Values {
   checkOptions(`This filter of ${plan.name}`, filter, known, QueryError);
-  const query = queryOf(service, plan, filter);
+  const query = queryOf(service, plan, filter, 'find', isRead);
   if ((filter as Values | undefined)?.limit === undefined) delete query.limit;
   return query;
 }
 
 /** The arguments that say what to give of the rows that a call names: none, for the whole rows. */
 export function shapeOf(service: Service, plan: Plan, filter: unknown, isRead = false): Values[] {
-  const shape = partOfQuery(service, plan, filter, isRead ? [...SELECTION, 'deleted'] : SELECTION);
+  const shape = partOfQuery(service, plan, filter, isRead ? [...SELECTION, 'deleted'] : SELECTION, isRead);
   return Object.keys(shape).length > 0 ? [shape] : [];
 }

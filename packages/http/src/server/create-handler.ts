@@ -41,15 +41,23 @@ const OPTIONS = ['models', 'context', 'basePath', 'limits', 'regexp', 'deleted']
  */
 export function createHandler(database: Database, options: HandlerOptions): (request: Request) => Promise<Response> {
   checkOptions('createHandler', options, OPTIONS, ModelDefinitionError);
-  const { models, context = () => undefined, basePath = '' } = (options as HandlerOptions | undefined) ?? {};
+  const {
+    models,
+    context = () => undefined,
+    basePath = '',
+    regexp = false,
+    deleted = false,
+  } = (options as HandlerOptions | undefined) ?? {};
   if (
     !isList(models) ||
     typeof context !== 'function' ||
+    typeof regexp !== 'boolean' ||
+    typeof deleted !== 'boolean' ||
     typeof basePath !== 'string' ||
     !/^(\/[\w.~-]+)*\/?$/.test(basePath)
   ) {
     throw new ModelDefinitionError(
-      "createHandler takes a Database and its options: { models: [Todo], context: (request) => ({ user }), basePath: '/api' }.",
+      "createHandler takes a Database and its options: { models: [Todo], context: (request) => ({ user }), basePath: '/api', deleted: true }.",
     );
   }
   if (!platform.hasAsyncContext)

@@ -117,6 +117,7 @@ export class Inputs {
       const relation = plan.relations.get(name) ?? plan.counts.get(name);
       if (field && mayWrite(field)) {
         const isIgnored = isManaged(field) && !field.key && !field.guardsWrites;
+        if (isConcealed(plan, field)) this.visit.guessed.add(field);
         if (!isIgnored) values[name] = this.#value(field, given, path + name, purpose);
       } else if (relation && this.visit.service.shows(plan, relation)) {
         continue;

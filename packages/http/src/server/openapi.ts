@@ -38,6 +38,9 @@ const PROBLEM = {
   required: ['type', 'title', 'status', 'detail', 'code'],
 };
 
+/** All that a model without a key can do. */
+const KEYLESS = /^(find|count|exists|aggregate|pluck|paginate|load|can|(create|upsert)(All)?|(update|delete)Where)$/;
+
 /** What a row is sent as, what creates one, and what changes one. */
 type Use = '' | 'Input' | 'Changes';
 
@@ -120,7 +123,7 @@ function resultOf(method: string, row: Values): Values {
   if (method === 'paginate') return objectOf({ items: listOf(row), total: INTEGER, page: INTEGER, pages: INTEGER });
   if (method === 'aggregate' || method === 'pluck') return listOf(method === 'pluck' ? {} : OBJECT);
   if (method === 'findById') return { anyOf: [row, { type: 'null' }] };
-  return /All$|^find/.test(method) ? listOf(row) : row;
+  return /All$|^find|^load/.test(method) ? listOf(row) : row;
 }
 
 function pathsOf(schemas: Schemas, plan: Plan): Values {
@@ -137,7 +140,7 @@ function pathsOf(schemas: Schemas, plan: Plan): Values {
       get: one('list', content(listOf(row))),
       ...writes({
         post: one('post', created, taking({ oneOf: [input, listOf(input)] }), 201),
-        patch: one('patchAll', content(listOf(row)), taking(listOf(changes))),
+        ...(plan.keys.length > 0 && { patch: one('patchAll', content(listOf(row)), taking(listOf(changes))) }),
       }),
     },
     [`${path}/-/watch`]: { get: one('watch', EVENTS, { parameters: [FILTER] }) },
@@ -159,8 +162,9 @@ function pathsOf(schemas: Schemas, plan: Plan): Values {
   }
   for (const [method, { takes }] of METHODS) {
     const isOff = (method === 'restore' || method === 'purge') && !(plan.deletedAt && schemas.service.options.deleted);
-    if (isOff || (plan.options.view && !(method in READS))) continue;
-    const values = method.startsWith('create') ? input : changes;
+    if (isOff || (plan.keys.length === 0 && !KEYLESS.test(method)) || (plan.options.view && !(method in READS)))
+      continue;
+    const values = method.startsWith('create') ? input : method === 'load' ? OBJECT : changes;
     const members: Values = {
       values,
       rows: listOf(values),

@@ -1,10 +1,11 @@
 import { QueryError } from 'decorm';
-import { checkOptions, isObject, quoteName, suggest } from 'decorm/internal';
+import { checkOptions, currentFrame, inFrame, isObject, quoteName, suggest } from 'decorm/internal';
 import type { Operation } from '../wire/operation';
 import { listOf, objectOf } from './arguments';
 import { type Method, READS } from './reads';
 import { faultyOperations, Refusal, tooLarge } from './refusal';
 import type { Visit } from './service';
+import { withoutUnserved } from './unserved';
 import { WRITES } from './writes';
 
 export const METHODS: ReadonlyMap<string, Method> = new Map(Object.entries({ ...READS, ...WRITES }));
@@ -21,7 +22,15 @@ export async function perform(visit: Visit, json: unknown): Promise<unknown> {
   const { table, method: name, ...members } = objectOf('An operation', json);
   const [plan, method] = [visit.service.planOf(table), methodNamed(name)];
   checkOptions(`${name as string} of ${plan.name}`, members, method.takes, QueryError);
-  return method.run(visit, plan, json as Operation);
+  if (plan.options.view && (name as string) in WRITES)
+    throw new QueryError(`${plan.name} is a view, so it can only be read.`);
+  const { guessed, service } = visit;
+  guessed.clear();
+  try {
+    return await inFrame({ ...currentFrame(), guessed }, () => method.run(visit, plan, json as Operation));
+  } catch (error) {
+    throw withoutUnserved(service, plan, error);
+  }
 }
 
 /** All of the operations, or none. */

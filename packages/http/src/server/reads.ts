@@ -4,6 +4,7 @@ import type { Operation } from '../wire/operation';
 import { valueAsJson } from '../wire/rows';
 import { keyOf, keysOf, partOfQuery, queryOf, requireKey, shapeOf } from './arguments';
 import { Inputs } from './inputs';
+import { load } from './load';
 import type { Service, Visit } from './service';
 
 /** How one method is served: the members that its operation may have, and the work. */
@@ -34,10 +35,9 @@ function byKey(method: 'read' | 'findById'): Method {
   return {
     takes: ['key', 'filter'],
     async run({ service }, plan, { key, filter }) {
-      const model = await service
-        .repositoryOf(plan)
-        [method as 'read'](keyOf(plan, key), ...shapeOf(service, plan, filter, true));
-      return model ? service.json(plan, model) : null;
+      const repository = service.repositoryOf(plan);
+      const model = await repository[method as 'read'](keyOf(plan, key), ...shapeOf(service, plan, filter, true));
+      return model ? service.found(plan, model) : null;
     },
   };
 }
@@ -49,7 +49,7 @@ function byKeys(method: 'readAll' | 'findByIds'): Method {
       const { service } = visit;
       const shape = shapeOf(service, plan, filter, true);
       const models = await service.repositoryOf(plan)[method as 'readAll'](keysOf(visit, plan, keys), ...shape);
-      return models.map((model) => service.json(plan, model));
+      return models.map((model) => service.found(plan, model));
     },
   };
 }
@@ -60,7 +60,7 @@ function paged(method: 'paginate' | 'scroll'): Method {
     async run({ service }, plan, { filter }) {
       if (method === 'scroll') requireKey(plan);
       const page = await service.repositoryOf(plan)[method as 'scroll'](queryOf(service, plan, filter, method));
-      return { ...page, items: page.items.map((model) => service.json(plan, model)) };
+      return { ...page, items: page.items.map((model) => service.found(plan, model)) };
     },
   };
 }
@@ -84,12 +84,13 @@ export const READS: Readonly<Record<string, Method>> = {
   scroll: paged('scroll'),
   count: counting('count'),
   exists: counting('exists'),
+  load: { takes: ['rows', 'filter'], run: load },
 
   find: {
     takes: ['filter'],
     async run({ service }, plan, { filter }) {
       const models = await service.repositoryOf(plan).find(probing(service, queryOf(service, plan, filter), filter));
-      return whole(service, models).map((model) => service.json(plan, model));
+      return whole(service, models).map((model) => service.found(plan, model));
     },
   },
 

@@ -56,15 +56,15 @@ export class Routes {
     const filter = this.#filterOf(url);
     const rows = { visit, plan, path: `${base}/${first}`, filter };
     const [step, name] = steps;
+    const writes = (route: Route): Route => (plan.options.view ? {} : route);
     if (step === undefined)
       return {
         GET: () => listRows(rows),
-        POST: (body) => createRows(rows, body),
-        PATCH: (body) => updateRows(rows, body),
+        ...writes({ POST: (body) => createRows(rows, body), PATCH: (body) => updateRows(rows, body) }),
       };
     if (steps.length === 1 && step !== '') {
       const answer = (body: unknown): Promise<Response> => answerRow(rows, step, request, body);
-      return { GET: answer, PUT: answer, PATCH: answer, DELETE: answer };
+      return { GET: answer, ...writes({ PUT: answer, PATCH: answer, DELETE: answer }) };
     }
     if (steps.length === 2 && step === METHOD_STEP && name === 'watch')
       return this.#watchRoute(request, { table: plan.table, filter });

@@ -30,7 +30,7 @@ function tagged({ version }: Plan, row: unknown): Record<string, string> {
 export async function listRows({ visit: { service }, plan, path, filter }: RowsRequest): Promise<Response> {
   const query = queryOf(service, plan, filter);
   const models = await service.repositoryOf(plan).find(probing(service, query, filter));
-  const rows = models.slice(0, service.limits.pageSize).map((model) => service.json(plan, model));
+  const rows = models.slice(0, service.limits.pageSize).map((model) => service.found(plan, model));
   if (rows.length === models.length) return jsonResponse(rows);
   const next = JSON.stringify({ ...(filter as Values), skip: Number(query.skip ?? 0) + rows.length });
   return jsonResponse(rows, 200, { link: `<${path}?filter=${encodeURIComponent(next)}>; rel="next"` });
@@ -41,8 +41,9 @@ export async function createRows(request: RowsRequest, body: unknown): Promise<R
   const { plan, path } = request;
   const row = (await run(request, 'create', { values: body })) as Values;
   const key = plan.keys.map(({ name }) => row[name] as JsonValue | undefined);
-  const isNamed = key.length > 0 && !key.includes(undefined);
-  const location = isNamed && { location: `${path}/${keyAsStep(key as JsonValue[])}` };
+  const step = key.includes(undefined) ? '' : keyAsStep(key as JsonValue[]);
+  // A URL takes dots for another path, however they are encoded.
+  const location = !['', '.', '..'].includes(step) && { location: `${path}/${step}` };
   return jsonResponse(row, 201, { ...tagged(plan, row), ...location });
 }
 
@@ -64,7 +65,7 @@ export async function answerRow(
     if (method === 'PATCH') return run(request, 'patch', { key, values: body });
     return run(request, method === 'DELETE' ? 'delete' : 'read', { key });
   };
-  const row = await ifMatching(request, key, headers.get('if-match'), answer);
+  const row = await ifMatching(request, key, headers.get('if-match'), method !== 'GET' && method !== 'HEAD', answer);
   return jsonResponse(row, 200, method === 'DELETE' ? {} : tagged(plan, row));
 }
 
@@ -81,17 +82,19 @@ function ifMatching(
   { visit: { service }, plan }: RowsRequest,
   key: unknown,
   condition: string | null,
+  isWrite: boolean,
   work: (current: Values) => Promise<unknown>,
 ): Promise<unknown> {
   if (condition === null) return work({});
   // A proxy that compresses makes a tag weak, and it still names the version.
   const tags = condition.split(',').map((tag) => tag.trim().replace(/^W\//, ''));
-  return service.database.transaction(async () => {
-    const stored = await service.repositoryOf(plan).read(keyOf(plan, key), { lock: 'update' });
+  const checked = async (): Promise<unknown> => {
+    const stored = await service.repositoryOf(plan).read(keyOf(plan, key), ...(isWrite ? [{ lock: 'update' }] : []));
     const { version } = plan;
     if (tags.includes('*') || tags.includes(tagged(plan, stored).etag ?? '*'))
       return work(version ? { [version.name]: stored[version.name] } : {});
     const reason = version ? versionConflict(plan).message : `${plan.name} has no version. Leave If-Match out.`;
     throw new Refusal(412, 'VERSION_CONFLICT', reason);
-  });
+  };
+  return isWrite ? service.database.transaction(checked) : checked();
 }

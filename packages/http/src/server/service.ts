@@ -1,7 +1,8 @@
-import { type Database, ModelDefinitionError, type Repository } from 'decorm';
+import { type Database, ModelDefinitionError, QueryError, type Repository } from 'decorm';
 import {
   checkOptions,
   type DatabaseLink,
+  type FieldPlan,
   type Guard,
   guardOf,
   linkOf,
@@ -82,6 +83,18 @@ export class Service {
     return modelAsJson(plan, model as Values, this.shows);
   }
 
+  /** The same for what a read has found, whose recursive includes may have gone past the limit. */
+  found(plan: Plan, model: unknown): Values {
+    return modelAsJson(plan, model as Values, this.shows, this.#requireWithinDepth);
+  }
+
+  readonly #requireWithinDepth = (depth: number): void => {
+    if (depth <= this.limits.depth) return;
+    throw new QueryError(
+      `Related rows may nest at most ${this.limits.depth} levels deep. Give "recursive" a lower number.`,
+    );
+  };
+
   readonly report = (error: unknown): void => reportFailure(this.link.adapter.transactions, error);
 
   #add(plan: Plan): void {
@@ -97,6 +110,8 @@ export class Service {
 
 /** One request's use of a service. */
 export class Visit {
+  /** The hidden fields that its current operation gives values for. */
+  readonly guessed = new Set<FieldPlan>();
   #rowCount = 0;
 
   constructor(readonly service: Service) {}

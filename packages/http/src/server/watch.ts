@@ -47,7 +47,7 @@ export function startQuery(service: Service, json: unknown): [LiveQuery<unknown,
   const { table, key, filter } = objectOf('A live query', json);
   const plan = service.planOf(table);
   const repository = service.repositoryOf(plan);
-  const one = (model: unknown): unknown => (model ? service.json(plan, model) : null);
+  const one = (model: unknown): unknown => (model ? service.found(plan, model) : null);
   if (key !== undefined) return [repository.watchOne(keyOf(plan, key), shapeOf(service, plan, filter, true)[0]), one];
   const live = repository.watch(probing(service, queryOf(service, plan, filter), filter));
   return [live, (models) => whole(service, models as unknown[]).map(one)];

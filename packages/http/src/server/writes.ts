@@ -64,7 +64,9 @@ function ifUnchanged(
 
 /** An upsert may name a generated value only to say which stored row it means, or repeat it. */
 async function settleUpsert(service: Service, plan: Plan, values: Values, on: readonly string[]): Promise<void> {
-  const fields = fixedFieldsIn(plan, values).filter((field) => values[field.name] !== null || !isServerMade(field));
+  // To a create null means that there is no value, and an update would store it.
+  for (const { name } of plan.stored.filter(isServerMade)) if (values[name] === null) delete values[name];
+  const fields = fixedFieldsIn(plan, values);
   if (fields.length === 0) return;
   const repository = service.repositoryOf(plan);
   const where = Object.fromEntries(on.map((name) => [name, values[name] ?? Op.isNull()]));

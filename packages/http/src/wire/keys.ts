@@ -1,5 +1,5 @@
 import type { JsonValue } from 'decorm';
-import { type Plan, type StoredKey } from 'decorm/internal';
+import type { Plan, StoredKey } from 'decorm/internal';
 
 /** One value, or for a key of several fields an object of them. */
 export function keyAsJson({ keys }: Plan, key: StoredKey): JsonValue {

@@ -45,8 +45,15 @@ function fieldsAsJson(plan: Plan, model: Values): Values {
   return json;
 }
 
-/** A model with its loaded relations and counts, by the names of its fields. */
-export function modelAsJson(plan: Plan, model: Values, shows: Shows, ancestors: readonly object[] = []): Values {
+/** A model with its loaded relations and counts, by the names of its fields. `atDepth` is told how deep each row is. */
+export function modelAsJson(
+  plan: Plan,
+  model: Values,
+  shows: Shows,
+  atDepth?: (depth: number) => void,
+  ancestors: readonly object[] = [],
+): Values {
+  atDepth?.(ancestors.length);
   const json = fieldsAsJson(plan, model);
   for (const relation of plan.relations.values()) {
     const held = model[relation.name];
@@ -58,7 +65,7 @@ export function modelAsJson(plan: Plan, model: Values, shows: Shows, ancestors: 
       // A circle ends at the row that it has come back to.
       const inner = above.includes(related)
         ? fieldsAsJson(relatedPlan, related)
-        : modelAsJson(relatedPlan, related, shows, above);
+        : modelAsJson(relatedPlan, related, shows, atDepth, above);
       return relation.discriminator ? { $model: relatedPlan.name, ...inner } : inner;
     };
     json[relation.name] = isList(held) ? held.filter(isRecord).map(one) : isRecord(held) ? one(held) : null;
