@@ -106,7 +106,7 @@ export class NewRows {
         .add(relation.name, 'relation', `${relation.name} must be a ${names}`)
         .toError(call.plan.name);
     }
-    const target = found ?? (targets[0]);
+    const target = found ?? planOf(relation.targets[0]);
     if (discriminator) owner[discriminator.name] ??= target.name;
     if (stateOf(source)?.row && kind !== 'hasMany' && kind !== 'hasOne')
       return { $key: keyAsJson(target, keyOfModel(target, source)) };
