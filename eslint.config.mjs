@@ -16,12 +16,13 @@ const MAY_IMPORT = {
   sqlite: SQL,
   postgres: SQL,
   testing: CORE,
-  files: CORE,
+  files: [...CORE, 'decorm/internal/memory'],
+  nestjs: CORE,
   layers: CORE,
   http: CORE,
   sync: [...CORE, 'decorm/http', 'decorm/internal/http'],
   redis: [...CORE, 'decorm/layers'],
-  connect: [...CORE, 'decorm/memory', 'decorm/sqlite', 'decorm/postgres'],
+  connect: [...CORE, 'decorm/memory', 'decorm/sqlite', 'decorm/postgres', 'decorm/files'],
   cli: [...SQL, 'decorm/connect', 'decorm/files'],
 };
 const RUNS_IN_BROWSERS = ['core', 'http', 'sync', 'memory', 'browser', 'layers', 'testing'];
