@@ -1,44 +1,15 @@
 // `place` is what a message calls the database, such as `the IndexedDB database "decorm:notes"`.
 import { ConnectionError, DecormError, TransactionError } from 'decorm';
 import { isObject } from 'decorm/internal';
-
-class StorageFullError extends DecormError {
-  override name = 'StorageFullError';
-  override readonly code: string = 'STORAGE_FULL';
-  override readonly status: number = 507;
-}
-
-class StorageDamagedError extends DecormError {
-  override name = 'StorageDamagedError';
-  override readonly code: string = 'STORAGE_DAMAGED';
-}
-
-class StorageTooNewError extends DecormError {
-  override name = 'StorageTooNewError';
-  override readonly code: string = 'STORAGE_TOO_NEW';
-}
+import { StorageFullError, StorageTooNewError } from 'decorm/internal/memory';
 
 /** The names and words of browsers, and those that AsyncStorage passes on from SQLite and the file system. */
 const FULL = /quota|SQLITE_FULL|disk is full|no space left|out of space|ENOSPC/i;
-
-export function damaged(place: string, problem: string): DecormError {
-  return new StorageDamagedError(
-    `The data in ${place} is damaged or is not Decorm's: ${problem}. It has been left as it is. ` +
-      'Use another name, or save what you need and delete it.',
-  );
-}
 
 export function tooNew(place: string): DecormError {
   return new StorageTooNewError(
     `A newer Decorm has written ${place}, in a format that this one does not know. It has been left as it is. ` +
       'Reload the page to get the newer code, or upgrade Decorm.',
-  );
-}
-
-export function overtaken(place: string): TransactionError {
-  return new TransactionError(
-    `Something else changed or cleared ${place} during this transaction, so none of it was stored. Run it again.`,
-    { retryable: true },
   );
 }
 

@@ -1,7 +1,8 @@
 // What the two stored formats share. Every later release has to open them: see docs/browser.md before changing one.
-import type { Row, TableSchema } from 'decorm';
+import type { Row } from 'decorm';
 import { isList, isPlainObject } from 'decorm/internal';
-import { damaged, tooNew } from './errors';
+import { damaged } from 'decorm/internal/memory';
+import { tooNew } from './errors';
 
 export const VERSION = 1;
 
@@ -61,10 +62,6 @@ export function parseHead<H extends Head<TableEntry>>(place: string, format: str
   if (version === VERSION && typeof id === 'string' && isCount(revision) && isList(tables) && tables.every(isEntry))
     return head as unknown as H;
   throw damaged(place, 'its head is malformed');
-}
-
-export function isRowOf({ columns }: TableSchema, value: unknown): value is Row {
-  return isPlainObject(value) && columns.every(({ name }) => Object.hasOwn(value, name));
 }
 
 /** JSON would leave out a value that is undefined, and the row would then pass for damaged. */

@@ -113,10 +113,10 @@ export class Engine {
   }
 
   checkRows(table: Table): void {
-    for (const row of table.rows.values()) {
+    eachRow([...table.rows.values()], (row) => {
       table.check(row, table.schema);
       this.#checkParents(table, row, table.schema);
-    }
+    });
   }
 
   #checkParents(table: Table, row: Row, model: TableSchema): void {

@@ -1,6 +1,7 @@
 import { UnsupportedError } from 'decorm';
 import { databaseClosed } from 'decorm/internal';
-import { damaged, tooNew } from '../errors';
+import { damaged } from 'decorm/internal/memory';
+import { tooNew } from '../errors';
 import { VERSION } from '../format';
 import {
   type IdbDatabase,
@@ -14,7 +15,7 @@ import {
 export function resultOf<T>(request: IdbRequest<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     request.onsuccess = () => resolve(request.result);
-    request.onerror = () => reject(request.error as Error);
+    request.onerror = () => reject(request.error ?? new Error('The request failed.'));
   });
 }
 

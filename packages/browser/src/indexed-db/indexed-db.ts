@@ -1,6 +1,6 @@
 import { type Adapter, ModelDefinitionError } from 'decorm';
 import { checkOptions } from 'decorm/internal';
-import { storedAdapter } from '../stored-adapter';
+import { sharedAdapter } from '../shared-adapter';
 import { sharersOf } from '../tabs/sharers';
 import { RowStore } from './row-store';
 
@@ -22,7 +22,7 @@ export function indexedDb(name: string, options: IndexedDbOptions = {}): Adapter
   if (typeof name !== 'string' || name === '')
     throw new ModelDefinitionError("indexedDb() needs a name for the database, as in indexedDb('notes').");
   checkOptions('indexedDb()', options, ['busyTimeout'], ModelDefinitionError);
-  return storedAdapter({
+  return sharedAdapter({
     store: new RowStore(`decorm:${name}`),
     sharers: sharersOf(globalThis, `decorm-indexeddb:${name}`),
     server: { system: 'indexeddb', database: name },

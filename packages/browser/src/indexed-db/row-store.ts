@@ -1,8 +1,7 @@
 // This is a stored format: see docs/browser.md before changing it.
 import { isList } from 'decorm/internal';
-import { damaged, overtaken } from '../errors';
+import { damaged, overtaken, type Store, type TableCommit, type TableUpdate } from 'decorm/internal/memory';
 import { type Head, headAfter, isCount, parseHead, parseStored, rowText, type TableEntry } from '../format';
-import type { Store, TableCommit, TableUpdate } from '../store';
 import { type IdbTransaction, webApi } from '../web-apis';
 import { IdbConnection, resultOf } from './connection';
 

@@ -1,6 +1,6 @@
 import { type Adapter, ModelDefinitionError } from 'decorm';
 import { checkOptions, isObject } from 'decorm/internal';
-import { storedAdapter } from '../stored-adapter';
+import { sharedAdapter } from '../shared-adapter';
 import { sharersOf } from '../tabs/sharers';
 import { webApi } from '../web-apis';
 import { LocalStorageFence } from './fence';
@@ -39,7 +39,7 @@ export function keyValue(storage: KeyValueStorage, options: KeyValueOptions = {}
   const headKey = `decorm:${name.replaceAll('%', '%25').replaceAll(':', '%3A')}`;
   const isSession = storage === webApi('sessionStorage');
   const mayLag = !isSession && webApi('indexedDB') !== undefined && webApi('localStorage') !== undefined;
-  return storedAdapter({
+  return sharedAdapter({
     store: new PageStore(storage, headKey, mayLag ? new LocalStorageFence(headKey) : undefined),
     sharers: sharersOf(storage, `decorm-${isSession ? 'session' : 'key-value'}:${name}`),
     server: { system: 'key-value', database: name },

@@ -1,7 +1,7 @@
 import { DecormError } from 'decorm';
 import { deepEqual } from 'decorm/internal';
-import { damaged, inDoubt, overtaken } from '../errors';
-import type { Store, TableCommit, TableUpdate } from '../store';
+import { damaged, overtaken, type Store, type TableCommit, type TableUpdate } from 'decorm/internal/memory';
+import { inDoubt } from '../errors';
 import type { LocalStorageFence } from './fence';
 import {
   idsIn,

@@ -1,7 +1,7 @@
 // This is a stored format: see docs/browser.md before changing it.
 import type { Row } from 'decorm';
 import { isList } from 'decorm/internal';
-import { damaged } from '../errors';
+import { damaged } from 'decorm/internal/memory';
 import { type Head, isCount, parseHead, parseStored, rowText, type TableEntry } from '../format';
 
 export const FORMAT = 'decorm-key-value';

@@ -1,5 +1,5 @@
+import type { TableCommit } from 'decorm/internal/memory';
 import { headAfter, newStamp } from '../format';
-import type { TableCommit } from '../store';
 import {
   blockOf,
   FORMAT,

@@ -1,7 +1,7 @@
 import { type BeginOptions, type RequestScope, TransactionError, type TransactionSupport } from 'decorm';
 import { databaseClosed, mayHaveCommitted } from 'decorm/internal';
 import type { Replica } from './replica';
-import type { WriterTurn } from './tabs/writer-turn';
+import type { Turn } from './store';
 
 interface Transaction {
   /** Where the engine's undo log stood when it began. */
@@ -10,16 +10,16 @@ interface Transaction {
   readonly outermost?: Transaction;
 }
 
-/** Every isolation level is met, since a transaction has the database to itself, among all tabs. */
+/** Every isolation level is met, since a transaction has the database to itself, among all who share it. */
 export class StoredTransactions implements TransactionSupport {
   readonly #replica: Replica;
-  readonly #turn: WriterTurn;
+  readonly #turn: Turn;
   readonly #onStored: () => void;
   #open: Transaction | undefined;
   #saving: Promise<unknown> | undefined;
   #isClosed = false;
 
-  constructor(replica: Replica, turn: WriterTurn, onStored: () => void) {
+  constructor(replica: Replica, turn: Turn, onStored: () => void) {
     this.#replica = replica;
     this.#turn = turn;
     this.#onStored = onStored;
@@ -36,7 +36,7 @@ export class StoredTransactions implements TransactionSupport {
       this.requireUsable(scope);
       scope.signal?.throwIfAborted();
     } catch (error) {
-      this.#end();
+      await this.#end();
       throw error;
     }
     return (this.#open = { mark: engine.mark });
@@ -52,16 +52,15 @@ export class StoredTransactions implements TransactionSupport {
       if (mayHaveCommitted(error)) this.#onStored();
       throw error;
     } finally {
-      this.#end();
+      await this.#end();
     }
   }
 
-  rollback(transaction: unknown): Promise<void> {
+  async rollback(transaction: unknown): Promise<void> {
     // After a failed commit the turn may be another's already.
-    if (!this.#isOpen(transaction)) return Promise.resolve();
-    if (transaction === this.#open) this.#end();
+    if (!this.#isOpen(transaction)) return;
+    if (transaction === this.#open) await this.#end();
     else this.#replica.engine.rollbackTo((transaction as Transaction).mark);
-    return Promise.resolve();
   }
 
   isOnlyWriter(): boolean {
@@ -74,10 +73,10 @@ export class StoredTransactions implements TransactionSupport {
     throw new TransactionError('This request names a transaction that has ended, so it was not run. Begin another.');
   }
 
-  /** Rolls back what is open, which would otherwise keep the other tabs waiting. A commit under way may finish. */
+  /** Rolls back what is open, which would otherwise keep the others waiting. A commit under way may finish. */
   async close(): Promise<void> {
     this.#isClosed = true;
-    if (this.#open) this.#end();
+    if (this.#open) await this.#end();
     await this.#saving?.catch(() => undefined);
   }
 
@@ -85,9 +84,9 @@ export class StoredTransactions implements TransactionSupport {
     return ((transaction as Transaction).outermost ?? transaction) === this.#open;
   }
 
-  #end(): void {
+  #end(): void | Promise<void> {
     this.#open = undefined;
     this.#replica.endWriting();
-    this.#turn.release();
+    return this.#turn.release();
   }
 }

@@ -1,13 +1,13 @@
 import { ChangeSet, Mutex } from 'decorm/internal';
-import { Engine } from 'decorm/internal/memory';
+import { Engine } from '../engine';
 import { applyUpdates, commitOf } from './engine-changes';
-import { translate } from './errors';
 import type { Store } from './store';
 
-/** This tab's copy of a stored database. */
+/** One adapter's copy of a stored database. */
 export class Replica {
   readonly engine = new Engine();
   readonly #store: Store;
+  readonly #translate: (cause: unknown) => unknown;
   readonly #onChanges: (changes: ChangeSet) => void;
   readonly #reading = new Mutex();
   /** A look at the store that has not begun yet, and so will do for anybody who asks now. */
@@ -16,12 +16,13 @@ export class Replica {
   #isWriting = false;
 
   /** `onChanges` is told of what others have committed. */
-  constructor(store: Store, onChanges: (changes: ChangeSet) => void) {
+  constructor(store: Store, translate: (cause: unknown) => unknown, onChanges: (changes: ChangeSet) => void) {
     this.#store = store;
+    this.#translate = translate;
     this.#onChanges = onChanges;
   }
 
-  /** Takes in all that was committed before this call. While this tab is the writer, there is nothing. */
+  /** Takes in all that was committed before this call. While this adapter is the writer, there is nothing. */
   catchUp(): Promise<void> | undefined {
     if (this.#isWriting) return undefined;
     return (this.#nextLook ??= Promise.resolve().then(() =>
@@ -46,7 +47,7 @@ export class Replica {
     try {
       if (tables) await this.#store.write(tables);
     } catch (error) {
-      throw translate(this.#store.place, error);
+      throw this.#translate(error);
     }
     this.engine.settle();
     return tables !== undefined;
@@ -64,7 +65,7 @@ export class Replica {
     // Nobody can have read anything before the first.
     const isNews = !this.#isFirstLook;
     this.#isFirstLook = false;
-    const updates = await store.read().catch((error: unknown) => Promise.reject(translate(store.place, error)));
+    const updates = await store.read().catch((error: unknown) => Promise.reject(this.#translate(error) as Error));
     try {
       const changes = updates ? applyUpdates(this.engine, updates, store.place) : new ChangeSet();
       if (isNews) this.#onChanges(changes);

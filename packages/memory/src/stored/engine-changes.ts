@@ -1,8 +1,8 @@
 import type { Row, TableSchema } from 'decorm';
-import { ChangeSet, deepEqual, deepFreeze, identitiesOf, qualifiedName } from 'decorm/internal';
-import { type Engine, Table } from 'decorm/internal/memory';
+import { ChangeSet, deepEqual, deepFreeze, identitiesOf, isPlainObject, qualifiedName } from 'decorm/internal';
+import type { Engine } from '../engine';
+import { Table } from '../table';
 import { damaged } from './errors';
-import { isRowOf } from './format';
 import type { TableCommit, TableUpdate } from './store';
 
 /** What the open transaction would commit, or undefined if it has changed nothing. */
@@ -67,4 +67,8 @@ function putRows(table: Table, { name, rows }: TableUpdate, place: string): Row[
     if (row) touched.push(row);
   }
   return touched;
+}
+
+function isRowOf({ columns }: TableSchema, value: unknown): value is Row {
+  return isPlainObject(value) && columns.every(({ name }) => Object.hasOwn(value, name));
 }

@@ -1,29 +1,26 @@
 import type { Adapter, RequestScope, Row, WriteResult } from 'decorm';
 import { atomically, ChangeSet, type ChangeHub, hubOf, promised, type Server, untilAborted } from 'decorm/internal';
-import { syncTables } from 'decorm/internal/memory';
-import { newStamp } from './format';
+import { syncTables } from '../sync-tables';
 import { Replica } from './replica';
-import type { Store } from './store';
-import { TabFeed } from './tabs/feed';
-import type { Sharers } from './tabs/sharers';
-import { WriterTurn } from './tabs/writer-turn';
+import type { CommitFeed, Store, Turn } from './store';
 import { StoredTransactions } from './transactions';
 
 interface Parts {
   readonly store: Store;
-  readonly sharers: Sharers;
-  readonly server: Omit<Server, 'identity'>;
-  readonly busyTimeout: number | undefined;
+  readonly turn: Turn;
+  readonly feedOf: (onCommit: () => void) => CommitFeed;
+  /** Gives the error for what the store has thrown. */
+  readonly translate: (cause: unknown) => unknown;
+  readonly server: Server;
 }
 
-/** The memory engine, with every commit kept in a store that other tabs may write to as well. */
-export function storedAdapter({ store, sharers, server, busyTimeout }: Parts): Adapter {
-  const replica = new Replica(store, (changes) => void hub.publish(changes));
+/** The memory engine, with every commit kept in a store that other tabs or processes may write to as well. */
+export function storedAdapter({ store, turn, feedOf, translate, server }: Parts): Adapter {
+  const replica = new Replica(store, translate, (changes) => void hub.publish(changes));
   const { engine } = replica;
-  const turn = new WriterTurn(store.place, sharers, busyTimeout);
   const transactions = new StoredTransactions(replica, turn, () => feed.tellOthers());
   const hub: ChangeHub = hubOf(transactions);
-  const feed: TabFeed = new TabFeed(sharers, () => {
+  const feed: CommitFeed = feedOf(() => {
     // Live queries then load again, and so meet the failure themselves.
     if (hub.listeners.size > 0) replica.catchUp()?.catch(() => hub.publish(ChangeSet.ANYTHING));
   });
@@ -72,12 +69,11 @@ export function storedAdapter({ store, sharers, server, busyTimeout }: Parts): A
       sync: (tables, scope) => write(scope, () => syncTables(engine, tables)),
       hasTable: (table, scope) => read(scope, (committedOnly) => engine.findTable(table, committedOnly) !== undefined),
     },
-    // A cache that outlived this adapter would not have heard of the commits in between.
-    server: { ...server, identity: newStamp() },
+    server,
     ping: (scope) => read(scope, () => undefined),
     async close() {
       await transactions.close();
-      turn.close();
+      await turn.close();
       feed.close();
       store.close();
     },

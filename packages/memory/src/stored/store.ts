@@ -1,4 +1,5 @@
-import type { Row, TableSchema } from 'decorm';
+import type { RequestScope, Row, TableSchema } from 'decorm';
+import type { ChangeFeed } from 'decorm/internal';
 
 /** A table as a commit leaves it. Its rows go by ids, which are the engine's and no column. */
 export interface TableCommit {
@@ -31,5 +32,20 @@ export interface Store {
   write(tables: readonly TableCommit[]): Promise<void>;
   /** Makes the next `read` give everything. */
   forget(): void;
+  close(): void;
+}
+
+/** The right to write, which one has at a time among all who share a store. */
+export interface Turn {
+  take(scope: RequestScope): Promise<void>;
+  /** It does not fail. The next `take` may be called at once. */
+  release(): void | Promise<void>;
+  /** Resolves once the turn is free for others. */
+  close(): void | Promise<void>;
+}
+
+/** How those who share a store hear that there may have been a commit. */
+export interface CommitFeed extends ChangeFeed {
+  tellOthers(): void;
   close(): void;
 }
