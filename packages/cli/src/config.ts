@@ -10,7 +10,10 @@ export interface Config {
   readonly url: string | undefined;
   readonly models: readonly ModelConstructor[];
   /** Only those that the config names. */
-  readonly options?: Pick<ConnectOptions, 'encryption' | 'changeLog' | 'sqliteKey' | 'postgres' | 'wrap'>;
+  readonly options?: Pick<
+    ConnectOptions,
+    'encryption' | 'changeLog' | 'attachments' | 'sqliteKey' | 'postgres' | 'wrap'
+  >;
   /** As seen from the working folder. */
   readonly migrations: string;
 }
@@ -41,7 +44,7 @@ export async function loadConfig(given: string): Promise<Config> {
   checkOptions(
     path,
     config,
-    ['url', 'models', 'migrations', 'encryption', 'changeLog', 'sqliteKey', 'postgres', 'wrap'],
+    ['url', 'models', 'migrations', 'encryption', 'changeLog', 'attachments', 'sqliteKey', 'postgres', 'wrap'],
     UsageError,
   );
   const { url, models, migrations = 'migrations', ...options } = config;

@@ -93,7 +93,7 @@ export { linkOf } from './database/inspect';
 export type { DatabaseLink } from './database/link';
 export { FieldErrors } from './errors/field-errors';
 export type { Interests } from './live/interests';
-export { callingSubscriber, iteratorOf, type Subscriber } from './live/subscribers';
+export { callingSubscriber, guardReportingTo, iteratorOf, type Subscriber } from './live/subscribers';
 export type { Loose } from './metadata/loose';
 export { AlreadySealed } from './model/already-hashed';
 export { columnValueProblem, loadValue, setLoaded } from './model/field-values';
@@ -106,7 +106,7 @@ export { Call, listOf } from './pipeline/call';
 export { openDrafts } from './pipeline/create';
 export { blankModel, deriveOrExplain } from './pipeline/draft';
 export { editOfOwnRow, versionNamedBy } from './pipeline/edit';
-export type { Host } from './pipeline/host';
+export { Host } from './pipeline/host';
 export { type ParsedInput, parseInputs } from './pipeline/input';
 export {
   isModelOf,
@@ -148,3 +148,18 @@ export { validateSync } from './validation/validate';
 export { isAbsent, isRecord, isRegExp, mapValues, type Values } from './values/kinds';
 export { Listeners, requireFunction } from './values/listeners';
 export { timeOrderedUuid } from './values/uuid';
+
+// For data sources and the stores of attachments.
+export { joinBytes } from './attachments/attachment';
+export { finishDrafts } from './pipeline/create';
+export { KEY_VALUES_TABLE } from './services/key-value-store';
+export { deepCopy } from './values/deep';
+export { jsonProblem } from './values/json';
+export { textProblem } from './values/text';
+
+// For NestJS.
+export { disclosureOf, isCallersFault } from './errors/disclosure';
+export { registeredName } from './metadata/registry';
+export { targetNamedBy } from './model/populate';
+export { clean, readUndeclared, readValue } from './pipeline/input';
+export { validate } from './validation/validate';

@@ -1,8 +1,8 @@
 import {
   callingSubscriber,
+  guardReportingTo,
   iteratorOf,
   Listeners,
-  reportingTo,
   requireFunction,
   type Subscriber,
 } from 'decorm/internal';
@@ -43,15 +43,7 @@ export class Status implements LiveSyncStatus {
   // It is bound, for the likes of useSyncExternalStore.
   readonly subscribe = (listener: (status: SyncStatus) => unknown): (() => void) => {
     requireFunction('a sync status', listener);
-    const guard = (work: () => unknown): unknown => {
-      try {
-        const outcome = work();
-        return outcome instanceof Promise ? reportingTo(this.#report, () => outcome) : undefined;
-      } catch (error) {
-        return this.#report(error);
-      }
-    };
-    return this.#join(callingSubscriber(guard, listener, undefined));
+    return this.#join(callingSubscriber(guardReportingTo(this.#report), listener, undefined));
   };
 
   [Symbol.asyncIterator](): AsyncIterator<SyncStatus> {

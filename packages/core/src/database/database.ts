@@ -1,4 +1,5 @@
 import type { Adapter } from '../adapter/adapter';
+import type { AttachmentStore } from '../attachments/attachment';
 import { ChangeLog, type ChangeLogOptions } from '../changes/change-log';
 import { currentFrame, type Frame, inFrame, withSignal } from '../context/frame';
 import { type EncryptionOptions, Keyring } from '../encryption/keyring';
@@ -28,8 +29,18 @@ import { inReferenceOrder, tablesOf } from './schema';
 
 const CLOSE_MILLISECONDS = 30_000;
 const MOST_WATCHERS = 10_000;
+const STORE_METHODS = ['write', 'read', 'remove'] as const;
 
-export const DATABASE_OPTIONS = ['models', 'onError', 'encryption', 'log', 'tracing', 'maxWatchers', 'changeLog'];
+export const DATABASE_OPTIONS = [
+  'models',
+  'onError',
+  'encryption',
+  'log',
+  'tracing',
+  'maxWatchers',
+  'changeLog',
+  'attachments',
+];
 
 /** What `new Database()` takes. */
 export interface DatabaseOptions<A extends Adapter = Adapter> {
@@ -49,6 +60,8 @@ export interface DatabaseOptions<A extends Adapter = Adapter> {
   maxWatchers?: number;
   /** The models whose writes are recorded, so that `synced()` clients can fetch what has changed. */
   changeLog?: readonly ModelConstructor[] | ChangeLogOptions;
+  /** Keeps the bytes of `@attachment()` fields, such as `attachmentStore.directory('uploads')` of `decorm/files`. */
+  attachments?: AttachmentStore;
 }
 
 /** The repository that `db.repository(M)` gives on adapter `A`. */
@@ -78,10 +91,14 @@ export class Database<A extends Adapter = Adapter> {
         'new Database takes an adapter and a list of models: { adapter: memory(), models: [User] }.',
       );
     }
-    const { log = false, tracing = true, maxWatchers = MOST_WATCHERS } = options;
+    const { log = false, tracing = true, maxWatchers = MOST_WATCHERS, attachments } = options;
     if (typeof tracing !== 'boolean' || !isDuration(maxWatchers))
       throw new ModelDefinitionError(
         "A Database's tracing must be true or false, and maxWatchers a whole number above 0.",
+      );
+    if (attachments !== undefined && !STORE_METHODS.every((name) => typeof attachments?.[name] === 'function'))
+      throw new ModelDefinitionError(
+        "A Database's attachments takes a store, such as attachmentStore.directory('uploads') of decorm/files.",
       );
     this.adapter = adapter;
     const changeLog = options.changeLog === undefined ? undefined : new ChangeLog(adapter, options.changeLog);
@@ -90,7 +107,7 @@ export class Database<A extends Adapter = Adapter> {
       adapter,
       onError,
       encryption === undefined ? undefined : new Keyring(encryption),
-      { tracing, maxWatchers, changeLog },
+      { tracing, maxWatchers, changeLog, attachments },
     );
     if (log !== false) this.#link.observer.listeners.add(logOf(log));
     links.set(this, this.#link);

@@ -1,6 +1,7 @@
 import type { Adapter, RequestScope } from '../adapter/adapter';
 import type { FarSide } from '../adapter/far-side';
 import { Intercepted, isWrite, perform } from '../adapter/intercepted';
+import type { AttachmentStore } from '../attachments/attachment';
 import type { ChangeLog } from '../changes/change-log';
 import type { ChangeSet } from '../changes/change-set';
 import { type ChangeHub, hubOf } from '../changes/hub';
@@ -20,6 +21,13 @@ import type { Database } from './database';
 const everyLink = new Set<WeakRef<DatabaseLink>>();
 const collected = new FinalizationRegistry<WeakRef<DatabaseLink>>((reference) => everyLink.delete(reference));
 
+interface LinkOptions {
+  readonly tracing: boolean;
+  readonly maxWatchers: number;
+  readonly changeLog: ChangeLog | undefined;
+  readonly attachments: AttachmentStore | undefined;
+}
+
 /** The part of a Database that repositories use: its models, and the way to its adapter. */
 export class DatabaseLink {
   readonly plans = new Set<Plan>();
@@ -34,6 +42,7 @@ export class DatabaseLink {
   readonly watchers: Watchers;
   readonly farSide: FarSide | undefined;
   readonly changeLog: ChangeLog | undefined;
+  readonly attachments: AttachmentStore | undefined;
   /** Work that has to finish before the first request. */
   prepare: (() => Promise<void>) | undefined;
   #preparing: Promise<void> | undefined;
@@ -44,11 +53,12 @@ export class DatabaseLink {
     readonly adapter: Adapter,
     readonly onError: (error: unknown) => unknown,
     readonly keyring: Keyring | undefined,
-    { tracing, maxWatchers, changeLog }: { tracing: boolean; maxWatchers: number; changeLog: ChangeLog | undefined },
+    { tracing, maxWatchers, changeLog, attachments }: LinkOptions,
   ) {
     const logged = changeLog?.recording() ?? adapter;
     this.#recipient = keyring ? new EncryptingAdapter(logged, keyring) : logged;
     this.changeLog = changeLog;
+    this.attachments = attachments;
     this.farSide = adapter.farSide;
     if (this.farSide) farSides.isInUse = true;
     this.hub = hubOf(adapter.transactions);

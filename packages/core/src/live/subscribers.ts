@@ -1,3 +1,4 @@
+import { reportingTo } from '../transactions/resource';
 import { isPromiseLike } from '../values/kinds';
 
 export interface Subscriber<T> {
@@ -9,6 +10,14 @@ export interface Subscriber<T> {
 
 /** Runs a user's function, and gives a promise that never rejects if that has yet to finish. */
 export type Guard = (work: () => unknown) => unknown;
+
+export function guardReportingTo(onError: ((error: unknown) => unknown) | undefined): Guard {
+  return (work) => {
+    let outcome: unknown;
+    const reported = reportingTo(onError, () => (outcome = work()));
+    return isPromiseLike(outcome) ? reported : undefined;
+  };
+}
 
 /** While a listener's promise is pending it is not called again, and then only with the latest result. */
 export function callingSubscriber<T>(

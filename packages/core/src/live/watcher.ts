@@ -4,12 +4,11 @@ import type { DatabaseLink } from '../database/link';
 import { ConnectionError, MigrationError, TimeoutError } from '../errors/errors';
 import { reportingTo } from '../transactions/resource';
 import { deepEqual } from '../values/deep';
-import { isPromiseLike } from '../values/kinds';
 import { Listeners, requireFunction } from '../values/listeners';
 import { imprintOf } from './imprint';
 import { Interests } from './interests';
 import type { LiveQuery } from './live-query';
-import { callingSubscriber, type Guard, iteratorOf, type Subscriber } from './subscribers';
+import { callingSubscriber, type Guard, guardReportingTo, iteratorOf, type Subscriber } from './subscribers';
 
 /** The changes of this long share one load. */
 const BURST_MILLISECONDS = 10;
@@ -114,13 +113,8 @@ export class Watcher<T> implements LiveQuery<T, unknown> {
   /** A listener runs as whoever subscribed it, who need be neither the creator nor the writer. */
   #guardOfCaller(): Guard {
     const [asCaller, frame] = [platform.keepContext(), lasting(currentFrame())];
-    return (work) => {
-      let outcome: unknown;
-      const reported = asCaller(() =>
-        inFrame(frame, () => reportingTo(this.#watched.link.onError, () => (outcome = work()))),
-      );
-      return isPromiseLike(outcome) ? reported : undefined;
-    };
+    const guard = guardReportingTo(this.#watched.link.onError);
+    return (work) => asCaller(() => inFrame(frame, () => guard(work)));
   }
 
   readonly #wake = (): void => {

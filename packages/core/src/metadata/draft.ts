@@ -102,6 +102,7 @@ export interface Field {
   stamp?: Stamp;
   seal?: Seal;
   access?: RulesByOperation;
+  attachment?: { readonly maxSize: number; readonly types?: readonly string[] };
   holdsTenant?: boolean;
   /** A row where it is not null has been deleted. */
   marksDeletion?: boolean;

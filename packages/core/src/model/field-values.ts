@@ -25,7 +25,7 @@ export function valueProblem(field: FieldPlan, value: unknown, limits = field.li
     encoded = codec.encode(value);
   } catch {
     // The codec's own error may quote the value.
-    return 'must be a value that its codec can encode';
+    return field.attachment ? 'must be a File, or { name, content }' : 'must be a value that its codec can encode';
   }
   return columnValueProblem(field, encoded, limits);
 }
@@ -85,7 +85,8 @@ export function loadValue(field: FieldPlan, stored: JsonValue): unknown {
   const { codec, fallback } = field.options;
   if (stored === null) return fallback === undefined ? null : deepCopy(fallback);
   if (field.embedding) return mapEmbedded(field, stored, (item) => loadEmbedded(embeddedPlanOf(field), item));
-  const value = loadColumnValue(field, stored);
+  // An attachment finds its store by the very object that the adapter gave.
+  const value = field.attachment ? stored : loadColumnValue(field, stored);
   return codec ? codec.decode(value) : value;
 }
 

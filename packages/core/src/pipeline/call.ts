@@ -3,6 +3,7 @@ import { Clearance, type Reach, READABLE, Sight } from '../access/sight';
 import type { Adapter, RequestScope, Row } from '../adapter/adapter';
 import type { Filter } from '../adapter/filter';
 import type { TableSchema } from '../adapter/table-schema';
+import { withFiles } from '../attachments/with-files';
 import { Context, noteOperation } from '../context/context';
 import { currentFrame, type Frame, FRESH, inFrame, withSignal } from '../context/frame';
 import { noKeys } from '../encryption/encrypted-tables';
@@ -214,7 +215,8 @@ export class Call {
     if (this.plan.encrypted.length > 0 && !link.keyring && !link.farSide) return Promise.reject(noKeys(this.plan));
     const [whole, { outer }] = [this.#whole, this];
     const frame = whole.isWrite && access === 'read' ? { ...outer, reading: FRESH } : outer;
-    return link.send(frame, access, request, whole.gate === link.gate, whole);
+    const sent = link.send(frame, access, request, whole.gate === link.gate, whole);
+    return this.plan.attached.length > 0 ? sent.then((result) => withFiles(this.host, result)) : sent;
   }
 
   indexOf(position: number): number | undefined {

@@ -31,6 +31,7 @@ import {
   hasDerivations,
   requireValid,
   runSealing,
+  type Sealing,
   toRow,
 } from './draft';
 import { runPrefix, runSuffix } from './hooks';
@@ -207,8 +208,8 @@ export function finishDrafts(call: Call, drafts: readonly Draft[]): Eventual<Ins
           : requireValid(plan, draft);
       });
   return after(checking, () => {
-    const sealing: (() => Promise<unknown>)[] = [];
+    const sealing: Sealing = [];
     const items = drafts.map(({ model, index, args }) => ({ row: toRow(plan, model, sealing), index, args }));
-    return sealing.length > 0 ? runSealing(sealing).then(() => items) : items;
+    return sealing.length > 0 ? runSealing(call, sealing).then(() => items) : items;
   });
 }

@@ -3,6 +3,7 @@ import { needsJudging, requireDeletable, requireOwnTenant } from '../access/judg
 import { EVERY_STORED_ROW } from '../access/sight';
 import type { Row } from '../adapter/adapter';
 import type { Filter } from '../adapter/filter';
+import { releaseFiles } from '../attachments/files-of-rows';
 import { emitAfterCommit } from '../changes/events';
 import { storeValue } from '../model/field-values';
 import { hydrate } from '../model/hydrate';
@@ -116,6 +117,7 @@ async function markDeleted(outer: Call, items: readonly KeyItem[], time: Date): 
 
 async function finish({ call, items, original, isSoft }: Removal, time: Date): Promise<Values[]> {
   const removed = isSoft ? await markDeleted(call, items, time) : await storeOf(call).delete(call, items);
+  if (!isSoft) releaseFiles(call, removed);
   emitAfterCommit(call, 'delete', original ?? removed);
   const models = (original ?? removed).map((row) => hydrate(call.plan, row));
   return call.host.hasHooks('delete') ? runSuffix(call, items, models) : models;

@@ -1,4 +1,5 @@
 import type { Row } from '../adapter/adapter';
+import { claimFile } from '../attachments/files-of-rows';
 import { ModelDefinitionError } from '../errors/errors';
 import type { FieldErrors } from '../errors/field-errors';
 import { AlreadySealed } from '../model/already-hashed';
@@ -14,7 +15,7 @@ import { deepEqual } from '../values/deep';
 import type { JsonValue } from '../values/json';
 import { isAbsent, isRecord, kindOf, type Values } from '../values/kinds';
 import { oncePer } from '../values/once';
-import type { Item } from './call';
+import type { Call, Item } from './call';
 import { addExtras, clean, type ParsedInput, readUndeclared, readValue } from './input';
 
 /** The model that handlers and rules see while a write is being prepared. Callers never get hold of it. */
@@ -119,7 +120,8 @@ export function requireValid(
   return undefined;
 }
 
-type Sealing = (() => Promise<unknown>)[];
+/** The slow steps of making rows, each of which fills in a value. */
+export type Sealing = ((call: Call) => Promise<unknown>)[];
 
 interface RowMaking {
   readonly model: Values;
@@ -127,7 +129,7 @@ interface RowMaking {
   readonly only: readonly FieldPlan[] | undefined;
 }
 
-/** The stored form of a valid draft, or of `only` some fields. Its hashes are missing until `sealing` has been run. */
+/** The stored form of a valid draft, or of `only` some fields. Its hashes and files are missing until `sealing` has been run. */
 export function toRow(plan: Plan, model: Values, sealing: Sealing, only?: readonly FieldPlan[]): Row {
   return rowMakerOf(plan)(model, {}, { model, sealing, only }) as Row;
 }
@@ -141,6 +143,10 @@ function storingStep(field: FieldPlan): CopyStep<RowMaking> {
   const store = storerOf(field);
   const convert = (value: unknown, row: Values, { model, sealing, only }: RowMaking): JsonValue | undefined => {
     if (value === undefined || (only && !only.includes(field))) return undefined;
+    if (field.attachment && value !== null) {
+      sealing.push(async (call) => (row[column] = await claimFile(call, field, value)));
+      return null;
+    }
     if (!seal || value === null || holdsSealedValue(model, field)) return store(value);
     if (value instanceof AlreadySealed) return value.text;
     sealing.push(async () => (row[column] = await seal.apply(value as string)));
@@ -152,10 +158,10 @@ function storingStep(field: FieldPlan): CopyStep<RowMaking> {
 const SEALS_AT_ONCE = 4;
 
 /** A few at a time, so that a bulk import does not queue thousands of hashes ahead of someone's login. */
-export async function runSealing(sealing: readonly (() => Promise<unknown>)[]): Promise<void> {
+export async function runSealing(call: Call, sealing: Sealing): Promise<void> {
   const queue = sealing.values();
   const work = async (): Promise<void> => {
-    for (const seal of queue) await seal();
+    for (const seal of queue) await seal(call);
   };
   await Promise.all(Array.from({ length: Math.min(SEALS_AT_ONCE, sealing.length) }, work));
 }

@@ -194,7 +194,9 @@ export class Host {
     return check;
   }
 
+  /** A store of attachments counts too: it has to hear of each row, inside a unit of work. */
   runsUserCode(operation: Operation, bulk: boolean): boolean {
+    if (operation !== 'read' && this.plan.attached.length > 0) return true;
     return (
       this.hasHooks(operation) || this.overridesStorage(operation, bulk) || listenersOf(this, operation) !== undefined
     );

@@ -7,7 +7,7 @@ import { checkedReferencesOf, heldFieldsOfReference } from '../relations/checked
 import type { JsonValue } from '../values/json';
 import { countRows, selectRows } from './adapter-store';
 import type { Call } from './call';
-import { blankModel, deriveOrExplain, requireValid, runSealing, toRow } from './draft';
+import { blankModel, deriveOrExplain, requireValid, runSealing, type Sealing, toRow } from './draft';
 import { incrementNeedsRow, storeAmount } from './increments';
 import type { ParsedInput } from './input';
 import { stampsOnChange } from './stamps';
@@ -61,9 +61,9 @@ export function updateInPlace(call: Call, where: Filter, input: ParsedInput, ret
     return call.send('write', (adapter, scope) => adapter.updateWhere(request, scope));
   };
   const seal = (): Promise<WriteResult> => {
-    const sealing: (() => Promise<unknown>)[] = [];
+    const sealing: Sealing = [];
     const set = toRow(plan, model, sealing, written);
-    return sealing.length > 0 ? runSealing(sealing).then(() => write(set)) : write(set);
+    return sealing.length > 0 ? runSealing(call, sealing).then(() => write(set)) : write(set);
   };
   return checking ? checking.then(seal) : seal();
 }

@@ -1,3 +1,5 @@
+import { receiveFiles } from '../attachments/files-of-rows';
+import { guardStream } from '../attachments/upload';
 import { ValidationError } from '../errors/errors';
 import { FieldErrors } from '../errors/field-errors';
 import { AlreadySealed } from '../model/already-hashed';
@@ -80,11 +82,19 @@ export function parseInputs(
       throw blame(error, { index });
     }
   });
+  if (plan.attached.length > 0) return withFilesReceived(call, inputs);
   if (!plan.cleansInput) return inputs;
   return after(
     forEachItem(inputs, (input) => clean(plan, input.values)),
     () => inputs,
   );
+}
+
+async function withFilesReceived(call: Call, inputs: ParsedInput[]): Promise<ParsedInput[]> {
+  const { plan } = call;
+  for (const { values } of inputs) for (const { name } of plan.attached) guardStream(values[name]);
+  await forEachItem(inputs, ({ values }) => clean(plan, values).then(() => receiveFiles(call, values)));
+  return inputs;
 }
 
 interface SourceReading extends Reading {
@@ -161,7 +171,8 @@ export function readValue(plan: Plan, field: FieldPlan, source: Values, reading:
   if (isEmpty(field, given)) return undefined;
   const convert = plan.classTransformer?.input.get(field.name);
   const value = convert ? convert(deepCopy(given), source) : given;
-  if (!field.embedding) return deepCopy(value);
+  // A stream may be a plain object, and is known by its identity.
+  if (!field.embedding) return field.attachment ? value : deepCopy(value);
   const path = reading.path + field.name;
   return mapEmbedded(field, value, (item, step) => {
     if (reading.ancestors.length < DEEPEST_NESTING && !reading.ancestors.includes(item)) {

@@ -8,6 +8,7 @@ import {
   type Write,
 } from '../access/judge';
 import type { Assignments, Row } from '../adapter/adapter';
+import { releaseFiles } from '../attachments/files-of-rows';
 import { emitAfterCommit, listenersOf } from '../changes/events';
 import { ModelDefinitionError } from '../errors/errors';
 import { loadValue } from '../model/field-values';
@@ -29,6 +30,7 @@ import {
   hasDerivations,
   requireValid,
   runSealing,
+  type Sealing,
   toRow,
 } from './draft';
 import type { Edit } from './edit';
@@ -93,6 +95,7 @@ export async function rewrite(
     await forEachItem(drafts, (draft) => requireValidChange(plan, draft));
   }
   const items = await toItems(call, drafts);
+  if (plan.attached.length > 0) for (const { stored, set } of items) releaseFiles(call, [stored], set);
   const written = await storeOf(call).update(call, items);
   const isWritten = (_row: Row, position: number): boolean => Object.keys(items[position]?.set ?? {}).length > 0;
   if (listenersOf(call.host, 'update')) emitAfterCommit(call, 'update', written.filter(isWritten));
@@ -226,12 +229,12 @@ function isChanged(field: FieldPlan, { model, stored, given }: UpdateDraft): boo
 
 async function toItems(call: Call, drafts: readonly UpdateDraft[]): Promise<UpdateItem[]> {
   let stamps: Assignments | undefined;
-  const sealing: (() => Promise<unknown>)[] = [];
+  const sealing: Sealing = [];
   const items = drafts.map(({ model, changed, stored, index, args }) => {
     const set = toRow(call.plan, model, sealing, changed);
     if (Object.keys(set).length > 0) addStamps(set, (stamps ??= stampsOnChange(call)), stored);
     return { stored, set, index, args };
   });
-  if (sealing.length > 0) await runSealing(sealing);
+  if (sealing.length > 0) await runSealing(call, sealing);
   return items;
 }

@@ -1,4 +1,5 @@
 import type { Row } from '../adapter/adapter';
+import { withFiles } from '../attachments/with-files';
 import { inFrame } from '../context/frame';
 import { keyringOf } from '../encryption/keyring';
 import { decryptRows, encryptRow } from '../encryption/rows';
@@ -74,7 +75,7 @@ export async function modelForStore(call: Call, row: Row): Promise<Values> {
 
 export async function rowFromStore(call: Call, result: unknown, method: string): Promise<Row> {
   const { plan, host } = call;
-  if (!keepsCiphertext(call)) return fromRawModel(plan, result, method);
+  if (!keepsCiphertext(call)) return withFiles(host, [fromRawModel(plan, result, method)])[0] as Row;
   const [row] = await decryptRows(keyringOf(host), plan, [fromRawModel(ciphertextPlanOf(plan), result, method)]);
   return row as Row;
 }

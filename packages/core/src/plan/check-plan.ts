@@ -70,9 +70,9 @@ function fieldProblem(plan: Plan, field: FieldPlan): string | undefined {
 
 /** What works on a row would silently not work inside one, so it is refused. */
 export function checkEmbeddable(plan: Plan): void {
-  if (plan.isScoped || plan.ruled.length + plan.encrypted.length > 0) {
+  if (plan.isScoped || plan.ruled.length + plan.encrypted.length + plan.attached.length > 0) {
     throw new ModelDefinitionError(
-      `${plan.name} is embedded in another model, where @access, @tenant, @deletedAt and @encrypted cannot work. Put them on the field that embeds it, or on that model.`,
+      `${plan.name} is embedded in another model, where @access, @tenant, @deletedAt, @encrypted and @attachment cannot work. Put them on the field that embeds it, or on that model.`,
     );
   }
   const field = plan.fields.find((candidate) => candidate.seal ?? candidate.stamp ?? candidate.increment);

@@ -122,6 +122,7 @@ function compile(modelClass: ModelConstructor): Plan {
     deletedAt,
     isScoped: (draft.access ?? tenant ?? deletedAt) !== undefined,
     encrypted,
+    attached: fields.filter((field) => field.attachment),
     indexes: draft.indexes,
     checks: draft.checks,
     handlers: draft.handlers,

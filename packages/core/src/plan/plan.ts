@@ -61,6 +61,7 @@ export interface Plan {
   /** A call may reach only some of its rows: it has rules, a tenant or soft delete. */
   readonly isScoped: boolean;
   readonly encrypted: readonly FieldPlan[];
+  readonly attached: readonly FieldPlan[];
   readonly indexes: readonly IndexDraft[];
   readonly checks: ModelDraft['checks'];
   readonly handlers: readonly HandlerEntry[];

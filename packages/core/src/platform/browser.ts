@@ -40,4 +40,5 @@ export const platform: Platform = {
   fromBase64: (text) => Uint8Array.from(atob(text), (character) => character.charCodeAt(0)),
   readFile: refuseFiles,
   replaceFile: refuseFiles,
+  syncFolder: refuseFiles,
 };

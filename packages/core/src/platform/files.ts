@@ -1,4 +1,5 @@
 import { promises as fs } from 'node:fs';
+import { dirname } from 'node:path';
 import { QueryError } from '../errors/errors';
 import { fileError } from '../errors/file-error';
 import type { Platform } from './platform';
@@ -30,4 +31,12 @@ export const replaceFile: Platform['replaceFile'] = async (path, write) => {
     await fs.rm(temporary, { force: true }).catch(() => undefined);
     throw fileError(error, 'write', path);
   }
+  await syncFolder(dirname(target));
 };
+
+/** Makes a file's new name durable. Windows and some file systems cannot, and need not. */
+export async function syncFolder(path: string): Promise<void> {
+  const folder = await fs.open(path).catch(() => undefined);
+  await folder?.sync().catch(() => undefined);
+  await folder?.close();
+}

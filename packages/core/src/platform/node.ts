@@ -1,6 +1,6 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { createCipheriv, createDecipheriv } from 'node:crypto';
-import { readFile, replaceFile } from './files';
+import { readFile, replaceFile, syncFolder } from './files';
 import type { AsyncSlot, Platform } from './platform';
 
 const TAG_BYTES = 16;
@@ -30,4 +30,5 @@ export const platform: Platform = {
   fromBase64: (text) => new Uint8Array(Buffer.from(text, 'base64')),
   readFile,
   replaceFile,
+  syncFolder,
 };

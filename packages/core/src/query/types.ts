@@ -1,10 +1,11 @@
 import type { CacheMode } from '../adapter/adapter';
+import type { Attachment, AttachmentInput } from '../attachments/attachment';
 import type { Context } from '../context/context';
 import type { Aggregate } from './agg';
 import type { Increment, Operator, RelatedRow, RelatedRows, TextPattern, WithLogic } from './op';
 
 /** Values that are compared and written whole. */
-export type Atom = string | number | bigint | boolean | Date | Uint8Array;
+export type Atom = string | number | bigint | boolean | Date | Uint8Array | Attachment;
 
 /** What sort of thing a property holds. The compiler remembers it by type, so that models share the work. */
 export type Kind<T> = unknown extends T
@@ -27,7 +28,7 @@ export type FieldName<M> = NameOf<M, 'anything' | 'value' | 'object' | 'objects'
 
 /** What a write takes for a field: its value, with plain objects allowed in place of nested models. */
 export type InputValue<T> = T extends Atom
-  ? T
+  ? T | (T extends Attachment ? AttachmentInput : never)
   : T extends readonly (infer Item)[]
     ? readonly InputValue<Item>[]
     : T extends object

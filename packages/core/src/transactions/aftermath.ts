@@ -7,6 +7,7 @@ export class Aftermath {
   changes: ChangeSet | undefined;
   callbacks: (() => Promise<void>)[] | undefined;
   #undos: (() => void)[] | undefined;
+  #cleanups: ((error: unknown) => Promise<void>)[] | undefined;
 
   addChanges(changes: ChangeSet): void {
     if (!changes.isEmpty) this.changes = this.changes?.joinedWith(changes) ?? changes;
@@ -20,10 +21,16 @@ export class Aftermath {
     (this.#undos ??= []).push(undo);
   }
 
+  /** For an outermost unit's rollback, whose caller waits for it. It must not reject. */
+  addCleanup(cleanup: (error: unknown) => Promise<void>): void {
+    (this.#cleanups ??= []).push(cleanup);
+  }
+
   /** For a rollback. One that may have been a commit has still to be published. */
   undo(hub: ChangeHub | undefined, error: unknown): Promise<unknown> | undefined {
     for (const undo of this.#undos?.toReversed() ?? []) undo();
-    return mayHaveCommitted(error) ? this.#publish(hub) : undefined;
+    const publishing = mayHaveCommitted(error) ? this.#publish(hub) : undefined;
+    return this.#cleanups ? Promise.all([publishing, ...this.#cleanups.map((cleanup) => cleanup(error))]) : publishing;
   }
 
   #publish(hub: ChangeHub | undefined): Promise<unknown> | undefined {

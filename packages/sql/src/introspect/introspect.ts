@@ -1,5 +1,13 @@
 import { type Database, MigrationError, QueryError } from 'decorm';
-import { CHANGES, CHANGES_HEAD, checkOptions, identifierProblem, isList, RECEIPTS } from 'decorm/internal';
+import {
+  CHANGES,
+  CHANGES_HEAD,
+  KEY_VALUES_TABLE,
+  checkOptions,
+  identifierProblem,
+  isList,
+  RECEIPTS,
+} from 'decorm/internal';
 import { HISTORY_TABLE } from '../migrations/history';
 import { backendOf, type SchemaBackend } from '../schema/backend';
 import type { Column, Table } from '../schema/layout';
@@ -10,7 +18,7 @@ import { linksOf, sketchRelations } from './relations';
 import { renderIndex, renderModel } from './render';
 import type { FieldSketch, Sketch } from './sketch';
 
-const OWN_TABLES = [HISTORY_TABLE, CHANGES.name, CHANGES_HEAD.name, RECEIPTS.name];
+const OWN_TABLES = [HISTORY_TABLE, CHANGES.name, CHANGES_HEAD.name, RECEIPTS.name, KEY_VALUES_TABLE];
 
 /** What `introspect()` takes. */
 export interface IntrospectOptions {

@@ -1,0 +1,90 @@
+import { sha256 } from '@noble/hashes/sha2';
+import { bytesToHex } from '@noble/hashes/utils';
+import { mayHaveCommitted, transactionEnded } from '../transactions/refusals';
+import { reportingTo, type Resource } from '../transactions/resource';
+import type { UnitOfWork } from '../transactions/unit-of-work';
+import { timeOrderedUuid } from '../values/uuid';
+import type { AttachmentStore, Particulars } from './attachment';
+import type { Upload } from './upload';
+
+type Written = Pick<Particulars, 'id' | 'size' | 'digest'>;
+
+/**
+ * The files of one transaction. Each is written before any row names it, and removed only once no row can, so a crash can
+ * leave a file without a row, and never a row without its file.
+ */
+export class FileLedger {
+  readonly #written = new Set<string>();
+  /** Those of them that a row names. */
+  readonly #claimed = new Set<string>();
+  /** Those that a row named and no longer does. */
+  readonly #released = new Set<string>();
+  /** A write may read its input twice, or apply it to several rows. */
+  readonly #byStream = new Map<object, Promise<Written>>();
+  #hasEnded = false;
+
+  constructor(
+    readonly store: AttachmentStore,
+    readonly onError: Resource['onError'],
+    { aftermath }: UnitOfWork,
+  ) {
+    aftermath.addCallback(() =>
+      this.#end([...this.#written].filter((id) => !this.#claimed.has(id)).concat([...this.#released])),
+    );
+    aftermath.addCleanup((error) => this.#end(mayHaveCommitted(error) ? [] : [...this.#written]));
+  }
+
+  write(upload: Upload): Promise<Written> {
+    const { stream } = upload;
+    const writing = (stream && this.#byStream.get(stream)) ?? this.#write(upload);
+    if (stream) this.#byStream.set(stream, writing);
+    return writing;
+  }
+
+  /** Says whether the file was free for a row. It is again if `unit` rolls back. */
+  claim(id: string, unit: UnitOfWork): boolean {
+    if (!this.#written.has(id) || this.#claimed.has(id)) return false;
+    this.#claimed.add(id);
+    unit.aftermath.addUndo(() => this.#claimed.delete(id));
+    return true;
+  }
+
+  release(id: string, unit: UnitOfWork): void {
+    this.#released.add(id);
+    unit.aftermath.addUndo(() => this.#released.delete(id));
+  }
+
+  async #write(upload: Upload): Promise<Written> {
+    const [id, hash] = [timeOrderedUuid(), sha256.create()];
+    let size = 0;
+    const requireOpen = (): void => {
+      if (this.#hasEnded) throw transactionEnded();
+    };
+    async function* counted(): AsyncIterable<Uint8Array> {
+      for await (const chunk of upload.chunks()) {
+        requireOpen();
+        size += chunk.length;
+        hash.update(chunk);
+        yield chunk;
+      }
+    }
+    try {
+      await this.store.write(id, counted());
+      requireOpen();
+    } catch (error) {
+      await this.#remove(id);
+      throw error;
+    }
+    this.#written.add(id);
+    return { id, size, digest: bytesToHex(hash.digest()) };
+  }
+
+  async #end(unwanted: readonly string[]): Promise<void> {
+    this.#hasEnded = true;
+    for (const id of unwanted) await this.#remove(id);
+  }
+
+  #remove(id: string): Promise<void> {
+    return reportingTo(this.onError, () => this.store.remove(id));
+  }
+}
