@@ -7,19 +7,21 @@ import ts from 'typescript';
 const { exports: entryPoints, imports: aliases } = JSON.parse(readFileSync('package.json', 'utf8'));
 const compilerOptions = { target: 'ES2022', module: 'ES2022', isolatedModules: true, experimentalDecorators: true };
 
+const inBrowser = ({ 'decorm-source': source }) => posix.normalize(source.browser ?? source);
+
 /** Undefined for another package. */
 function sourceOf(specifier, importer) {
   if (specifier.startsWith('.')) return `${posix.join(posix.dirname(importer), specifier)}.ts`;
-  if (specifier.startsWith('#')) return posix.normalize(aliases[specifier]['decorm-source'].browser);
+  if (specifier.startsWith('#')) return inBrowser(aliases[specifier]);
   const entry = entryPoints[specifier.replace(/^decorm(?=\/|$)/, '.')];
-  return entry && posix.normalize(entry['decorm-source']);
+  return entry && inBrowser(entry);
 }
 
 const asModule = (source) => source.replace(/\.ts$/, '.mjs');
 
 export function emitForBundlers(dist) {
-  const entries = Object.values(entryPoints).filter((entry) => entry.module);
-  const sources = new Set(entries.map((entry) => posix.normalize(entry['decorm-source'])));
+  const entries = Object.values(entryPoints).filter((entry) => entry.module ?? entry.browser?.module);
+  const sources = new Set(entries.map(inBrowser));
   for (const source of sources) {
     const { outputText } = ts.transpileModule(readFileSync(source, 'utf8'), { compilerOptions, fileName: source });
     const required = [];
@@ -30,6 +32,7 @@ export function emitForBundlers(dist) {
         sources.add(target);
         return `${start}'./${posix.relative(posix.dirname(source), asModule(target))}';`.replace("'./../", "'../");
       })
+      .replace(/Promise\.resolve\(require\(('[^']+')\)\)/g, 'import($1)')
       .replace(/(?<![.\w])require\(('[^']+')\)/g, (_call, specifier) => `required${required.push(specifier)}`);
     const hoisted = required.map((specifier, i) => `import * as required${i + 1} from ${specifier};\n`);
     const path = join(dist, posix.relative('packages', asModule(source)));

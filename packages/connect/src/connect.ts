@@ -1,5 +1,6 @@
 import { type Adapter, ConnectionError, Database, type DatabaseOptions, ModelDefinitionError } from 'decorm';
 import { checkOptions, DATABASE_OPTIONS, kindOf } from 'decorm/internal';
+import type * as Files from 'decorm/files';
 import type * as Memory from 'decorm/memory';
 import type * as Postgres from 'decorm/postgres';
 import type * as Sqlite from 'decorm/sqlite';
@@ -14,7 +15,7 @@ export interface ConnectOptions extends Omit<DatabaseOptions, 'adapter'> {
   wrap?: ((adapter: Adapter) => Adapter) | undefined;
 }
 
-const FORMS = 'postgres://user:password@host/database, sqlite:path or memory:';
+const FORMS = 'postgres://user:password@host/database, sqlite:path, file:path.json or memory:';
 
 /* eslint-disable @typescript-eslint/no-require-imports -- only the chosen backend is loaded */
 function adapterFor(
@@ -35,13 +36,15 @@ function adapterFor(
   const path = rest.replace(/^\/\/(\/(?=[a-z]:))?/i, '');
   if (backend === 'sqlite' && path !== '')
     return (require('decorm/sqlite') as typeof Sqlite).sqlite(path, sqliteOptions);
+  if (backend === 'file' && path !== '')
+    return (require('decorm/files') as typeof Files).jsonFile(rest.startsWith('///') ? new URL(url.trim()) : path);
   // The URL is not repeated, since it may hold a password.
   throw new ConnectionError(`The database URL names no backend that Decorm has. Write ${FORMS}`);
 }
 /* eslint-enable @typescript-eslint/no-require-imports */
 
 /**
- * A Database on the backend that the URL names: `postgres://…`, `sqlite:path` or `memory:`. Like any other, it connects
+ * A Database on the backend that the URL names: `postgres://…`, `sqlite:path`, `file:path.json` or `memory:`. Like any other, it connects
  * at first use.
  *
  * @example

@@ -33,7 +33,10 @@ test.each([undefined, '', 'app.db', 'sqlite:', 'memory:name', 'mysql://root:hunt
   '%p is refused without being repeated',
   async (url) => {
     const error = await connect(url).catch((thrown) => thrown);
-    expect(error).toMatchObject({ name: 'ConnectionError', message: expect.stringMatching(/sqlite:path or memory:$/) });
+    expect(error).toMatchObject({
+      name: 'ConnectionError',
+      message: expect.stringMatching(/sqlite:path, file:path.json or memory:$/),
+    });
     expect(error.stack).not.toContain('hunter2');
   },
 );

@@ -132,8 +132,9 @@ function numberOf(type: string, digits: string): unknown {
   return type === 'bigint' ? BigInt(whole) : Number(whole);
 }
 
-function bytesOf(text: string): Uint8Array {
-  if (/^\\x[\da-f]*$/i.test(text) && text.length % 2 === 0) return new Uint8Array(Buffer.from(text.slice(2), 'hex'));
+export function bytesOf(text: string): Uint8Array {
+  if (/^\\x[\da-f]*$/i.test(text) && text.length % 2 === 0)
+    return Uint8Array.from(text.slice(2).match(/../g) ?? [], (pair) => parseInt(pair, 16));
   return BASE64.test(text) && text.replace(/=+$/, '').length % 4 !== 1
     ? platform.fromBase64(text)
     : refuse('must be bytes in base64');

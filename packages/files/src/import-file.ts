@@ -1,15 +1,15 @@
-import { Context, DecormError, QueryError, Repository, ValidationError } from 'decorm';
-import { aboutItem, type FieldPlan, hostOf, isList, isManaged, type Plan, setOwn } from 'decorm/internal';
+import { Context, DecormError, QueryError, Repository } from 'decorm';
+import { aboutItem, type FieldPlan, hostOf, isList, isManaged, type Plan, type Values } from 'decorm/internal';
 import { authorFieldOf, runsByAuthor } from './authors';
-import { plain, type Reading, valueOf } from './cells';
-import { Conventions, NeedsSurvey, Unreadable } from './conventions';
+import { chunksOfFile } from './disk';
 import { formatOf } from './format';
 import { withoutForwardReferences } from './forward-references';
 import { checkImportOptions, type ImportOptions } from './import-options';
 import { jsonSource } from './read-json';
 import { tableSource } from './read-table';
 import { asRereadable } from './rereadable';
-import { type Place, placed, type Source, type SourceRow } from './source';
+import { placeOf, RowReader } from './row-reader';
+import { placed, type Source, type SourceRow } from './source';
 import { openText } from './text-file';
 
 /** What `importFile()` gives. */
@@ -48,7 +48,7 @@ export async function importFile<M extends object, C>(
   const { signal, dryRun, encoding, delimiter } = options;
   const format = formatOf(typeof file === 'string' ? file : undefined, options.format);
   return asRereadable(file, signal, async (path) => {
-    const text = await openText(path, typeof file === 'string' ? file : 'The input', encoding);
+    const text = await openText(() => chunksOfFile(path), typeof file === 'string' ? file : 'The input', encoding);
     const source = format.startsWith('json')
       ? jsonSource(text, plan)
       : await tableSource(text, plan, format === 'tsv' ? '\t' : ',', delimiter);
@@ -70,7 +70,7 @@ export async function importFile<M extends object, C>(
 class Import {
   count = 0;
   readonly warnings = new Set<string>();
-  readonly #reading: Reading;
+  readonly #reader: RowReader;
   readonly #authorField: FieldPlan | undefined;
 
   constructor(
@@ -81,11 +81,7 @@ class Import {
     readonly options: ImportOptions,
   ) {
     this.#authorField = authorFieldOf(plan);
-    this.#reading = {
-      conventions: new Conventions(source, options),
-      isTable: source.isTable,
-      isHashed: options.hashed === true,
-    };
+    this.#reader = new RowReader(name, source, options, (field) => !isManaged(field) || field === this.#authorField);
   }
 
   async writeAll(): Promise<void> {
@@ -100,7 +96,7 @@ class Import {
     };
     for await (const rows of this.source.rows()) {
       for (const row of rows) {
-        batch.push(this.#read(row) ?? (await this.#readAfterSurvey(row)));
+        batch.push(this.#rowOf(row, this.#reader.read(row) ?? (await this.#reader.readAfterSurvey(row))));
         if (batch.length >= BATCH.rows || (size += row.size) >= BATCH.characters) await flush();
       }
     }
@@ -108,38 +104,18 @@ class Import {
     await this.#write(last);
   }
 
-  /** Undefined if the rest of the file has to be looked at first. */
-  #read(source: SourceRow): ReadRow | undefined {
-    const values = {};
-    let author: unknown;
-    for (const [position, heading] of source.headings.entries()) {
-      const [field, given] = [heading?.field, source.values[position]];
-      if (!heading || (field && isManaged(field) && field !== this.#authorField)) continue;
-      try {
-        const value = field ? valueOf(field, given, this.#reading) : plain(given);
-        if (field && field === this.#authorField) author = value ?? undefined;
-        else if (value !== undefined) setOwn(values, field?.name ?? heading.title, value);
-        if (field?.seal && typeof value === 'string' && LOOKS_HASHED.test(value)) {
-          this.warnings.add(
-            `Some values of ${field.name} look like hashes, and were hashed again. If they are, import them with --hashed.`,
-          );
-        }
-      } catch (error) {
-        if (error instanceof NeedsSurvey) return undefined;
-        if (!(error instanceof Unreadable) || !field) throw error;
-        const problem = `${field.name} ${error.message}`;
-        const refusal = new ValidationError(problem.endsWith(',') ? problem : `${problem}.`, {
-          errors: { [field.name]: { type: problem } },
-        });
-        throw placed(refusal, this.name, source.placeOf(position));
-      }
+  #rowOf(source: SourceRow, values: Values): ReadRow {
+    const name = this.#authorField?.name;
+    const author = name === undefined ? undefined : (values[name] ?? undefined);
+    if (name !== undefined) delete values[name];
+    for (const { name: sealed } of this.plan.sealed) {
+      const value = values[sealed];
+      if (typeof value !== 'string' || !LOOKS_HASHED.test(value)) continue;
+      this.warnings.add(
+        `Some values of ${sealed} look like hashes, and were hashed again. If they are, import them with --hashed.`,
+      );
     }
     return { source, values, author };
-  }
-
-  async #readAfterSurvey(row: SourceRow): Promise<ReadRow> {
-    await this.#reading.conventions.survey();
-    return this.#read(row) as ReadRow;
   }
 
   async #write(rows: readonly ReadRow[]): Promise<void> {
@@ -164,14 +140,4 @@ class Import {
       throw row ? placed(aboutItem(error as DecormError, undefined), this.name, placeOf(row.source, error)) : error;
     }
   }
-}
-
-function placeOf(row: SourceRow, error: unknown): Place {
-  const { errors = {}, fields = [] } = error as { errors?: object; fields?: readonly string[] };
-  const paths = [...Object.keys(errors), ...fields];
-  const position = row.headings.findIndex((heading) => {
-    const name = heading?.field?.name ?? heading?.title;
-    return paths.some((path) => path === name || path.startsWith(`${name}.`));
-  });
-  return position < 0 ? { line: row.line } : row.placeOf(position);
 }

@@ -1,4 +1,8 @@
+export { attachmentStore } from './attachment-store';
 export { exportFile, type ExportOptions } from './export-file';
 export type { FileFormat } from './format';
 export { importFile, type ImportResult } from './import-file';
 export type { ImportOptions } from './import-options';
+export { jsonFile, type JsonFileOptions } from './json-file/json-file';
+export type { DataSource } from './sources/data-source';
+export { source } from './sources/kinds';

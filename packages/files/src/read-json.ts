@@ -1,6 +1,7 @@
-import { type Node, type ParseError, parseTree, printParseErrorCode } from 'jsonc-parser';
-import { type FieldPlan, type Plan, snakeCase } from 'decorm/internal';
+import { type Node, type ParseError, parseTree } from 'jsonc-parser';
+import type { FieldPlan, Plan } from 'decorm/internal';
 import { fieldFinder } from './headings';
+import { notJson } from './json-text';
 import { losesDigits, TOO_LONG } from './numbers';
 import { Digits, type Heading, malformed, type Place, placeAfter, type Source, type SourceRow } from './source';
 import { type JsonRecord, JsonSplitter } from './split-json';
@@ -34,10 +35,7 @@ function rowOf(
     ({ children }) => children as [Node, Node],
   );
   const [error] = errors;
-  if (error) {
-    const problem = snakeCase(printParseErrorCode(error.error)).replaceAll('_', ' ');
-    throw malformed(name, placeAt(error.offset), `This is not JSON: ${problem}.`);
-  }
+  if (error) throw malformed(name, placeAt(error.offset), notJson(error.error));
   const headings = members.map(([key]): Heading => ({ title: key.value as string, field: find(key.value as string) }));
   const offsets = members.map(([, value]) => value.offset);
   const placeOf = (position: number): Place => ({

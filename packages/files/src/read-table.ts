@@ -15,7 +15,7 @@ const UNCLOSED = 'A quote opens here and does not close with its cell. Close it,
 
 export async function tableSource(
   file: TextFile,
-  plan: Plan,
+  plan: Plan | undefined,
   preferred: string,
   delimiter: string | undefined,
 ): Promise<Source> {

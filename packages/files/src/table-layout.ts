@@ -25,28 +25,34 @@ const DELIMITERS = [',', ';', '\t', '|'];
 const SAMPLE_LENGTH = 2 ** 16;
 const MOST_LINES_ABOVE = 20;
 
-/** The header is the first line that names the most fields, with whichever delimiter. Undefined for an empty file. */
+/**
+ * The header is the first line that names the most fields, with whichever delimiter. Without a model it is the first line,
+ * with the delimiter that gives it the most cells. Undefined for an empty file.
+ */
 export async function findLayout(
   file: TextFile,
-  plan: Plan,
+  plan: Plan | undefined,
   preferred: string,
   chosen: string | undefined,
 ): Promise<TableLayout | undefined> {
   let sample = '';
   for await (const chunk of file.chunks()) if ((sample += chunk).length >= SAMPLE_LENGTH) break;
-  const find = fieldFinder(plan);
-  const starts = [...sample.matchAll(/^.*[^\s,;|"].*$/gm)].slice(0, MOST_LINES_ABOVE + 1).map(({ index }) => index);
+  const find = plan ? fieldFinder(plan) : () => undefined;
+  const starts = [...sample.matchAll(/^.*[^\s,;|"].*$/gm)]
+    .slice(0, plan ? MOST_LINES_ABOVE + 1 : 1)
+    .map(({ index }) => index);
   if (starts.length === 0 && sample.length < SAMPLE_LENGTH) return undefined;
 
   const candidates = starts.flatMap((offset) =>
     [...new Set(chosen === undefined ? [preferred, ...DELIMITERS] : [chosen])].map((delimiter) => {
       const { record, raw } = firstRecord(sample.slice(offset), delimiter);
-      const score = new Set(record.flatMap((title) => find(title.trim()) ?? [])).size;
+      const score = plan ? new Set(record.flatMap((title) => find(title.trim()) ?? [])).size : record.length;
       return { offset, delimiter, record, raw, score };
     }),
   );
   const [best] = candidates.sort((a, b) => b.score - a.score);
   if (!best || best.score === 0) {
+    if (!plan) throw new ValidationError(`${file.name} has no header. Begin it with a line that names the columns.`);
     const names = plan.stored
       .slice(0, 4)
       .map(({ name }) => name)
@@ -93,16 +99,21 @@ function firstRecord(text: string, delimiter: string): { record: string[]; raw: 
   }
 }
 
-function checkHeadings(name: string, line: number, plan: Plan, headings: readonly (Heading | undefined)[]): void {
+function checkHeadings(
+  name: string,
+  line: number,
+  plan: Plan | undefined,
+  headings: readonly (Heading | undefined)[],
+): void {
   headings.forEach((heading, position) => {
     if (!heading) return;
     const { title, field } = heading;
     const place = { line, column: position + 1 };
     const first = headings.findIndex((other) => (field ? other?.field === field : other?.title === title));
-    if (first < position && (field ?? plan.extras)) {
+    if (first < position && (field ?? (!plan || plan.extras))) {
       throw malformed(name, place, `${quoteName(title)} is the same field as column ${first + 1}. Remove one of them.`);
     }
-    if (field || plan.extras || plan.options.unknown === 'drop') return;
+    if (field || !plan || plan.extras || plan.options.unknown === 'drop') return;
     throw malformed(
       name,
       place,

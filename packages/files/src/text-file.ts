@@ -1,6 +1,5 @@
-import { createReadStream } from 'node:fs';
 import { QueryError, ValidationError } from 'decorm';
-import { fileError, quoteName } from 'decorm/internal';
+import { quoteName } from 'decorm/internal';
 import { malformed, type Place, placeAfter } from './source';
 
 /** A file as text, whatever its encoding. */
@@ -9,6 +8,7 @@ export interface TextFile {
   readonly name: string;
   /** Nothing in the file says so: it only is not UTF-8. */
   readonly isGuessed: boolean;
+  readonly encoding: string;
   /** Each call reads from the start. */
   chunks(): AsyncIterable<string>;
 }
@@ -24,24 +24,26 @@ const MARKS = [
   ['1f8b', 'compressed'],
 ] as const;
 
-async function* bytesOf(path: string): AsyncIterable<Buffer> {
-  try {
-    yield* createReadStream(path);
-  } catch (error) {
-    throw fileError(error, 'read', path);
-  }
-}
+/** Each call reads from the start. */
+type Bytes = () => AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
-export async function openText(path: string, name: string, chosen: string | undefined): Promise<TextFile> {
-  let start: Buffer = Buffer.alloc(0);
-  for await (start of bytesOf(path)) break;
-  const marked = MARKS.find(([mark]) => start.toString('hex', 0, 4).startsWith(mark))?.[1];
+export async function openText(read: Bytes, name: string, chosen: string | undefined): Promise<TextFile> {
+  let start: Uint8Array = new Uint8Array();
+  for await (start of read()) break;
+  const first = Array.from(start.subarray(0, 4), (byte) => byte.toString(16).padStart(2, '0')).join('');
+  const marked = MARKS.find(([mark]) => first.startsWith(mark))?.[1];
   if (marked !== undefined && !/^utf-(8|16)/.test(marked))
     throw new ValidationError(`${name} is ${marked.replace('utf', 'in UTF')}. Save it as text in UTF-8.`);
   const known = marked ?? (chosen === undefined ? unmarkedUtf16(start) : checked(chosen));
-  const isGuessed = known === undefined && (await isCodePage(path));
+  const isGuessed = known === undefined && (await isCodePage(read));
   const encoding = known ?? (isGuessed ? 'windows-1252' : 'utf-8');
-  return { name, isGuessed, chunks: () => decoded(path, name, encoding) };
+  return { name, isGuessed, encoding, chunks: () => decoded(read, name, encoding) };
+}
+
+export async function decodeText(bytes: Uint8Array, name: string, chosen?: string): Promise<string> {
+  let text = '';
+  for await (const chunk of (await openText(() => [bytes], name, chosen)).chunks()) text += chunk;
+  return text;
 }
 
 function checked(label: string): string {
@@ -55,7 +57,7 @@ function checked(label: string): string {
 }
 
 /** Delimiters and line ends have a zero byte in UTF-16, and no other text has one. */
-function unmarkedUtf16(start: Buffer): string | undefined {
+function unmarkedUtf16(start: Uint8Array): string | undefined {
   const zeros = [0, 1].map(
     (side) => start.subarray(0, 200).filter((byte, i) => byte === 0 && i % 2 === side).length,
   ) as [number, number];
@@ -64,7 +66,7 @@ function unmarkedUtf16(start: Buffer): string | undefined {
 }
 
 /** Text in a code page hardly ever has a sequence that is UTF-8. A file that has both kinds is damaged, and is refused. */
-async function isCodePage(path: string): Promise<boolean> {
+async function isCodePage(read: Bytes): Promise<boolean> {
   const decoder = new TextDecoder();
   let [fitting, broken] = [0, 0];
   const count = (text: string): void => {
@@ -75,22 +77,22 @@ async function isCodePage(path: string): Promise<boolean> {
   };
   const strict = new TextDecoder('utf-8', { fatal: true });
   try {
-    for await (const bytes of bytesOf(path)) strict.decode(bytes, { stream: true });
+    for await (const bytes of read()) strict.decode(bytes, { stream: true });
     strict.decode();
     return false;
   } catch (error) {
     if (error instanceof QueryError) throw error;
   }
-  for await (const bytes of bytesOf(path)) count(decoder.decode(bytes, { stream: true }));
+  for await (const bytes of read()) count(decoder.decode(bytes, { stream: true }));
   count(decoder.decode());
   return fitting * 50 < broken;
 }
 
-async function* decoded(path: string, name: string, encoding: string): AsyncIterable<string> {
+async function* decoded(read: Bytes, name: string, encoding: string): AsyncIterable<string> {
   const decoder = new TextDecoder(encoding, { fatal: true });
   let held = '';
   try {
-    for await (const bytes of bytesOf(path)) {
+    for await (const bytes of read()) {
       // Without `stream`, some versions of Node take Windows-1252 for Latin-1.
       const text = held + decoder.decode(bytes, { stream: true });
       // The two halves of a line end stay together.
@@ -101,14 +103,14 @@ async function* decoded(path: string, name: string, encoding: string): AsyncIter
   } catch (error) {
     if (error instanceof QueryError) throw error;
     const problem = `These bytes are not ${encoding.toUpperCase()}. Mend them, or name the file's encoding with --encoding.`;
-    throw malformed(name, { line: (await firstFault(path, encoding)).line }, problem);
+    throw malformed(name, { line: (await firstFault(read, encoding)).line }, problem);
   }
 }
 
-async function firstFault(path: string, encoding: string): Promise<Place> {
+async function firstFault(read: Bytes, encoding: string): Promise<Place> {
   const decoder = new TextDecoder(encoding);
   let place: Place = { line: 1 };
-  for await (const bytes of bytesOf(path)) {
+  for await (const bytes of read()) {
     const [before = '', after] = decoder.decode(bytes, { stream: true }).split('\ufffd', 2);
     place = placeAfter(place, before);
     if (after !== undefined) break;

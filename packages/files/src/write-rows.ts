@@ -26,27 +26,27 @@ export function writerOf(format: FileFormat, fields: readonly FieldPlan[]): RowW
   };
 }
 
-function tableWriter(delimiter: string, fields: readonly FieldPlan[]): RowWriter {
+export function tableWriter(delimiter: string, fields: readonly FieldPlan[]): RowWriter {
   return {
-    start: `${fields.map(({ name }) => textCell(name)).join(delimiter)}\n`,
+    start: `${fields.map(({ name }) => textCell(name, delimiter)).join(delimiter)}\n`,
     // A row of nothing but blanks would be skipped.
     row: (values) =>
-      `${values.every((value) => value === null) ? NULL_MARK : ''}${fields.map((field, i) => cellOf(field, values[i])).join(delimiter)}\n`,
+      `${values.every((value) => value === null) ? NULL_MARK : ''}${fields.map((field, i) => cellOf(field, values[i], delimiter)).join(delimiter)}\n`,
     end: () => '',
   };
 }
 
-function cellOf({ type, array, access }: FieldPlan, value: JsonValue | undefined): string {
+function cellOf({ type, array, access }: FieldPlan, value: JsonValue | undefined, delimiter: string): string {
   if (value === undefined) return access?.read ? RESTRICTED_MARK : '';
   if (value === null) return '';
   const text = typeof value === 'string' && type !== 'json' ? value : JSON.stringify(value);
   // A negative number is no formula.
-  return isNumeric(type) && !array && /^-[\d.e+-]+$/.test(text) ? text : textCell(text);
+  return isNumeric(type) && !array && /^-[\d.e+-]+$/.test(text) ? text : textCell(text, delimiter);
 }
 
-function textCell(given: string): string {
+export function textCell(given: string, delimiter: string): string {
   const text = defused(given);
-  return NEEDS_QUOTES.test(text) || text === NULL_MARK || text === RESTRICTED_MARK
+  return NEEDS_QUOTES.test(text) || text.includes(delimiter) || text === NULL_MARK || text === RESTRICTED_MARK
     ? `"${text.replaceAll('"', '""')}"`
     : text;
 }

@@ -1,0 +1,2 @@
+// What a browser's bundler gets of decorm/files.
+export { source } from './sources/kinds';
