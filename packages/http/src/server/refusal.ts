@@ -1,5 +1,8 @@
-import { DecormError, ForbiddenError, TransactionError } from 'decorm';
+import { DecormError } from 'decorm';
+import { disclosureOf } from 'decorm/internal';
 import type { Problem } from '../wire/problems';
+
+export { isCallersFault } from 'decorm/internal';
 
 /** What is wrong with a request as such, before any model has seen it. */
 export class Refusal extends DecormError {
@@ -38,34 +41,9 @@ const TITLES: Readonly<Record<number, string>> = {
 /** The position of the operation that each error of a batch came from. */
 export const faultyOperations = new WeakMap<object, number>();
 
-/** Whether the caller's request is at fault, so that the error's message is meant for the caller. */
-export function isCallersFault(error: unknown): error is DecormError {
-  return error instanceof DecormError && ((error.status >= 400 && error.status < 500) || error.status === 501);
-}
-
 /** What a caller may know of an error. The rest goes to `report`. */
 export function problemOf(error: unknown, report: (error: unknown) => void): Problem {
-  const known = error instanceof DecormError ? error : new DecormError('');
-  const status = known.status >= 400 && known.status < 600 ? known.status : 500;
-  const { errors, fields } = known as Partial<Problem>;
-  const detail = shownMessageOf(error);
-  if (detail !== known.message) report(error);
-  return {
-    type: 'about:blank',
-    title: TITLES[status] ?? 'Error',
-    status,
-    detail,
-    code: known.code,
-    operation: faultyOperations.get(known),
-    ...(isCallersFault(error) && { errors, fields, index: known.index }),
-    ...(error instanceof TransactionError && { retryable: error.retryable, outcomeUnknown: error.outcomeUnknown }),
-  };
-}
-
-function shownMessageOf(error: unknown): string {
-  if (!isCallersFault(error)) return "The server could not complete the request. The cause is in the server's log.";
-  if (error instanceof ForbiddenError) return error.message.replace(/ The rule could not be applied\..*/s, '');
-  // It may quote the database.
-  const isWrapped = error.cause !== undefined && (error.code === 'QUERY' || error.code === 'UNSUPPORTED');
-  return isWrapped ? "The database refused the request. The cause is in the server's log." : error.message;
+  const { status, detail, code, ...details } = disclosureOf(error, report);
+  const operation = error instanceof DecormError ? faultyOperations.get(error) : undefined;
+  return { type: 'about:blank', title: TITLES[status] ?? 'Error', status, detail, code, operation, ...details };
 }
