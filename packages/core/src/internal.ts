@@ -127,7 +127,7 @@ export { Aggregate } from './query/agg';
 export { anywhere } from './query/anywhere';
 export { compileAggregate, outputsOf } from './query/compile-aggregate';
 export { compileRowChoice, compileShape, countOf, KEY_OPTIONS, SHAPE_OPTIONS } from './query/compile-query';
-export { comparison, hasJoin } from './query/filters';
+export { comparison, hasJoin, NO_ROW } from './query/filters';
 export { Increment, Operator } from './query/op';
 export { resolvePath } from './query/path';
 export { compileRestrictingFilter } from './query/restricting-filter';

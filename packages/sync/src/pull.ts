@@ -1,5 +1,5 @@
 import type { Adapter } from 'decorm';
-import { deepEqual, type Plan } from 'decorm/internal';
+import { deepEqual, type Plan, sha256Hex } from 'decorm/internal';
 import { bucketsOf, keyAsJson, MOST_BUCKETS, type TableRequest, type TableResponse } from 'decorm/internal/http';
 import { heldRowIds, hold } from './held-rows';
 import { Ledger, type State } from './ledger';
@@ -9,14 +9,24 @@ import { type Fields, keyOfFields, keyOfRowId, rowIdOf } from './write';
 /** The default of a server's `batchSize`. */
 const KEYS_AT_ONCE = 1000;
 
+/** A release of the app with other fields has a cursor of its own, and so fetches the values that an earlier one dropped. */
+function cursorNameOf({ table, stored }: Plan): string {
+  const fields = stored.map(({ name, type }) => `${name} ${type}`).sort();
+  return `${table} ${sha256Hex(fields.join()).slice(0, 8)}`;
+}
+
 /** Fetches a page of changes at a time, until the device has all that was committed when this began. */
 export async function pull(local: Adapter, remote: Remote, plans: readonly Plan[]): Promise<void> {
+  const fetchedWhole = new Set<Plan>();
+  // Under a rule that depends on the time, or a flow of raw SQL, each fetch of all rows would call for another.
+  const hasMore = ({ plan, answer }: Page): boolean =>
+    answer.more === true && !(answer.endsFetch && fetchedWhole.size === fetchedWhole.add(plan).size);
   for (let wanted = plans; wanted.length > 0;) {
     const state = await new Ledger(local).state();
     const cursors = new Map(Object.entries(state.cursors));
-    const asked = wanted.map(({ table = '' }): [string, TableRequest] => [
-      table,
-      { cursor: cursors.get(table) ?? null },
+    const asked = wanted.map((plan): [string, TableRequest] => [
+      plan.table ?? '',
+      { cursor: cursors.get(cursorNameOf(plan)) ?? null },
     ]);
     const { owner = null, tables } = await remote.pull(state, Object.fromEntries(asked));
     const pages = wanted.map(
@@ -24,7 +34,7 @@ export async function pull(local: Adapter, remote: Remote, plans: readonly Plan[
     );
     for (const page of pages) {
       await page.complete(local);
-      cursors.set(page.plan.table ?? '', page.answer.cursor ?? '');
+      cursors.set(cursorNameOf(page.plan), page.answer.cursor ?? '');
     }
     const changes = { owner, cursors: Object.fromEntries(cursors) };
     const isNews = pages.some(({ rows }) => rows.size > 0) || !deepEqual({ ...state, ...changes }, state);
@@ -32,8 +42,7 @@ export async function pull(local: Adapter, remote: Remote, plans: readonly Plan[
       for (const { plan, rows } of pages) await hold(ledger, plan, rows);
       return changes;
     };
-    if (!isNews || (await Ledger.takeIn(local, state, takeIn)))
-      wanted = pages.filter(({ answer }) => answer.more).map(({ plan }) => plan);
+    if (!isNews || (await Ledger.takeIn(local, state, takeIn))) wanted = pages.filter(hasMore).map(({ plan }) => plan);
   }
 }
 

@@ -106,7 +106,7 @@ export class Recorder {
     const pending = state.pending + writes.length;
     if (pending - pendingBefore > MOST_WRITES) {
       throw new QueryError(
-        `A synced transaction may write at most ${MOST_WRITES} rows, since it is sent as one request. Write them in several.`,
+        `A synced transaction may write at most ${MOST_WRITES} rows, since it is sent as one request. Write them in several, and before a large cascade, delete the rows below.`,
       );
     }
     const named = writes.map(([row, write]) => ({ row_id: rowIdOf(plan, keyOfRow(plan, row)), write }));

@@ -38,12 +38,14 @@ export async function listRejected(local: Adapter, models: Models): Promise<Reje
   return rows.map((stored) => {
     const { table, key, method, values = {}, before, changed } = stored.write as unknown as Write;
     const [plan, row] = [models.at(table), { ...before, ...changed }];
+    // A later release of the app may no longer have a field.
+    const dropped = Object.entries(values).filter(([name]) => !plan?.fieldsByName.has(name));
     return {
       id: stored.id as string,
       model: plan?.name ?? table,
       key: plan ? loadKey(plan, keyOfFields(plan, row)) : key,
       operation: method === 'patch' ? 'update' : method,
-      row: plan ? modelOfJson(plan, row) : row,
+      row: plan ? Object.assign(modelOfJson(plan, row), Object.fromEntries(dropped)) : row,
       fields: Object.keys(values),
       error: errorOfProblem(stored.problem as Reason),
       rejectedAt: new Date(stored.rejected_at as string),

@@ -23,7 +23,8 @@ export class Remote {
   }
 
   push(state: State, transactions: readonly PushedTransaction[]): Promise<PushResponse> {
-    const isWhole = ({ outcomes }: PushResponse): boolean => isList(outcomes) && outcomes.length > 0;
+    const isWhole = ({ outcomes }: PushResponse): boolean =>
+      isList(outcomes) && outcomes.length > 0 === transactions.length > 0;
     return this.#post('push', state, { client: state.client, transactions }, isWhole);
   }
 
@@ -55,4 +56,9 @@ export class Remote {
 export function isAboutContent(error: unknown): error is DecormError {
   const { code } = (error ?? {}) as Partial<DecormError>;
   return code === 'TOO_LARGE' || code === 'QUERY';
+}
+
+export function isAboutTable(error: unknown): error is DecormError {
+  const { code } = (error ?? {}) as Partial<DecormError>;
+  return code === 'NO_ROUTE' || code === 'UNSUPPORTED';
 }

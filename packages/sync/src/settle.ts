@@ -1,7 +1,7 @@
-import { deepEqual, untilAborted } from 'decorm/internal';
+import { deepEqual, EVERY_ROW, matching, untilAborted } from 'decorm/internal';
 import { errorOfProblem } from 'decorm/internal/http';
 import { Edit } from './conflicts';
-import { hold, type ServerRows } from './held-rows';
+import { basesOf, hold, type ServerRows } from './held-rows';
 import { type Entry, groupBy, Ledger, type State, type Transaction } from './ledger';
 import type { Parts } from './parts';
 import { keepRejected, type Reason } from './rejected';
@@ -55,7 +55,7 @@ export async function settle(
   verdicts: readonly Verdict[],
   rows: ServerRows,
   news: Partial<State>,
-): Promise<void> {
+): Promise<boolean> {
   const isTakenIn = await Ledger.takeIn(parts.local, asked, async (ledger, state) => {
     const stored = await ledger.entriesByRow(rows.keys());
     const queues = new Map(stored);
@@ -84,6 +84,40 @@ export async function settle(
   await parts.onProgress();
   for (const verdict of isTakenIn ? verdicts : [])
     if (verdict.state === 'refused') parts.report(errorOfProblem(verdict.problem));
+  return isTakenIn;
+}
+
+/** Undoes the oldest transaction without the server's word on its rows. */
+export async function refuse(
+  parts: Parts,
+  asked: State,
+  entries: Transaction,
+  problem: Reason,
+  state: 'refused' | 'lost' = 'refused',
+): Promise<boolean> {
+  const known = await basesOf(
+    new Ledger(parts.local),
+    entries.map(({ row_id }) => row_id),
+  );
+  return settle(parts, asked, [entries], [{ state, problem }], known, {});
+}
+
+const ABANDONED: Reason = {
+  status: 409,
+  code: 'ABANDONED',
+  detail: 'The app gave up on sending this write. If an earlier try reached the server, a pull will show it.',
+};
+
+/** Says whether there was a transaction to give up. */
+export async function abandonOldest(parts: Parts): Promise<boolean> {
+  const reader = new Ledger(parts.local);
+  const [oldest] = await reader.entries(EVERY_ROW, 1);
+  for (const where = matching({ number: oldest?.number ?? 0 }); ;) {
+    const state = await reader.state();
+    const entries = await reader.entries(where);
+    if (entries.length === 0) return false;
+    if (await refuse(parts, state, entries, ABANDONED, 'lost')) return true;
+  }
 }
 
 /** What is left of one row's entries once the transaction of the first has its verdict. */

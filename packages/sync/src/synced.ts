@@ -1,4 +1,4 @@
-import { type Adapter, ModelDefinitionError, type SchemaSupport, TransactionError } from 'decorm';
+import { type Adapter, type DecormError, ModelDefinitionError, type SchemaSupport, TransactionError } from 'decorm';
 import {
   checkOptions,
   databaseClosed,
@@ -21,7 +21,9 @@ import { push } from './push';
 import { Recorder } from './recorder';
 import { dismissRejected, listRejected, type RejectedWrite } from './rejected';
 import { Remote } from './remote';
+import { followRenames } from './renames';
 import { Rounds } from './rounds';
+import { abandonOldest } from './settle';
 import { type LiveSyncStatus, Status, type SyncStatus } from './status';
 import { localTableOf, OWN_TABLES, REJECTED } from './tables';
 
@@ -47,6 +49,8 @@ export interface SyncedAdapter extends Adapter {
   /** The writes that were refused or lost a conflict, oldest first. They are kept until they are dismissed. */
   rejected(): Promise<RejectedWrite[]>;
   dismiss(id: string): Promise<void>;
+  /** Undoes the oldest waiting transaction and moves it to `rejected()`, for one that the server keeps failing at. */
+  abandon(): Promise<boolean>;
 }
 
 /**
@@ -68,6 +72,8 @@ export function synced(options: SyncedOptions): SyncedAdapter {
     throw new ModelDefinitionError(
       'synced() takes interval as a whole number of milliseconds, and onConflict as a function.',
     );
+  if (local.seed)
+    throw new ModelDefinitionError("synced()'s local store takes no seed, since its rows are the server's.");
 
   const closed = new AbortController();
   const report = (error: unknown): void => void (closed.signal.aborted || reportFailure(local.transactions, error));
@@ -94,6 +100,7 @@ export function synced(options: SyncedOptions): SyncedAdapter {
         models.check();
         await local.schema.sync([...tables.map(localTableOf), ...OWN_TABLES], ledger.scope);
         recorder.join(ledger, await ledger.setUp());
+        for (const plan of models.all) await followRenames(ledger, plan);
         status.set({ rejected: await ledger.count(REJECTED) });
       }),
   };
@@ -127,6 +134,7 @@ export function synced(options: SyncedOptions): SyncedAdapter {
       return status.current;
     },
     rejected: async () => (requireFree('rejected'), listRejected(local, models)),
+    abandon: async () => (requireFree('abandon'), abandonOldest(parts).finally(rounds.soon)),
     async dismiss(id: string) {
       requireFree('dismiss');
       status.set({ rejected: await dismissRejected(local, id) });
@@ -143,7 +151,11 @@ async function round(parts: Parts, status: Status): Promise<boolean> {
   const { local, remote, models, onProgress, report } = parts;
   try {
     await onProgress();
-    await push(parts);
+    await push(parts).catch(async (error: unknown) => {
+      // A write that the server fails at must not keep its rows from the device.
+      if ((error as Partial<DecormError>).status === 500) await pull(local, remote, models.all).catch(() => undefined);
+      throw error;
+    });
     await pull(local, remote, models.all);
     await onProgress();
     status.set({ state: 'synced' });

@@ -7,6 +7,7 @@ export type Fields = Readonly<Record<string, JsonValue>>;
 
 /** A write to one row, as the outbox keeps it. */
 export interface Write extends PushedWrite {
+  readonly version: number | null;
   /** The device's row before it, or null for a create. */
   readonly before: Fields | null;
   /** What it changed in that row, stamps included, or null where it removed the row. */

@@ -63,12 +63,12 @@ describe('by default', () => {
     expect(rejected).toHaveLength(3);
   });
 
-  test('many edits of one row merge in one go', async () => {
+  test('many edits of one row merge after one conflict', async () => {
     const { rows, mine } = await race({ title: 'Coffee' }, async (todos, id) => {
       for (let likes = 1; likes <= 30; likes++) await todos.patch(id, { likes });
     });
     expect(rows).toMatchObject([{ title: 'Coffee', likes: 30 }]);
-    expect(mine.network.log.filter(({ route }) => route === 'push')).toHaveLength(2);
+    expect(mine.network.log.filter(({ answer }) => answer.outcomes?.at(-1)?.state === 'conflict')).toHaveLength(1);
   });
 
   test('a pull leaves an edit that was made meanwhile in place, and does not hide its conflict', async () => {

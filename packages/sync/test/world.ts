@@ -42,7 +42,10 @@ export async function world(models: any[] = [Todo], { database = {}, ...options 
   const unruled = <T>(work: (repository: any) => Promise<T>, modelClass = models[0]): Promise<T> =>
     withoutAccessRules(() => work(server.db.repository(modelClass)));
 
-  async function device(user: any = 'ann', { storage = storageOf(), local = undefined, ...own }: any = {}) {
+  async function device(
+    user: any = 'ann',
+    { storage = storageOf(), local = undefined, app = models, ...own }: any = {},
+  ) {
     const reported = [];
     const network = {
       user,
@@ -68,16 +71,17 @@ export async function world(models: any[] = [Todo], { database = {}, ...options 
     };
     const remote = http(server.url, { headers: () => as(network.user), fetch: faulty });
     const adapter = synced({ local: local ?? keyValue(storage), remote, interval: 0, ...own });
-    const db = new Database({ adapter, models, onError: (error) => reported.push(error) });
+    const db = new Database({ adapter, models: app, onError: (error) => reported.push(error) });
     afterThisTest(() => db.close());
     await db.syncSchema();
-    const todos: any = db.repository(models[0]);
+    const todos: any = db.repository(app[0]);
     const sync = async () => {
       const status = await adapter.sync();
       if (status.state !== 'synced') throw status.error ?? new Error(`Still ${status.state}`);
     };
     const titles = async () => (await todos.pluck('title')).sort();
-    const restart = () => db.close().then(() => device(user, { storage, ...own }));
+    /** With `release`, as another release of the app. */
+    const restart = (release = app) => db.close().then(() => device(user, { storage, app: release, ...own }));
     return { db, adapter, todos, network, reported, storage, sync, titles, restart };
   }
 

@@ -34,8 +34,10 @@ export function disclosureOf(error: unknown, report: (error: unknown) => void): 
 
 function shownMessageOf(error: unknown): string {
   if (!isCallersFault(error)) return "The server could not complete the request. The cause is in the server's log.";
-  if (error instanceof ForbiddenError) return error.message.replace(/ The rule could not be applied\..*/s, '');
+  const ofRule =
+    error instanceof ForbiddenError ? error.message.replace(/ The rule could not be applied\..*/s, '') : undefined;
+  if (ofRule !== undefined && ofRule !== error.message) return ofRule;
   // It may quote the database.
-  const isWrapped = error.cause !== undefined && (error.code === 'QUERY' || error.code === 'UNSUPPORTED');
+  const isWrapped = error.cause !== undefined && ['QUERY', 'UNSUPPORTED', 'FORBIDDEN'].includes(error.code);
   return isWrapped ? "The database refused the request. The cause is in the server's log." : error.message;
 }

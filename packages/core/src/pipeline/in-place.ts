@@ -7,6 +7,7 @@ import { checkedReferencesOf, heldFieldsOfReference } from '../relations/checked
 import type { JsonValue } from '../values/json';
 import { countRows, selectRows } from './adapter-store';
 import type { Call } from './call';
+import { needsDeviceRow } from './device-rows';
 import { blankModel, deriveOrExplain, requireValid, runSealing, type Sealing, toRow } from './draft';
 import { incrementNeedsRow, storeAmount } from './increments';
 import type { ParsedInput } from './input';
@@ -20,8 +21,9 @@ export function updatesNeedRow(call: Call): boolean {
   );
 }
 
-export function changeNeedsRow({ plan, host }: Call, { values, extras }: ParsedInput): boolean {
-  if (extras) return true;
+export function changeNeedsRow({ plan, host }: Call, input: ParsedInput): boolean {
+  const { values, extras } = input;
+  if (extras || (host.farSide && needsDeviceRow(input))) return true;
   const isWritten = ({ name, stamp }: FieldPlan): boolean => name in values || stamp?.onChange !== undefined;
   if (checkedReferencesOf(host).some((reference) => heldFieldsOfReference(reference).some(isWritten))) return true;
   return plan.fields.some((field) => {

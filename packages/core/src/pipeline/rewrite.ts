@@ -19,6 +19,7 @@ import { Increment } from '../query/op';
 import { checkedReferencesOf, requireReferences } from '../relations/checked-references';
 import { isRecord, type Values } from '../values/kinds';
 import { type Call, forEachItem } from './call';
+import { hasChangedUnder, perhapsUnsent } from './device-rows';
 import {
   adopt,
   blankModel,
@@ -63,7 +64,8 @@ export async function rewrite(
   const isJudged = !isRestore && needsJudging(call, 'update');
   if (isJudged) await requireWritable(call, 'update', given, rows);
   const unreadable = isJudged && plan.ruled.length > 0 ? await unreadableFields(call, rows) : undefined;
-  const edits = unreadable ? given.map((edit, position) => keeping(edit, unreadable[position] ?? [])) : given;
+  const unseen = call.host.farSide ? rows.map((row) => perhapsUnsent(plan, row)) : unreadable;
+  const edits = unseen ? given.map((edit, position) => keeping(edit, unseen[position] ?? [])) : given;
   const revived = isRestore ? plan.deletedAt : undefined;
   const hasHooks = call.host.hasHooks('update');
   let drafts: UpdateDraft[] = [];
@@ -71,6 +73,7 @@ export async function rewrite(
     const stored = rows[position] as Row;
     if (plan.version && edit.version !== undefined && edit.version !== stored[plan.version.column])
       throw versionConflict(plan);
+    if (plan.version && call.host.farSide && hasChangedUnder(plan, edit, stored)) throw versionConflict(plan);
     call.previous.set(identityOfRow(plan, stored), stored);
     const draft = openDraft(plan, edit, stored, unreadable?.[position]);
     if (revived) draft.model[revived.name] = null;

@@ -16,8 +16,8 @@ export interface PushedWrite {
   readonly method: 'create' | 'patch' | 'delete' | 'restore' | 'purge';
   readonly key: unknown;
   readonly values?: Values;
-  /** The server's version that the write was made on, or null for a row that the server has yet to get. */
-  readonly version: number | null;
+  /** The server's version that the write was made on, or null for a row that the server has yet to get. Without it, the write wins. */
+  readonly version?: number | null;
 }
 
 export interface PushedTransaction {
@@ -62,6 +62,8 @@ export interface TableResponse {
   readonly total?: number;
   /** The rows that the caller may read can have changed without a trace in the log. */
   readonly compare?: boolean;
+  /** This page ends a fetch of all rows. */
+  readonly endsFetch?: boolean;
   readonly buckets?: Readonly<Record<number, readonly string[]>>;
 }
 

@@ -9,6 +9,7 @@ import {
   isPlainObject,
   keyOfModel,
   loadKey,
+  NO_ROW,
   type Plan,
   setOwn,
   sha256Hex,
@@ -66,6 +67,10 @@ function cursorOf(text: unknown): Cursor | undefined {
   }
 }
 
+export function readsNothing(service: Service, plan: Plan): boolean {
+  return new Call(hostOf(service.repositoryOf(plan)), 'read', false, []).vantage.scope === NO_ROW;
+}
+
 function sightOf(service: Service, plan: Plan): Sight & { readonly dependsOnOthers: boolean } {
   const host = hostOf(service.repositoryOf(plan));
   const { vantage, clearance } = new Call(host, 'read', false, []);
@@ -87,7 +92,9 @@ async function changesAfter(
   const startOver = (): Promise<TableResponse> => everyRow(service, plan, { position: head, ...sight });
   if (cursor?.after !== undefined) {
     // A place among the rows is for one order of them, which a new release of the model may have changed.
-    return everyRow(service, plan, cursor).catch((error: unknown) =>
+    // Pages that were fetched under different rights make a whole that fits neither.
+    const fields = cursor.fields === sight.fields ? sight.fields : '';
+    return everyRow(service, plan, { ...cursor, fields }).catch((error: unknown) =>
       error instanceof QueryError ? startOver() : Promise.reject(error as Error),
     );
   }
@@ -125,6 +132,7 @@ async function everyRow(service: Service, plan: Plan, { after, ...cursor }: Curs
     // The first page may be from long ago.
     more: next !== undefined || after !== undefined,
     compare: next === undefined,
+    endsFetch: next === undefined,
   };
 }
 

@@ -1,4 +1,4 @@
-import { ConflictError, type Key, QueryError } from 'decorm';
+import { ConflictError, DecormError, ForbiddenError, type Key, QueryError } from 'decorm';
 import {
   checkOptions,
   isPlainObject,
@@ -11,12 +11,13 @@ import {
 } from 'decorm/internal';
 import type { Outcome, PushedTransaction, PushedWrite, PushResponse } from '../../wire/sync-format';
 import { keyOf, listOf, objectOf } from '../arguments';
+import { hasUser } from '../caller';
 import { perform } from '../perform';
-import { isCallersFault, problemOf, tooLarge } from '../refusal';
+import { isCallersFault, problemOf, Refusal, tooLarge } from '../refusal';
 import { type Service, Visit } from '../service';
 import { admit, loggedPlanOf } from './admit';
 import { assign, ensureRow, select } from './log';
-import { syncedJson } from './pull';
+import { readsNothing, syncedJson } from './pull';
 
 const METHODS: readonly unknown[] = ['create', 'patch', 'delete', 'restore', 'purge'];
 
@@ -37,7 +38,14 @@ type Receipts = Record<string, { readonly number: number; readonly outcome: Outc
 export function push(service: Service, json: unknown): Promise<PushResponse> {
   return admit(service, json, ['client', 'transactions'], async ({ client, transactions }) => {
     if (VALUE_TYPES.uuid.problem(client, {}) !== undefined) throw new QueryError('"client" takes a UUID.');
-    return new Push(service, (client as string).toLowerCase(), transactionsOf(service, transactions)).run();
+    const given = transactionsOf(service, transactions);
+    // A client asks so whose rows it has, and whether a push can get through at all.
+    if (given.length === 0) return { settled: 0, outcomes: [] };
+    return new Push(service, (client as string).toLowerCase(), given).run().catch((cause: unknown) => {
+      // Any other 4xx would have the client undo its writes.
+      if (cause instanceof Refusal || !isCallersFault(cause)) throw cause;
+      throw new DecormError(`A push could not be applied. ${cause.message}`, { cause });
+    });
   });
 }
 
@@ -119,7 +127,14 @@ class Push {
     if (number <= this.#settled) return receipts[id]?.outcome ?? this.#refusal(outOfStep());
     const outcome = await service.database
       .transaction(() => this.#apply(writes))
-      .catch((error: unknown) => (isCallersFault(error) ? this.#refusal(error) : Promise.reject(error as Error)));
+      .catch((error: unknown) => {
+        if (!isAboutWrite(error)) throw error;
+        const needsUser =
+          error instanceof ForbiddenError && !hasUser() && writes.some(({ plan }) => readsNothing(service, plan));
+        if (needsUser)
+          throw new Refusal(401, 'FORBIDDEN', 'These writes need a user, and the request has none. Sign in.');
+        return this.#refusal(error);
+      });
     if (outcome.state === 'conflict') return outcome;
     // A client sends from its oldest unsettled transaction on, so it has heard of those before.
     const unheard = Object.entries(receipts).filter(
@@ -159,6 +174,7 @@ class Push {
   #conflicts({ plan, method, row, version }: Write, stored: Values | undefined): boolean {
     if (method === 'create' || method === 'restore') return false;
     if (!stored) return method === 'patch';
+    if (version === undefined) return false;
     const successor = this.#successors.get(`${row} ${version}`);
     return versionOf(plan, stored) !== (successor === undefined ? version : successor);
   }
@@ -182,6 +198,16 @@ class Push {
 
 function versionOf({ version }: Plan, model: Values | undefined): number | null {
   return ((version && model?.[version.name]) as number | undefined) ?? null;
+}
+
+/** A trigger's own exception, or a value that the database cannot take. */
+const DATABASE_JUDGES_VALUE = /^(P0|22|54|SQLITE_CONSTRAINT|SQLITE_TOOBIG)/;
+
+/** A missing privilege or a failing disk also comes as a 4xx, and would be no better for any other write. */
+function isAboutWrite(error: unknown): boolean {
+  if (!isCallersFault(error)) return false;
+  const isOpaque = error.cause !== undefined && (error.code === 'QUERY' || error.code === 'FORBIDDEN');
+  return !isOpaque || DATABASE_JUDGES_VALUE.test(String((error.cause as { code?: unknown } | null)?.code));
 }
 
 function outOfStep(): ConflictError {
