@@ -12,6 +12,7 @@ const example = /^```ts\n([^]*?)^```/m.exec(readFileSync('README.md', 'utf8'))[1
 const promised = [...example.matchAll(/\/\/ → (.*)$/gm)].map(([, line]) => `${line}\n`).join('');
 const pinned = (name) => `${name}@${devDependencies[name]}`;
 const COMPILERS = { 'typescript-5': 'typescript@5.2', typescript: 'typescript@6', 'typescript-7': 'typescript@7' };
+const NEST_VERSIONS = { tarball: 11, git: 12 };
 
 const folder = mkdtempSync(join(tmpdir(), 'decorm-install-'));
 const run = (cwd, command, ...args) => execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe' });
@@ -33,8 +34,8 @@ function checkInstall(name, specifier) {
   );
   run(app, 'npm', 'install', '--prefer-offline', specifier, ...compilers, ...['tsx', 'jest', 'ts-jest'].map(pinned));
 
-  check('every entry point loads, and a missing driver says how to install it', () => {
-    const names = Object.keys(entryPoints).filter((path) => !path.endsWith('.json'));
+  check('every entry point but nestjs loads with no optional peer, and a missing driver says how to install it', () => {
+    const names = Object.keys(entryPoints).filter((path) => !/json|nestjs/.test(path));
     const script = `${names.map((path) => `await import('decorm${path.slice(1)}');`).join('')}
       const [{ Database }, { sqlite }] = [await import('decorm'), await import('decorm/sqlite')];
       await new Database({ adapter: sqlite(':memory:') }).syncSchema().catch((error) => console.log(String(error)));`;
@@ -50,7 +51,7 @@ function checkInstall(name, specifier) {
   write(
     'entries.mts',
     Object.keys(entryPoints)
-      .filter((path) => !/json|internal/.test(path))
+      .filter((path) => !/json|internal|nestjs/.test(path))
       .map((path, i) => `export * as entry${i} from 'decorm${path.slice(1)}';`)
       .join('\n'),
   );
@@ -91,6 +92,14 @@ function checkInstall(name, specifier) {
   check('a default Jest', () => {
     const output = node('node_modules/jest/bin/jest.js');
     for (const line of promised.trim().split('\n')) assert.ok(output.includes(line), line);
+  });
+
+  // Last, since it removes the driver that was copied in.
+  const nest = NEST_VERSIONS[name];
+  run(app, 'npm', 'install', '--prefer-offline', `@nestjs/common@${nest}`, `@nestjs/core@${nest}`);
+  check(`decorm/nestjs loads with Nest ${nest} alone`, () => {
+    const script = "console.log((await import('decorm/nestjs')).DecormModule.name)";
+    assert.equal(node('--input-type=module', '-e', script), 'DecormModule\n');
   });
 }
 

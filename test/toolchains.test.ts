@@ -171,6 +171,11 @@ test('instants and days come back the same in every time zone', async () => {
   }
 });
 
+function bundle(entry) {
+  const options = { bundle: true, minify: true, metafile: true, write: false, tsconfigRaw: {} } as const;
+  return buildSync({ absWorkingDir: project.folder, entryPoints: [entry], platform: 'browser', ...options });
+}
+
 test('core, memory and the layers bundle for a browser, and run with none of the globals of Node', async () => {
   project.write({
     'browser/main.js': `
@@ -188,14 +193,7 @@ test('core, memory and the layers bundle for a browser, and run with none of the
       const db = new Database({ adapter: cached(memory({ seed: { User: [{ photo: new Uint8Array([255]), notes: 'a', password: 'secret' }] } })), models: [User] });
       globalThis.result = db.repository(User).findOne().then(async (user) => JSON.stringify([user, await verifyHash(user, 'password', 'secret')]));`,
   });
-  const { outputFiles } = buildSync({
-    absWorkingDir: project.folder,
-    entryPoints: ['browser/main.js'],
-    bundle: true,
-    platform: 'browser',
-    write: false,
-    tsconfigRaw: {},
-  });
+  const { outputFiles } = bundle('browser/main.js');
   const page: any = { crypto, performance, AbortController, TextEncoder, atob, btoa, setTimeout, clearTimeout };
   runInNewContext(outputFiles[0].text, page);
   expect(JSON.parse(await page.result)).toEqual([{ id: expect.any(String), photo: '/w==', name: 'create' }, true]);
@@ -214,16 +212,7 @@ test("a client's bundle has nothing of Node, of the server or of unused rules, a
       const users = new Database({ adapter: http('/api') }).repository(User);
       globalThis.result = users.create({ id: -1, email: 'no' }).catch((error) => JSON.stringify(error.errors));`,
   });
-  const { outputFiles, metafile } = buildSync({
-    absWorkingDir: project.folder,
-    entryPoints: ['client/main.js'],
-    bundle: true,
-    minify: true,
-    metafile: true,
-    platform: 'browser',
-    write: false,
-    tsconfigRaw: {},
-  });
+  const { outputFiles, metafile } = bundle('client/main.js');
   const inputs = Object.entries(Object.values(metafile.outputs)[0].inputs).filter(([, one]) => one.bytesInOutput > 0);
   const unwanted = /libphonenumber|bcryptjs|http\/src\/server|\(disabled\)|decorm\/dist\/.*\.js$/;
   expect(inputs.map(([path]) => path).filter((path) => unwanted.test(path))).toEqual([]);
@@ -233,4 +222,21 @@ test("a client's bundle has nothing of Node, of the server or of unused rules, a
     id: { isPositive: expect.any(String) },
     email: { email: expect.any(String) },
   });
+});
+
+test('data sources bundle for a browser, and say what needs Node', async () => {
+  project.write({
+    'sources/main.js': `
+      import { column, defineModel } from 'decorm';
+      import { source } from 'decorm/files';
+      const items = new Map();
+      const storage = { getItem: (key) => items.get(key), setItem: (key, text) => items.set(key, text), removeItem() {} };
+      const Settings = defineModel('Settings', { theme: [column('string', { default: 'light' })] });
+      const settings = source.storage(storage, 'settings').yaml().model(Settings);
+      const refusal = Promise.resolve().then(() => source.file('a')).catch(({ code }) => code);
+      globalThis.result = settings.set({}).then(async () => JSON.stringify([await settings.get(), [...items], await refusal]));`,
+  });
+  const page: any = { crypto, performance, TextEncoder, TextDecoder };
+  runInNewContext(bundle('sources/main.js').outputFiles[0].text, page);
+  expect(JSON.parse(await page.result)).toEqual([{ theme: 'light' }, [['settings', 'theme: light\n']], 'UNSUPPORTED']);
 });

@@ -75,7 +75,7 @@ export { sendRaw } from './transactions/send';
 export { isDuration, onAbort, pause, untilAborted, withAny } from './transactions/signals';
 export { WriterLock } from './transactions/writer-lock';
 export { isNumeric, VALUE_TYPES } from './values/column-types';
-export { atScale, divideDecimal, isDecimal, plainDecimal, shortestDecimal, wholeDigitCount } from './values/decimal';
+export { atScale, divideDecimal, isDecimal, plainDecimal, shortestDecimal } from './values/decimal';
 export { DEEPEST_NESTING, deepEqual, deepFreeze } from './values/deep';
 export { sha256Hex } from './values/digest';
 export { canonicalJson } from './values/json';
@@ -88,7 +88,7 @@ export { stateOf } from './model/instance-state';
 // For the HTTP server and its clients.
 export type { FarSide } from './adapter/far-side';
 export { CHANGES, CHANGES_HEAD, ownTable, RECEIPTS } from './changes/log-tables';
-export { currentFrame, EMPTY_FRAME, FRESH, inFrame, withSignal } from './context/frame';
+export { currentFrame, EMPTY_FRAME, FRESH, inFrame } from './context/frame';
 export { linkOf } from './database/inspect';
 export type { DatabaseLink } from './database/link';
 export { FieldErrors } from './errors/field-errors';
@@ -154,11 +154,10 @@ export { joinBytes } from './attachments/attachment';
 export { finishDrafts } from './pipeline/create';
 export { KEY_VALUES_TABLE } from './services/key-value-store';
 export { deepCopy } from './values/deep';
-export { jsonProblem } from './values/json';
 export { textProblem } from './values/text';
 
 // For NestJS.
-export { disclosureOf, isCallersFault } from './errors/disclosure';
+export { type Disclosure, disclosureOf, isCallersFault } from './errors/disclosure';
 export { registeredName } from './metadata/registry';
 export { targetNamedBy } from './model/populate';
 export { clean, readUndeclared, readValue } from './pipeline/input';

@@ -3,15 +3,13 @@ import {
   ModelDefinitionError,
   type RepositoryKind,
   type RequestScope,
-  type Row,
   type TransactionSupport,
-  type WriteResult,
 } from 'decorm';
 import { checkOptions, isBytes, platform, type Snapshots, snapshotsOf, WriterLock } from 'decorm/internal';
 import { Engine } from './engine';
+import { engineRequests } from './engine-requests';
 import { MemoryRepository, memoryTransactions } from './memory-repository';
 import { restoreInto, snapshotOf } from './snapshots';
-import { syncTables } from './sync-tables';
 
 /** What `memory()` takes. */
 export interface MemoryOptions {
@@ -77,8 +75,6 @@ export function memory(options: MemoryOptions = {}): MemoryAdapter {
     return Promise.resolve();
   }
 
-  const counted = (rows: Row[]): WriteResult => ({ count: rows.length, rows });
-
   const transactions: TransactionSupport = {
     // Every level is met, since a transaction has the database to itself.
     async begin(_options, scope): Promise<MemoryTransaction> {
@@ -92,20 +88,7 @@ export function memory(options: MemoryOptions = {}): MemoryAdapter {
   };
 
   const adapter: MemoryAdapter = {
-    select: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).select(request)),
-    count: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).find(request).length),
-    aggregate: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).aggregate(request)),
-    explain: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).explain(request)),
-    async openCursor(request, scope) {
-      // Rows are never changed, only replaced, so a list of them is a snapshot.
-      const rows = await adapter.select({ ...request, columns: undefined }, scope);
-      let done = 0;
-      return { next: (count) => Promise.resolve(rows.slice(done, (done += count))), close: () => Promise.resolve() };
-    },
-    insert: (request, scope) => write(scope, () => engine.insert(request)),
-    update: (request, scope) => write(scope, () => engine.update(request)),
-    updateWhere: (request, scope) => write(scope, () => counted(engine.updateWhere(request))),
-    deleteWhere: (request, scope) => write(scope, () => counted(engine.deleteWhere(request))),
+    ...engineRequests(engine, { read, write }),
     transactions,
     ...snapshotsOf(transactions, {
       toBytes: (scope) => read(scope, () => snapshotOf(engine)),
@@ -115,10 +98,6 @@ export function memory(options: MemoryOptions = {}): MemoryAdapter {
         await write(scope, () => restoreInto(engine, bytes));
       },
     }),
-    schema: {
-      sync: (tables, scope) => write(scope, () => syncTables(engine, tables)),
-      hasTable: (table, scope) => read(scope, (committedOnly) => engine.findTable(table, committedOnly) !== undefined),
-    },
     server: { system: 'memory', identity: crypto.getRandomValues(new Uint32Array(4)).join() },
     seed: options.seed,
     repositoryClass: MemoryRepository,

@@ -31,7 +31,7 @@ interface ServerError {
 const QUOTABLE = /^(08|0A|23|25|28|2B|3D|3F|40|42|53|54|55|57|P0)/;
 const CONNECTION_FAULTS = /^(08|28|3D|53|57P)/;
 
-export function isServerError(error: unknown): error is ServerError {
+function isServerError(error: unknown): error is ServerError {
   const { severity, code } = (error ?? {}) as Partial<ServerError>;
   return typeof severity === 'string' && typeof code === 'string';
 }

@@ -12,7 +12,7 @@ export {
   type SchemaChange,
 } from './schema/change';
 export * from './schema/layout';
-export { renamesOf, renameStatement, tablesOfModels, titleOf } from './schema/model-tables';
-export { columnAt, constantAt } from './schema/operand';
+export { renamesOf, renameStatement, tablesOfModels } from './schema/model-tables';
+export { columnAt } from './schema/operand';
 export { comment } from './schema/script';
 export * from './schema/tokens';

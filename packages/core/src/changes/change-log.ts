@@ -30,7 +30,7 @@ export class ChangeLog {
   readonly #byTable: ReadonlyMap<string, Plan>;
 
   constructor(adapter: Adapter, given: readonly ModelConstructor[] | ChangeLogOptions) {
-    const options = (isList(given) ? { models: given } : given);
+    const options = isList(given) ? { models: given } : given;
     checkOptions("A Database's changeLog", options, ['models', 'retentionDays'], ModelDefinitionError);
     const { models, retentionDays = RETENTION_DAYS } = options;
     if (!isList(models) || !Number.isFinite(retentionDays) || retentionDays <= 0)

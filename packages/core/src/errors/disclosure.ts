@@ -7,6 +7,7 @@ export interface Disclosure {
   readonly code: string;
   readonly errors?: ModelErrorDefinition;
   readonly fields?: readonly string[];
+  /** The row at fault, among those of a bulk write. */
   readonly index?: number;
   readonly retryable?: boolean;
   readonly outcomeUnknown?: boolean;

@@ -10,7 +10,7 @@ export function storeOf(call: Call): Store {
 }
 
 /** Where there is a database, a write looks at the database's row, whatever an overridden `read` would make of it. */
-export function lockingStoreOf(call: Call): Store {
+function lockingStoreOf(call: Call): Store {
   return call.host.storesItself(call.operation) ? methodStore : adapterStore;
 }
 

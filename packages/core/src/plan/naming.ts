@@ -2,7 +2,7 @@ import { sha256Hex } from '../values/digest';
 import { utf8Length } from '../values/text';
 
 /** PostgreSQL cuts longer names without a word, which could make two of them one. */
-export const LONGEST_IDENTIFIER = 63;
+const LONGEST_IDENTIFIER = 63;
 
 export function snakeCase(name: string): string {
   return name

@@ -84,6 +84,37 @@ async function eachRow(rows: readonly Values[], bulk: boolean, step: (row: Value
   }
 }
 
+function ofOneRow(method: 'create' | 'update' | 'replace'): Method {
+  return {
+    takes: ['values', 'filter'],
+    async run(visit, plan, { values, filter }) {
+      const { service } = visit;
+      const shape = shapeOf(service, plan, filter);
+      const input = await new Inputs(visit, method === 'create' ? method : 'update').one(plan, values);
+      if (method !== 'create') await settle(service, plan, input);
+      const writing =
+        method === 'replace'
+          ? replace(service, plan, input, shape)
+          : service.repositoryOf(plan)[method](input, ...shape);
+      return service.json(plan, await writing);
+    },
+  };
+}
+
+function ofRows(purpose: 'create' | 'update'): Method {
+  return {
+    takes: ['rows', 'filter'],
+    async run(visit, plan, { rows, filter }) {
+      const { service } = visit;
+      const shape = shapeOf(service, plan, filter);
+      const inputs = await new Inputs(visit, purpose).all(plan, rows);
+      if (purpose === 'update') await eachRow(inputs, true, (input) => settle(service, plan, input));
+      const models = await service.repositoryOf(plan)[`${purpose}All`](inputs, ...shape);
+      return models.map((model) => service.json(plan, model));
+    },
+  };
+}
+
 function upserting(bulk: boolean): Method {
   return {
     takes: [bulk ? 'rows' : 'values', 'on', 'onConflict', 'filter'],
@@ -150,59 +181,11 @@ export const WRITES: Readonly<Record<string, Method>> = {
   purge: byKey('purge'),
   link: linking('link'),
   unlink: linking('unlink'),
-
-  create: {
-    takes: ['values', 'filter'],
-    async run(visit, plan, { values, filter }) {
-      const { service } = visit;
-      const shape = shapeOf(service, plan, filter);
-      const input = await new Inputs(visit, 'create').one(plan, values);
-      return service.json(plan, await service.repositoryOf(plan).create(input, ...shape));
-    },
-  },
-
-  createAll: {
-    takes: ['rows', 'filter'],
-    async run(visit, plan, { rows, filter }) {
-      const { service } = visit;
-      const shape = shapeOf(service, plan, filter);
-      const inputs = await new Inputs(visit, 'create').all(plan, rows);
-      return (await service.repositoryOf(plan).createAll(inputs, ...shape)).map((model) => service.json(plan, model));
-    },
-  },
-
-  update: {
-    takes: ['values', 'filter'],
-    async run(visit, plan, { values, filter }) {
-      const { service } = visit;
-      const shape = shapeOf(service, plan, filter);
-      const input = await new Inputs(visit, 'update').one(plan, values);
-      await settle(service, plan, input);
-      return service.json(plan, await service.repositoryOf(plan).update(input, ...shape));
-    },
-  },
-
-  updateAll: {
-    takes: ['rows', 'filter'],
-    async run(visit, plan, { rows, filter }) {
-      const { service } = visit;
-      const shape = shapeOf(service, plan, filter);
-      const inputs = await new Inputs(visit, 'update').all(plan, rows);
-      await eachRow(inputs, true, (input) => settle(service, plan, input));
-      return (await service.repositoryOf(plan).updateAll(inputs, ...shape)).map((model) => service.json(plan, model));
-    },
-  },
-
-  replace: {
-    takes: ['values', 'filter'],
-    async run(visit, plan, { values, filter }) {
-      const { service } = visit;
-      const shape = shapeOf(service, plan, filter);
-      const input = await new Inputs(visit, 'update').one(plan, values);
-      await settle(service, plan, input);
-      return service.json(plan, await replace(service, plan, input, shape));
-    },
-  },
+  create: ofOneRow('create'),
+  update: ofOneRow('update'),
+  replace: ofOneRow('replace'),
+  createAll: ofRows('create'),
+  updateAll: ofRows('update'),
 
   patch: {
     takes: ['key', 'values', 'expected', 'filter'],

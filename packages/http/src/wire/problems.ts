@@ -7,7 +7,6 @@ import {
   ForeignKeyError,
   MigrationError,
   ModelDefinitionError,
-  type ModelErrorDefinition,
   NotFoundError,
   QueryError,
   TimeoutError,
@@ -17,22 +16,14 @@ import {
   ValidationError,
   VersionConflictError,
 } from 'decorm';
+import type { Disclosure } from 'decorm/internal';
 
 /** An error as RFC 9457 has it, with Decorm's own members. */
-export interface Problem {
+export interface Problem extends Disclosure {
   readonly type: string;
   readonly title: string;
-  readonly status: number;
-  readonly detail: string;
-  readonly code: string;
-  readonly errors?: ModelErrorDefinition;
-  readonly fields?: readonly string[];
-  /** The row at fault, among those of a bulk write. */
-  readonly index?: number;
   /** The operation at fault, among those of a batch. */
   readonly operation?: number;
-  readonly retryable?: boolean;
-  readonly outcomeUnknown?: boolean;
 }
 
 type ErrorClass = new (message: string, details: Partial<Problem>) => DecormError;

@@ -76,7 +76,7 @@ export function modelAsJson(
   return json;
 }
 
-export function rowOfJson({ stored }: Plan, json: Values): Row {
+function rowOfJson({ stored }: Plan, json: Values): Row {
   const given = stored.filter(({ name }) => json[name] !== undefined);
   return Object.fromEntries(given.map(({ name, column }) => [column, json[name] as JsonValue]));
 }

@@ -1,6 +1,6 @@
-import type { Adapter, RequestScope, Row, WriteResult } from 'decorm';
+import type { Adapter, RequestScope } from 'decorm';
 import { atomically, ChangeSet, type ChangeHub, hubOf, promised, type Server, untilAborted } from 'decorm/internal';
-import { syncTables } from '../sync-tables';
+import { engineRequests } from '../engine-requests';
 import { Replica } from './replica';
 import type { CommitFeed, Store, Turn } from './store';
 import { StoredTransactions } from './transactions';
@@ -47,28 +47,9 @@ export function storedAdapter({ store, turn, feedOf, translate, server }: Parts)
     });
   }
 
-  const counted = (rows: Row[]): WriteResult => ({ count: rows.length, rows });
-
   const adapter: Adapter = {
-    select: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).select(request)),
-    count: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).find(request).length),
-    aggregate: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).aggregate(request)),
-    explain: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).explain(request)),
-    async openCursor(request, scope) {
-      // Rows are never changed, only replaced, so a list of them is a snapshot.
-      const rows = await adapter.select({ ...request, columns: undefined }, scope);
-      let done = 0;
-      return { next: (count) => Promise.resolve(rows.slice(done, (done += count))), close: () => Promise.resolve() };
-    },
-    insert: (request, scope) => write(scope, () => engine.insert(request)),
-    update: (request, scope) => write(scope, () => engine.update(request)),
-    updateWhere: (request, scope) => write(scope, () => counted(engine.updateWhere(request))),
-    deleteWhere: (request, scope) => write(scope, () => counted(engine.deleteWhere(request))),
+    ...engineRequests(engine, { read, write }),
     transactions,
-    schema: {
-      sync: (tables, scope) => write(scope, () => syncTables(engine, tables)),
-      hasTable: (table, scope) => read(scope, (committedOnly) => engine.findTable(table, committedOnly) !== undefined),
-    },
     server,
     ping: (scope) => read(scope, () => undefined),
     async close() {
