@@ -9,6 +9,7 @@ import { postgres } from 'decorm/postgres';
 import { Migrator } from 'decorm/sql';
 import { sqlite } from 'decorm/sqlite';
 import { readPayload } from '../packages/postgres/src/changes/payloads';
+import { world } from '../packages/sync/test/world';
 import { BEETLE, ENCRYPTION, KEEPER, Keeper, KEY, Specimen } from './fixtures/formats/specimen';
 import { onPostgres, open, synced, temporaryFile, temporaryPostgres } from './support/backends';
 
@@ -128,4 +129,13 @@ test('notifications name rows by one key or several, a table, or anything', () =
     new ChangeSet().add('specimen'),
     ChangeSet.ANYTHING,
   ]);
+});
+
+test("a server answers a device's pushes and pulls as it did", async () => {
+  const { ask } = await world();
+  // A row's stamp and a cursor go by the clock.
+  const timeless = (answer) =>
+    JSON.parse(JSON.stringify(answer), (key, value) => (['updatedAt', 'cursor'].includes(key) ? typeof value : value));
+  for (const { route, body, answer } of JSON.parse(textOf('sync-wire-1.json')))
+    expect(timeless((await ask('POST', `/-/sync/${route}`, body)).body)).toMatchObject(timeless(answer));
 });
