@@ -236,7 +236,7 @@ test('data sources bundle for a browser, and say what needs Node', async () => {
       const refusal = Promise.resolve().then(() => source.file('a')).catch(({ code }) => code);
       globalThis.result = settings.set({}).then(async () => JSON.stringify([await settings.get(), [...items], await refusal]));`,
   });
-  const page: any = { crypto, performance, TextEncoder, TextDecoder };
+  const page: any = { crypto, performance, TextEncoder, TextDecoder, setTimeout, clearTimeout };
   runInNewContext(bundle('sources/main.js').outputFiles[0].text, page);
   expect(JSON.parse(await page.result)).toEqual([{ theme: 'light' }, [['settings', 'theme: light\n']], 'UNSUPPORTED']);
 });

@@ -28,7 +28,6 @@ export type { Filter, Join, Ordering, Source } from './adapter/filter';
 export type { CheckSchema, ColumnSchema, ForeignKeySchema, IndexSchema, TableSchema } from './adapter/table-schema';
 export { Context } from './context/context';
 export { Attachment, type AttachmentInput, type AttachmentStore } from './attachments/attachment';
-export type { ChangeLogOptions } from './changes/change-log';
 export { Database, type DatabaseOptions } from './database/database';
 export { access } from './decorators/access';
 export { attachment } from './decorators/attachment';

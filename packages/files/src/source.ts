@@ -4,7 +4,7 @@ import type { FieldPlan } from 'decorm/internal';
 
 /** It bounds the memory that one row can take, and how long an unclosed quote goes unnoticed. */
 export const LONGEST_ROW = 16 * 2 ** 20;
-export const TOO_LONG = `has more than ${LONGEST_ROW / 2 ** 20} MB, the most that a row may have`;
+export const TOO_LONG = `has more than ${LONGEST_ROW / 2 ** 20} MiB, the most that a row may have`;
 
 export interface Place {
   readonly line: number;

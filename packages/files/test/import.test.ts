@@ -112,7 +112,7 @@ test.each<any>([
   ['a day that is not', 'csv', 'name,since\na,2025-02-30', /line 2, column 2.*day of the calendar/],
   ['damaged UTF-8', 'csv', Buffer.concat([Buffer.from('name\né\n'), Buffer.of(0xff)]), /line 3: .*not UTF-8/],
   ['a workbook', 'csv', Buffer.from('504b030400', 'hex'), /spreadsheet/],
-  ['a row past the limit', 'csv', `name\n"${'x'.repeat(17 * 2 ** 20)}`, /line 2.*16 MB/],
+  ['a row past the limit', 'csv', `name\n"${'x'.repeat(17 * 2 ** 20)}`, /line 2.*16 MiB/],
   ['an unknown extension', 'dat', 'name\na', /--format/],
   ['broken JSON', 'json', '[\n{"name": "a"},\n{"name" "b"}]', /line 3, column 9: This is not JSON/],
   ['JSON cut off', 'json', '[{"name": "a"},', /line 1, column 16: .*cut off/],

@@ -4,6 +4,9 @@ import { isBytes, kindOf } from 'decorm/internal';
 import { arrivals } from './caller';
 import { problemResponse } from './responses';
 
+/** Takes Node's request and response. Naming their types would have a browser's project install those of Node. */
+export type NodeListener = (request: { readonly headers: object }, response: { statusCode: number }) => void;
+
 /** With what Express adds. */
 type Incoming = IncomingMessage & { originalUrl?: string; baseUrl?: string; ip?: string; body?: unknown };
 
@@ -16,17 +19,16 @@ const LINGER_MILLISECONDS = 2000;
  * @example
  * app.use('/api', toNodeListener(handler));
  */
-export function toNodeListener(
-  handler: (request: Request) => Promise<Response>,
-): (request: IncomingMessage, response: ServerResponse) => void {
+export function toNodeListener(handler: (request: Request) => Promise<Response>): NodeListener {
   if (typeof handler !== 'function')
     throw new ModelDefinitionError(`toNodeListener takes what createHandler gave, not ${kindOf(handler)}.`);
-  return (incoming, outgoing) => {
+  return (request, response) => {
+    const [incoming, outgoing] = [request as IncomingMessage, response as ServerResponse];
     const left = new AbortController();
     outgoing.once('close', () => left.abort());
     void (async () => handler(requestOf(incoming, left.signal)))()
       .catch((error: unknown) => problemResponse(error, console.error))
-      .then((response) => send(response, outgoing, left.signal))
+      .then((answer) => send(answer, outgoing, left.signal))
       .then(
         () => dropRest(incoming),
         () => outgoing.destroy(),
@@ -45,7 +47,8 @@ function requestOf(incoming: Incoming, signal: AbortSignal): Request {
     const { origin } = new URL(`${'encrypted' in socket ? 'https' : 'http'}://${incoming.headers.host ?? 'localhost'}`);
     const body = method === 'GET' || method === 'HEAD' ? null : bodyOf(incoming, headers);
     const url = originalUrl.startsWith('/') ? origin + originalUrl : originalUrl;
-    const request = new Request(url, { method, headers, body, signal, duplex: 'half' });
+    const init = { method, headers, body, signal, duplex: 'half' as const };
+    const request = new Request(url, init);
     arrivals.set(request, { address: incoming.ip ?? socket.remoteAddress, mount: incoming.baseUrl ?? '' });
     return request;
   } catch {
@@ -53,12 +56,13 @@ function requestOf(incoming: Incoming, signal: AbortSignal): Request {
   }
 }
 
-function bodyOf(incoming: Incoming, headers: Headers): string | Uint8Array | ReadableStream<Uint8Array> {
+function bodyOf(incoming: Incoming, headers: Headers): RequestInit['body'] {
   if (incoming.readableEnded) {
     // A body parser in front has read and inflated it.
     for (const name of ['content-length', 'content-encoding']) headers.delete(name);
     const { body } = incoming;
-    return typeof body === 'string' || isBytes(body) ? body : (JSON.stringify(body) ?? '');
+    if (isBytes(body)) return new Uint8Array(body);
+    return typeof body === 'string' ? body : (JSON.stringify(body) ?? '');
   }
   const chunks = incoming.iterator({ destroyOnReturn: false }) as AsyncIterableIterator<Uint8Array>;
   const pull = async (controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> => {
