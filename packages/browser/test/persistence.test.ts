@@ -60,12 +60,15 @@ describe.each(['indexedDb', 'localStorage', 'sessionStorage'])('on %s', (kind) =
     for (let round = 0; round < 4; round++) {
       await tab.evaluate(
         () =>
-          new Promise<void>(async (onWriting) => {
-            for (;;) {
-              await app.book.notes.updateWhere(app.Op.all, { likes: app.Op.increment(1) });
-              sessionStorage.resolved = Number(sessionStorage.resolved ?? 0) + 1;
-              onWriting();
-            }
+          new Promise<void>((onWriting, onFailure) => {
+            const writeForEver = async () => {
+              for (;;) {
+                await app.book.notes.updateWhere(app.Op.all, { likes: app.Op.increment(1) });
+                sessionStorage.resolved = Number(sessionStorage.resolved ?? 0) + 1;
+                onWriting();
+              }
+            };
+            writeForEver().catch(onFailure);
           }),
       );
       await reloaded(kind, tab);

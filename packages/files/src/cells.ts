@@ -21,6 +21,8 @@ export interface Reading {
   readonly conventions: Conventions;
   readonly isTable: boolean;
   readonly isHashed: boolean;
+  /** Its numbers have been parsed, so `1.10` or `007` can no longer be told as text. */
+  readonly isParsed?: boolean;
 }
 
 const TRUTHS = new Map([
@@ -92,8 +94,10 @@ function convertedMembers(field: FieldPlan, item: Record<string, unknown>, readi
 
 export const plain = (given: unknown): unknown => (given instanceof Digits ? Number(given.text) : given);
 
-function itemOf(field: FieldPlan, given: unknown, { conventions }: Reading): unknown {
+function itemOf(field: FieldPlan, given: unknown, { conventions, isParsed }: Reading): unknown {
   const { type = 'string' } = field;
+  if (isParsed && type === 'string' && typeof given === 'number')
+    refuse('must be text, not a number. Put it in quotes');
   if (type === 'json') return plain(given);
   if (typeof given === 'number' && type !== 'float' && Math.abs(given) > Number.MAX_SAFE_INTEGER) {
     throw new Unreadable(TOO_LONG);

@@ -1,7 +1,7 @@
 import { promises as fs, readlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import { pause, sha256Hex } from 'decorm/internal';
+import { pause, platform, sha256Hex } from 'decorm/internal';
 import { codeOf, unlessMissing } from './disk';
 
 const HEARTBEAT_MILLISECONDS = 2000;
@@ -35,7 +35,7 @@ function isRunning(pid: number): boolean {
 
 /**
  * One writer at a time for a path, among processes. Node has no lock that dies with its process, so each contender puts a
- * ticket in the folder `<path>.lock` and then looks: it holds the lock if no other ticket says so. A dead one's ticket is
+ * ticket in the folder `<path>.decorm-lock` and then looks: it holds the lock if no other ticket says so. A dead one's ticket is
  * removed by its own name, so two who find it cannot both take over.
  */
 export class FileLock {
@@ -45,14 +45,13 @@ export class FileLock {
 
   /** `path` has no link in it. */
   private constructor(readonly path: string) {
-    this.#folder = `${path}.lock`;
+    this.#folder = `${path}.decorm-lock`;
   }
 
   /** Those who wait are served in turn. Gives undefined once `milliseconds` have passed. */
   static async take(given: string, milliseconds: number, signal?: AbortSignal): Promise<FileLock | undefined> {
     await fs.mkdir(dirname(given), { recursive: true });
-    const real = await fs.realpath(given).catch(unlessMissing);
-    const lock = new FileLock(real ?? join(await fs.realpath(dirname(given)), basename(given)));
+    const lock = new FileLock(await platform.realTarget(given));
     const deadline = performance.now() + milliseconds;
     lock.#heartbeat = setInterval(() => void lock.#touch(), HEARTBEAT_MILLISECONDS).unref();
     try {

@@ -1,6 +1,7 @@
 import { parse } from 'csv-parse/sync';
 import { ValidationError } from 'decorm';
 import { type Plan, quoteName, suggest } from 'decorm/internal';
+import { undefused } from './formulas';
 import { fieldFinder } from './headings';
 import { countLineEnds, type Heading, malformed } from './source';
 import type { TextFile } from './text-file';
@@ -63,8 +64,11 @@ export async function findLayout(
   }
   const { offset, delimiter, record, raw } = best;
   const line = 1 + countLineEnds(sample.slice(0, offset));
+  if (!plan && chosen === undefined) refuseTitle(file.name, line, record, sample.slice(offset + raw.length));
   const headings = record.map((title) =>
-    title.trim() === '' ? undefined : { title: title.trim(), field: find(title.trim()) },
+    title.trim() === ''
+      ? undefined
+      : { title: plan ? title.trim() : undefused(title.trim()), field: find(title.trim()) },
   );
   checkHeadings(file.name, line, plan, headings);
   const cells = raw.replace(/[\r\n]+$/, '').split(delimiter);
@@ -80,6 +84,19 @@ export async function findLayout(
       cells.every((cell) => /^\s*"|"\s*$|^$/.test(cell)) && !record.every((title) => /["\r\n,;\t]/.test(title)),
     lineEnd: LINE_ENDS.find((end) => sample.startsWith(end, offset + raw.replace(/[\r\n]+$/, '').length)) ?? '\n',
   };
+}
+
+/** A title would pass for the heading of a table with one column. */
+function refuseTitle(name: string, line: number, header: readonly string[], rest: string): void {
+  const below = rest.match(/^.*\S.*$/gm)?.slice(0, MOST_LINES_ABOVE) ?? [];
+  const splitsAt = (delimiter: string): boolean =>
+    below.filter((text) => firstRecord(text, delimiter).record.length > 1).length * 2 > below.length;
+  if (header.filter((title) => title.trim()).length > 1 || below.length < 2 || !DELIMITERS.some(splitsAt)) return;
+  throw malformed(
+    name,
+    { line },
+    'This line was taken as the header, and has fewer cells than the rows. Remove it, add model(), or name the delimiter.',
+  );
 }
 
 function firstRecord(text: string, delimiter: string): { record: string[]; raw: string } {

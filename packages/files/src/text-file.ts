@@ -40,9 +40,16 @@ export async function openText(read: Bytes, name: string, chosen: string | undef
   return { name, isGuessed, encoding, chunks: () => decoded(read, name, encoding) };
 }
 
-export async function decodeText(bytes: Uint8Array, name: string, chosen?: string): Promise<string> {
+/** For callers that have no option for the encoding. One that is `suggested` and unknown is ignored. */
+export async function decodeText(bytes: Uint8Array, name: string, suggested?: string): Promise<string> {
   let text = '';
-  for await (const chunk of (await openText(() => [bytes], name, chosen)).chunks()) text += chunk;
+  try {
+    for await (const chunk of (await openText(() => [bytes], name, suggested)).chunks()) text += chunk;
+  } catch (error) {
+    if (error instanceof QueryError && suggested !== undefined) return decodeText(bytes, name);
+    if (error instanceof ValidationError) error.message = error.message.replace(/, or name .*--encoding/, '');
+    throw error;
+  }
   return text;
 }
 

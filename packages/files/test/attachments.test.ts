@@ -217,7 +217,11 @@ test('limits hold, and an endless stream is refused at its limit', async () => {
   }
   const used = streamOf('a');
   await papers.create({ code: 7, scan: file(used) }).catch(() => undefined);
+  const [piped, unread] = [new Blob(['a']).stream(), streamOf('a')];
+  await piped.pipeTo(new WritableStream());
   const refused = [
+    ['scan', 'type', file(piped)],
+    ['scan', 'name', file(unread, '')],
     ['scan', 'maxSize', file(new Uint8Array(100_001))],
     ['scan', 'maxSize', file(Readable.from(endless()))],
     ['cover', 'types', file('a')],
@@ -236,7 +240,7 @@ test('limits hold, and an endless stream is refused at its limit', async () => {
     });
   const missing = file(createReadStream(join(temporaryFolder(), 'none')));
   await expect(papers.createAll([{ scan: file('a') }, { scan: missing }])).rejects.toMatchObject({ code: 'ENOENT' });
-  expect([await papers.count(), stored()]).toEqual([0, []]);
+  expect([await papers.count(), stored(), unread.destroyed]).toEqual([0, [], true]);
   expect(await papers.create({ cover: { ...file('a'), type: 'Image/PNG; a=b' } })).toMatchObject({
     cover: { type: 'image/png' },
   });
@@ -253,7 +257,7 @@ test('a request that is too large can still be answered', async () => {
     );
   });
   const post = async (size) => (await fetch(url, { method: 'POST', body: Buffer.alloc(size) })).text();
-  expect([await post(100_000), await post(120_000)]).toEqual(['100000', 'VALIDATION']);
+  expect([await post(100_000), await post(5_000_000), await post(1)]).toEqual(['100000', 'VALIDATION', '1']);
 });
 
 test('no name, forged id or link reaches outside the store', async () => {
@@ -321,17 +325,17 @@ test('where a commit is in doubt both files stay, and a timeout leaves none', as
   const adapter = memory();
   const { db, papers, stored } = await setUp(adapter);
   await papers.create({ scan: file('old') });
-  let resume;
-  const stalled = (async function* () {
-    yield 'part';
-    await new Promise((resolve) => (resume = resolve));
-  })();
-  let upload;
-  await expect(
-    db.transaction(() => (upload = papers.create({ scan: file(stalled) })), { timeout: 200 }),
-  ).rejects.toMatchObject({ code: 'TIMEOUT' });
-  resume();
-  await upload.catch(() => undefined);
+  const stalled = () => {
+    const stream = new Readable({ read() {} });
+    stream.push('part');
+    return { scan: file(stream) };
+  };
+  await expect(db.transaction(() => papers.create(stalled()), { timeout: 100 })).rejects.toMatchObject({
+    code: 'TIMEOUT',
+  });
+  await expect(papers.create(stalled(), { signal: AbortSignal.timeout(100) })).rejects.toMatchObject({
+    name: 'TimeoutError',
+  });
   expect(stored()).toEqual(['old']);
 
   jest
@@ -381,4 +385,21 @@ test('wrong declarations are refused with their cause', async () => {
   expect(() => new Database({ adapter: memory(), attachments: 'uploads' as any })).toThrow(/attachmentStore.directory/);
   const db = await synced(memory(), [Letter]);
   await expect(db.repository(Letter).create({ scan: file('a') })).rejects.toThrow(/needs a store/);
+});
+
+test('a caller who may create nothing stores nothing, and a file that was cut short is not taken for whole', async () => {
+  const Closed = defineModel(
+    'Closed',
+    { id: [id(), column('integer')], scan: [attachment()] },
+    { decorators: [access(Allow.role('clerk'))] },
+  );
+  const { db, papers, paths } = await setUp(memory(), [Folder, Paper, Closed]);
+  const stream = streamOf('a');
+  await expect(db.repository(Closed).create({ id: 1, scan: file(stream) })).rejects.toMatchObject({
+    code: 'FORBIDDEN',
+  });
+  expect(stream.readableDidRead).toBe(false);
+  const { scan } = await papers.create({ scan: file('hello') });
+  writeFileSync(paths()[0], 'he');
+  await expect(scan.text()).rejects.toThrow(/has 2 bytes in the store/);
 });

@@ -71,7 +71,7 @@ test('a hundred kills lose no acknowledged write, and never leave an unreadable 
     for (const name of readdirSync(folder)) litter.add(name.split('.').at(-1));
   }
   // So some of them did strike in the middle of a write.
-  expect([...litter].sort()).toEqual(['json', 'lock', 'partial']);
+  expect([...litter].sort()).toEqual(['decorm-lock', 'json', 'partial']);
   await db.repository(Entry).create({});
   expect(readdirSync(folder)).toEqual(['db.json']);
 }, 300_000);
@@ -88,8 +88,8 @@ test("four processes at once lose none of each other's writes, and a live query 
 test("another machine's lock is waited for, until it has been silent for long", async () => {
   const { path } = await newFile();
   const entries = open(jsonFile(path, { busyTimeout: 30 })).repository(Entry);
-  const ticket = join(`${path}.lock`, 'holds-1-abc-1-abc');
-  mkdirSync(`${path}.lock`);
+  const ticket = join(`${path}.decorm-lock`, 'holds-1-abc-1-abc');
+  mkdirSync(`${path}.decorm-lock`);
   writeFileSync(ticket, '');
   await expect(entries.create({})).rejects.toThrow(TimeoutError);
   expect(await entries.count()).toBe(0);
@@ -101,7 +101,7 @@ test('a writer that was taken for dead does not commit', async () => {
   const { path, db, stored } = await newFile();
   const late = db.transaction(async () => {
     await db.repository(Entry).create({ text: 'late' });
-    rmSync(`${path}.lock`, { recursive: true });
+    rmSync(`${path}.decorm-lock`, { recursive: true });
   });
   await expect(late).rejects.toMatchObject({ retryable: true });
   expect(await stored()).toEqual([]);

@@ -1,5 +1,15 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import {
@@ -70,6 +80,9 @@ describe.each<[string, () => any, any, any]>([
     ],
     [],
   ],
+  ['odd headings', () => source.file(newPath()).csv(), [{ '=a|b': '1|2' }, { '=a|b': '3|4' }], []],
+  ['a large float', () => source.file(newPath()).yaml(), 1e20, null],
+  ['bytes in memory as base64', () => source.memory<Uint8Array>().base64(), '/w==', ''],
   ['bytes as base64', () => source.bytes(newPath()).base64(), '/w==', ''],
   ['an archive', () => source.file(newPath()).tar(), { [`${'é'.repeat(100)}/${'b'.repeat(200)}`]: bytes('a') }, {}],
   ['a map', () => source.memory().map({ decode: async (text) => Number(text), encode: String }), 7, 0],
@@ -157,6 +170,8 @@ describe('text that cannot be read gives its line, and does not quote it', () =>
     ['yaml', 'secret: 1\nsecret: 2', 2],
     ['yaml', 'a: 1\nb: 12345678901234567890', 2],
     ['yaml', 'a: 1\nb: !!js/function secret', 2],
+    ['yaml', 'a: 1\nb: 0.12345678901234567890', 2],
+    ['csv', 'Title\na;b\n1;2', 1],
     ['yaml', 'a: 1\n---\nsecret: 2', 2],
     ['csv', 'a,b\n1,2\n"secret,3', 3],
     ['csv', 'a,b\n1,2,secret', 2],
@@ -237,6 +252,15 @@ describe('model', () => {
     ]);
   });
 
+  test('keeps a hidden field that a spread leaves out, and clears it on request', async () => {
+    const settings = source.file(newPath()).json().model(Settings);
+    await settings.set({ name: 'Ada', password: 'secret' });
+    await settings.set({ ...(await settings.get()), theme: 'dark' });
+    expect(await verifyHash(await settings.get(), 'password', 'secret')).toBe(true);
+    await settings.set({ name: 'Ada', password: null });
+    expect((await settings.get()).password).toBeNull();
+  });
+
   test('validates both ways, and fills in what a file leaves out', async () => {
     const file = holding('name: Ada\nlast_seen: 2025-03-04\nquota: 5');
     const settings = file.yaml().model(Settings);
@@ -250,6 +274,8 @@ describe('model', () => {
       ['name: A\nquota: lots', /quota must be a number/],
       ['name: A\npassword: plain', /bcrypt hash/],
       ['7', /takes an object/],
+      ['name: 1.10', /Put it in quotes/],
+      ['- name: A', /use model\(\[Settings\]\)/],
     ] as const) {
       await file.set(text);
       await expect(settings.get()).rejects.toThrow(reason);
@@ -268,9 +294,7 @@ describe('model', () => {
     expect(await people.get()).toEqual(all);
     await file.set('name,quota\nAda,1\n" ",2');
     await expect(people.get()).rejects.toMatchObject({ line: 3, column: 1, errors: { name: {} } });
-    expect(await source.memory('[{ "name": "A" }]').json<unknown[]>().model(Settings).get()).toEqual([
-      expect.any(Settings),
-    ]);
+    expect(await source.memory('[{ "name": "A" }]').json().model([Settings]).get()).toEqual([expect.any(Settings)]);
   });
 
   test('refuses what it could not apply', () => {
@@ -355,6 +379,13 @@ describe('a directory', () => {
     expect(readdirSync(path)).toEqual(['app', 'file']);
   });
 
+  test('refuses a name that is not UTF-8', async () => {
+    const path = temporaryFolder();
+    writeFileSync(Buffer.from(`${path}/caf\xe9`, 'latin1'), '');
+    await expect(source.directory(path).get()).rejects.toThrow(/not UTF-8. Rename it/);
+    rmSync(Buffer.from(`${path}/caf\xe9`, 'latin1'));
+  });
+
   test('is watched', async () => {
     const path = temporaryFolder();
     const { live } = watching(source.directory(path), { interval: 5 });
@@ -418,4 +449,25 @@ test('a storage takes only text, and its failure keeps the old value', async () 
   store.setItem = () => Promise.reject(new Error('Quota')) as any;
   await expect(item.set('new')).rejects.toMatchObject({ cause: { message: 'Quota' } });
   expect(await item.get()).toBe('old');
+});
+
+test('a write keeps modes, and a link whose target is yet to come', async () => {
+  const folder = temporaryFolder();
+  const at = (path) => join(folder, path);
+  symlinkSync('real', at('link'));
+  symlinkSync('real tree', at('tree'));
+  const write = () =>
+    Promise.all([source.file(at('link')).set('a'), source.directory(at('tree')).set({ 'keys/key': 'a' })]);
+  await write();
+  const modes = { real: 0o664, 'real tree/keys': 0o700, 'real tree/keys/key': 0o600 };
+  for (const [path, mode] of Object.entries(modes)) chmodSync(at(path), mode);
+  await write();
+  expect(Object.keys(modes).map((path) => statSync(at(path)).mode & 0o777)).toEqual(Object.values(modes));
+});
+
+test("a file's extension says whether it gets tabs or gzip", async () => {
+  const [table, archive] = [source.file(newPath('a.tsv')), newPath('a.tgz')];
+  await table.csv().set([{ a: 1, b: 2 }]);
+  await source.bytes(archive).tar().set({ a: 'a' });
+  expect([await table.get(), String(execFileSync('tar', ['tzf', archive]))]).toEqual(['a\tb\n1\t2\n', 'a\n']);
 });

@@ -1,5 +1,5 @@
 import { platform } from '#platform';
-import { UnsupportedError } from '../errors/errors';
+import { DecormError, UnsupportedError } from '../errors/errors';
 import type { JsonValue } from '../values/json';
 import { isObject } from '../values/kinds';
 
@@ -23,6 +23,9 @@ export type AttachmentInput =
       /** Text is stored as UTF-8. */
       readonly content: Uint8Array | ArrayBuffer | string | AsyncIterable<Uint8Array | string> | { stream(): unknown };
     };
+
+/** Bytes in no shared buffer, which `Blob` and `Response` ask for. It is spelt so that every TypeScript knows it. */
+export type OwnBytes = ReturnType<Uint8Array['slice']>;
 
 /** What a row keeps. */
 export type Particulars = Pick<Attachment, 'id' | 'name' | 'type' | 'size' | 'digest'>;
@@ -64,7 +67,7 @@ export class Attachment {
     Object.freeze(this);
   }
 
-  async bytes(): Promise<Uint8Array> {
+  async bytes(): Promise<OwnBytes> {
     const chunks: Uint8Array[] = [];
     for await (const chunk of chunksOf(this)) chunks.push(chunk);
     return joinBytes(chunks);
@@ -103,7 +106,10 @@ export function attachmentOf(particulars: Particulars, store: AttachmentStore | 
 }
 
 export function loadAttachment(stored: JsonValue): Attachment {
-  if (!isObject(stored) || typeof stored.id !== 'string') throw new TypeError('This is no stored attachment.');
+  if (!isObject(stored) || typeof stored.id !== 'string')
+    throw new DecormError(
+      'The column of an @attachment() holds what Decorm did not write. Set it to null, and write the file again.',
+    );
   return attachmentOf(stored as unknown as Particulars, storesOf.get(stored));
 }
 
@@ -114,10 +120,18 @@ export async function* chunksOf(attachment: Attachment): AsyncGenerator<Uint8Arr
       'This attachment has no store to read from. Load its row from a Database that has the option `attachments`.',
     );
   }
-  yield* store.read(attachment.id);
+  let size = 0;
+  for await (const chunk of store.read(attachment.id)) {
+    size += chunk.length;
+    yield chunk;
+  }
+  if (size !== attachment.size)
+    throw new DecormError(
+      `The file ${attachment.id} has ${size} bytes in the store, and its row says ${attachment.size}. Restore it from a backup.`,
+    );
 }
 
-export function joinBytes(chunks: readonly Uint8Array[]): Uint8Array {
+export function joinBytes(chunks: readonly Uint8Array[]): OwnBytes {
   const whole = new Uint8Array(chunks.reduce((size, { length }) => size + length, 0));
   chunks.reduce((offset, chunk) => (whole.set(chunk, offset), offset + chunk.length), 0);
   return whole;

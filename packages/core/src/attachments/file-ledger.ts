@@ -2,10 +2,11 @@ import { sha256 } from '@noble/hashes/sha2';
 import { bytesToHex } from '@noble/hashes/utils';
 import { mayHaveCommitted, transactionEnded } from '../transactions/refusals';
 import { reportingTo, type Resource } from '../transactions/resource';
+import { untilAborted, withAny } from '../transactions/signals';
 import type { UnitOfWork } from '../transactions/unit-of-work';
 import { timeOrderedUuid } from '../values/uuid';
 import type { AttachmentStore, Particulars } from './attachment';
-import type { Upload } from './upload';
+import { dropStream, type Upload } from './upload';
 
 type Written = Pick<Particulars, 'id' | 'size' | 'digest'>;
 
@@ -21,7 +22,8 @@ export class FileLedger {
   readonly #released = new Set<string>();
   /** A write may read its input twice, or apply it to several rows. */
   readonly #byStream = new Map<object, Promise<Written>>();
-  #hasEnded = false;
+  readonly #writings: Promise<Written>[] = [];
+  readonly #ended = new AbortController();
 
   constructor(
     readonly store: AttachmentStore,
@@ -34,9 +36,12 @@ export class FileLedger {
     aftermath.addCleanup((error) => this.#end(mayHaveCommitted(error) ? [] : [...this.#written]));
   }
 
-  write(upload: Upload): Promise<Written> {
+  write(upload: Upload, signals: readonly AbortSignal[] = []): Promise<Written> {
     const { stream } = upload;
-    const writing = (stream && this.#byStream.get(stream)) ?? this.#write(upload);
+    const writing =
+      (stream && this.#byStream.get(stream)) ??
+      withAny([this.#ended.signal, ...signals], (signal) => this.#write(upload, signal));
+    this.#writings.push(writing);
     if (stream) this.#byStream.set(stream, writing);
     return writing;
   }
@@ -54,24 +59,24 @@ export class FileLedger {
     unit.aftermath.addUndo(() => this.#released.delete(id));
   }
 
-  async #write(upload: Upload): Promise<Written> {
+  async #write(upload: Upload, signal: AbortSignal | undefined): Promise<Written> {
     const [id, hash] = [timeOrderedUuid(), sha256.create()];
+    const chunks = upload.chunks()[Symbol.asyncIterator]();
     let size = 0;
-    const requireOpen = (): void => {
-      if (this.#hasEnded) throw transactionEnded();
-    };
     async function* counted(): AsyncIterable<Uint8Array> {
-      for await (const chunk of upload.chunks()) {
-        requireOpen();
-        size += chunk.length;
-        hash.update(chunk);
-        yield chunk;
+      // A sender may stall for ever.
+      for (let chunk; !(chunk = await untilAborted(chunks.next(), signal)).done;) {
+        size += chunk.value.length;
+        hash.update(chunk.value);
+        yield chunk.value;
       }
     }
     try {
       await this.store.write(id, counted());
-      requireOpen();
+      signal?.throwIfAborted();
     } catch (error) {
+      chunks.return?.().catch(() => undefined);
+      dropStream(upload.stream);
       await this.#remove(id);
       throw error;
     }
@@ -80,7 +85,8 @@ export class FileLedger {
   }
 
   async #end(unwanted: readonly string[]): Promise<void> {
-    this.#hasEnded = true;
+    this.#ended.abort(transactionEnded());
+    await Promise.allSettled(this.#writings);
     for (const id of unwanted) await this.#remove(id);
   }
 

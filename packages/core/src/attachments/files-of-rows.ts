@@ -37,7 +37,10 @@ function cannotSend(model: string): UnsupportedError {
 async function write(call: Call, field: FieldPlan, value: unknown): Promise<Attachment> {
   const upload = uploadOf(call.plan, field, value);
   const ledger = ledgerOf(call);
-  return attachmentOf({ ...(await ledger.write(upload)), name: upload.name, type: upload.type }, ledger.store);
+  return attachmentOf(
+    { ...(await ledger.write(upload, call.outer.signals)), name: upload.name, type: upload.type },
+    ledger.store,
+  );
 }
 
 /** Stores new content before any row is locked, since a stream may be slow. Rules and handlers then see its size. */

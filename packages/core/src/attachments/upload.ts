@@ -48,6 +48,17 @@ const hasMethod = <K extends PropertyKey>(
 ): value is Record<K, (...args: unknown[]) => unknown> =>
   isObject(value) && typeof Reflect.get(value, key) === 'function';
 
+function isSpent(stream: object): boolean {
+  if (spent.has(stream) || Reflect.get(stream, 'readableEnded') === true) return true;
+  try {
+    // A web stream tells only a Response that it has been read from.
+    if (hasMethod(stream, 'getReader')) new Response(stream as unknown as ReadableStream);
+    return false;
+  } catch {
+    return true;
+  }
+}
+
 export function contentOf(value: unknown): unknown {
   return hasMethod(value, 'stream') ? value : isObject(value) ? value.content : undefined;
 }
@@ -56,6 +67,13 @@ export function contentOf(value: unknown): unknown {
 export function guardStream(value: unknown): void {
   const content = contentOf(value);
   if (hasMethod(content, 'pipe') && hasMethod(content, 'once')) content.once('error', () => undefined);
+}
+
+/** Frees what a Node stream holds that will not be read on. A request is drained, so that it can still be answered. */
+export function dropStream(content: unknown): void {
+  if (!hasMethod(content, 'pipe') || !hasMethod(content, 'destroy') || !hasMethod(content, 'resume')) return;
+  if ('httpVersion' in content) content.resume();
+  else content.destroy();
 }
 
 /** Throws what is wrong with a field's value, as far as that shows without reading it. */
@@ -82,7 +100,7 @@ export function uploadOf(plan: Plan, field: FieldPlan, value: unknown): Upload {
 
   const stream = hasMethod(content, Symbol.asyncIterator) ? content : undefined;
   async function* chunks(): AsyncIterable<Uint8Array> {
-    if (stream && (spent.has(stream) || Reflect.get(stream, 'readableEnded') === true))
+    if (stream && isSpent(stream))
       throw refusal('type', 'is a stream that has been read already. Give a new one, or bytes');
     if (stream) spent.add(stream);
     let size = 0;

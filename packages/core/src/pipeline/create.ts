@@ -35,7 +35,7 @@ import {
   toRow,
 } from './draft';
 import { runPrefix, runSuffix } from './hooks';
-import { addExtras, fillAbsent, type ParsedInput, parseInputs } from './input';
+import { addExtras, fillAbsent, type ParsedInput, parseInputs, type ParseOptions } from './input';
 import { stampNew } from './stamps';
 import type { InsertItem } from './store';
 import { storeOf } from './stores';
@@ -43,10 +43,16 @@ import { storeOf } from './stores';
 export function create(outer: Call, sources: readonly unknown[]): Promise<Values[]> {
   const isOneStatement = createIsOneStatement(outer, sources);
   const work = (call: Call): Eventual<Values[]> =>
-    after(parseInputs(call, sources), (inputs) =>
+    after(parseInputs(call, sources, optionsOf(call)), (inputs) =>
       hasNested(call.plan, sources) ? createParsed(call, inputs) : createFlat(call, inputs, !isOneStatement),
     );
   return isOneStatement ? outer.start(work) : outer.atomically(work);
+}
+
+/** A caller who may create no row at all does not get to fill the store first. */
+function optionsOf(call: Call): ParseOptions | undefined {
+  const { attached, access } = call.plan;
+  return attached.length > 0 && access ? { beforeFiles: () => requirePossible(call, 'create') } : undefined;
 }
 
 export function createIsOneStatement(call: Call, sources: readonly unknown[]): boolean {

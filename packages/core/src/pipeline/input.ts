@@ -1,5 +1,5 @@
 import { receiveFiles } from '../attachments/files-of-rows';
-import { guardStream } from '../attachments/upload';
+import { contentOf, dropStream, guardStream } from '../attachments/upload';
 import { ValidationError } from '../errors/errors';
 import { FieldErrors } from '../errors/field-errors';
 import { AlreadySealed } from '../model/already-hashed';
@@ -52,6 +52,8 @@ export interface ParseOptions {
   readonly changesOnly?: boolean;
   /** The sources are no list of the caller's, so errors name no item. */
   readonly unlisted?: boolean;
+  /** May refuse the write before any attachment is stored. */
+  readonly beforeFiles?: () => void;
 }
 
 const NONE = Object.freeze({});
@@ -60,7 +62,7 @@ const NO_ANCESTORS: readonly object[] = Object.freeze([]);
 export function parseInputs(
   call: Call,
   sources: readonly unknown[],
-  { changesOnly = false, unlisted = false }: ParseOptions = NONE,
+  { changesOnly = false, unlisted = false, beforeFiles }: ParseOptions = NONE,
 ): Eventual<ParsedInput[]> {
   const { plan } = call;
   call.outer.identities?.noteWritten(call, sources);
@@ -82,7 +84,7 @@ export function parseInputs(
       throw blame(error, { index });
     }
   });
-  if (plan.attached.length > 0) return withFilesReceived(call, inputs);
+  if (plan.attached.length > 0) return withFilesReceived(call, inputs, beforeFiles);
   if (!plan.cleansInput) return inputs;
   return after(
     forEachItem(inputs, (input) => clean(plan, input.values)),
@@ -90,10 +92,21 @@ export function parseInputs(
   );
 }
 
-async function withFilesReceived(call: Call, inputs: ParsedInput[]): Promise<ParsedInput[]> {
+async function withFilesReceived(
+  call: Call,
+  inputs: ParsedInput[],
+  beforeFiles: ParseOptions['beforeFiles'],
+): Promise<ParsedInput[]> {
   const { plan } = call;
-  for (const { values } of inputs) for (const { name } of plan.attached) guardStream(values[name]);
-  await forEachItem(inputs, ({ values }) => clean(plan, values).then(() => receiveFiles(call, values)));
+  const given = inputs.flatMap(({ values }) => plan.attached.map(({ name }) => values[name]));
+  given.forEach(guardStream);
+  try {
+    beforeFiles?.();
+    await forEachItem(inputs, ({ values }) => clean(plan, values).then(() => receiveFiles(call, values)));
+  } catch (error) {
+    for (const value of given) dropStream(contentOf(value));
+    throw error;
+  }
   return inputs;
 }
 

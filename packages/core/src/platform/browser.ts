@@ -39,6 +39,7 @@ export const platform: Platform = {
   toBase64: (bytes) => btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join('')),
   fromBase64: (text) => Uint8Array.from(atob(text), (character) => character.charCodeAt(0)),
   readFile: refuseFiles,
+  realTarget: refuseFiles,
   replaceFile: refuseFiles,
   syncFolder: refuseFiles,
 };

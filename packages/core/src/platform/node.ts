@@ -1,6 +1,6 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { createCipheriv, createDecipheriv } from 'node:crypto';
-import { readFile, replaceFile, syncFolder } from './files';
+import { readFile, realTarget, replaceFile, syncFolder } from './files';
 import type { AsyncSlot, Platform } from './platform';
 
 const TAG_BYTES = 16;
@@ -29,6 +29,7 @@ export const platform: Platform = {
   // A copy, because a small Buffer is a view of memory that other Buffers share.
   fromBase64: (text) => new Uint8Array(Buffer.from(text, 'base64')),
   readFile,
+  realTarget,
   replaceFile,
   syncFolder,
 };

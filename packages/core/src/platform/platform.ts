@@ -21,5 +21,6 @@ export interface Platform {
   readFile(path: string): Promise<Uint8Array>;
   /** `write` fills a file beside it, which takes its place only once that has succeeded and is on disk. */
   replaceFile(path: string, write: Uint8Array | ((temporary: string) => Promise<unknown>)): Promise<void>;
+  realTarget(path: string): Promise<string>;
   syncFolder(path: string): Promise<void>;
 }

@@ -46,7 +46,7 @@ export async function readDatabase(bytes: Uint8Array, path: string): Promise<Tab
   } catch (error) {
     if (!(error instanceof ValidationError)) throw error;
     const { line, column } = error as { line?: number; column?: number };
-    const message = `${error.message.replace(/, or name .*--encoding/, '')} The file has been left as it is.`;
+    const message = `${error.message} The file has been left as it is.`;
     throw Object.assign(new StorageDamagedError(message), { line, column });
   }
 }
@@ -71,7 +71,11 @@ function tablesOf(json: unknown, path: string, refuse: Refuse): TableUpdate[] {
 
   const filled = Object.entries(schemas).map(([name, schema]) => {
     const table =
-      emptyTable(name, schema) ?? refuse(['schemas', name], 'This schema is malformed. Put it back as it was.');
+      emptyTable(name, schema) ??
+      refuse(
+        ['schemas', name],
+        'This schema is malformed, or an index, check or foreign key of it names a column that it lacks.',
+      );
     const rows = Object.hasOwn(tables, name) ? tables[name] : [];
     if (!isList(rows)) refuse(['tables', name], 'A table must be an array of rows.');
     fill(table, rows, (at, problem) => refuse(['tables', name, ...at], problem));

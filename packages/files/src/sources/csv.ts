@@ -31,16 +31,20 @@ function rowsIn(value: unknown, name: string): readonly unknown[] {
   throw new ValidationError(`${name} takes an array of rows, not ${kindOf(value)}.`);
 }
 
+function delimiterFor(name: string, { delimiter }: CsvOptions): string {
+  return delimiter ?? (/\.tsv$/i.test(name) ? '\t' : ',');
+}
+
+function spellCell(value: unknown, delimiter: string): string {
+  if (value === undefined || value === null || typeof value === 'number') return String(value ?? '');
+  const text = typeof value === 'string' ? value : JSON.stringify(value);
+  // Without a model, a bar could be taken for the delimiter.
+  return textCell(text, text.includes('|') ? '|' : delimiter);
+}
+
 export function csvMapper(options: CsvOptions): Mapper {
   checkOptions('csv()', options, ['delimiter', 'decimal', 'dateOrder', 'yearsFrom'], QueryError);
   checkImportOptions(options);
-  const { delimiter = ',' } = options;
-  const cellOf = (value: unknown): string => {
-    if (typeof value === 'number') return String(value);
-    return value === undefined || value === null
-      ? ''
-      : textCell(typeof value === 'string' ? value : JSON.stringify(value), delimiter);
-  };
   return {
     async decode(raw, name) {
       const [, rows] = await readTable(raw, name, options);
@@ -49,7 +53,8 @@ export function csvMapper(options: CsvOptions): Mapper {
       );
     },
     encode(value, name) {
-      const rows = rowsIn(plainData(value, name), name);
+      const [rows, delimiter] = [rowsIn(plainData(value, name), name), delimiterFor(name, options)];
+      const cellOf = (cell: unknown): string => spellCell(cell, delimiter);
       if (!rows.every(isPlainObject)) throw new ValidationError(`Each row of ${name} must be an object.`);
       const titles = [...new Set(rows.flatMap((row) => Object.keys(row)))];
       if (titles.some((title) => title.trim() !== title || title === ''))
@@ -67,7 +72,6 @@ export function csvMapper(options: CsvOptions): Mapper {
 /** Reads and writes as an import and an export do. */
 export function csvModelsMapper(options: CsvOptions, plan: Plan): Mapper {
   const maker = new RowMaker(plan);
-  const writer = tableWriter(options.delimiter ?? ',', plan.stored);
   return {
     async decode(raw, name) {
       const [source, rows] = await readTable(raw, name, options, plan);
@@ -83,6 +87,7 @@ export function csvModelsMapper(options: CsvOptions, plan: Plan): Mapper {
     },
     async encode(value, name) {
       const rows = await maker.rowsOf(rowsIn(value, name), true, 'write');
+      const writer = tableWriter(delimiterFor(name, options), plan.stored);
       return (
         writer.start +
         rows

@@ -19,22 +19,29 @@ export interface DataSource<T, In = T> {
   json<V = unknown>(): DataSource<V>;
   yaml<V = unknown>(): DataSource<V>;
   /** Text as rows, by the headings of its first line. */
-  csv(options?: CsvOptions): DataSource<Record<string, string>[], readonly object[]>;
+  csv(options?: CsvOptions): CsvSource;
   /** Bytes as their base64, or text that is base64 as its bytes. */
   base64(): Base64Of<T>;
   /** A directory as a tar archive, or an archive as its files. */
   tar(): [T] extends [Files] ? DataSource<Uint8Array> : DataSource<Files, FilesInput>;
   /**
-   * An object as a validated instance, or a list as a list of them.
+   * An object as a validated instance, or with `[Class]` a list as a list of them.
    *
    * @example
    * const settings = source.file('settings.yaml').yaml().model(Settings);
    */
-  model<M extends object>(
-    modelClass: ModelConstructor<M>,
-  ): [T] extends [readonly unknown[]] ? DataSource<M[], readonly Input<M>[]> : DataSource<M, Input<M>>;
+  model<M extends object>(modelClass: ModelConstructor<M>): DataSource<M, Input<M>>;
+  model<M extends object>(list: readonly [ModelConstructor<M>]): DataSource<M[], readonly Input<M>[]>;
   /** Either function may be async. Neither is called where there is no value. */
   map<V>(mapper: { decode(value: T): V | PromiseLike<V>; encode(value: V): In | PromiseLike<In> }): DataSource<V>;
+}
+
+/** What `csv()` gives. */
+export interface CsvSource extends Omit<DataSource<Record<string, string>[], readonly object[]>, 'model'> {
+  /** Each row as a validated instance. */
+  model<M extends object>(
+    modelClass: ModelConstructor<M> | readonly [ModelConstructor<M>],
+  ): DataSource<M[], readonly Input<M>[]>;
 }
 
 /** What `base64()` gives. */

@@ -11,6 +11,7 @@ import { type Files, type Place, requireSize } from './place';
 
 const LOOK_MILLISECONDS = 1000;
 const WAIT_MILLISECONDS = 30_000;
+const MOST_ATTEMPTS = 1000;
 
 /** Where the old folder is between the two renames that replace it. A write that was killed there leaves it as the value. */
 const previousOf = (path: string): string => `${path}.decorm-previous`;
@@ -29,31 +30,41 @@ export class DirectoryPlace implements Place {
 
   read(): Promise<Files | undefined> {
     return onDisk('read', this.name, async () => {
-      for (;;) {
+      for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
         const found = await this.#find();
         if (!found) return undefined;
         const files = await this.#readAll(found.path).catch(unlessMissing);
         // A write may have put another folder in its place meanwhile.
         if (files && (await this.#find())?.identity === found.identity) return files;
       }
+      throw new TimeoutError(`${this.name} kept changing while it was read. Try again later.`);
     });
   }
 
   async write(value: unknown): Promise<void> {
     const files = checkedFiles(this.name, value, this.maxSize);
     await this.#replace(async (folder) => {
-      const folders = new Set([folder]);
+      // What was private stays so.
+      const keepMode = async (path: string): Promise<void> => {
+        const old = await fs.lstat(join(this.name, path)).catch(() => undefined);
+        const made = join(folder, path);
+        if (old && !old.isSymbolicLink() && old.isFile() === (await fs.stat(made)).isFile())
+          await fs.chmod(made, old.mode | (old.isFile() ? 0 : 0o700));
+      };
+      const folders = new Set(['.']);
       for (const [path, bytes] of files) {
-        const target = join(folder, path);
-        for (let above = dirname(target); !folders.has(above); above = dirname(above)) folders.add(above);
-        await fs.mkdir(dirname(target), { recursive: true });
-        const file = await fs.open(target, 'wx');
-        await file
-          .writeFile(bytes)
+        await fs.mkdir(join(folder, dirname(path)), { recursive: true });
+        for (let above = dirname(path); !folders.has(above); above = dirname(above)) {
+          folders.add(above);
+          await keepMode(above);
+        }
+        const file = await fs.open(join(folder, path), 'wx');
+        await keepMode(path)
+          .then(() => file.writeFile(bytes))
           .then(() => file.sync())
           .finally(() => file.close());
       }
-      for (const one of folders) await platform.syncFolder(one);
+      for (const one of folders) await platform.syncFolder(join(folder, one));
     });
   }
 
@@ -92,6 +103,8 @@ export class DirectoryPlace implements Place {
     for (const folder of folders) {
       for await (const entry of await fs.opendir(join(root, folder))) {
         const path = folder + entry.name;
+        if (entry.name.includes('\ufffd') && !(await fs.lstat(join(root, path)).catch(unlessMissing)))
+          throw new ValidationError(`${this.name} has ${quoteName(path)}, whose name is not UTF-8. Rename it.`);
         if (entry.isDirectory()) folders.push(`${path}/`);
         else if (entry.isFile()) files.push(path);
         else

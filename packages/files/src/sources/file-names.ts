@@ -14,7 +14,7 @@ export function requireInside(name: string, path: string): void {
   const isPlain = (step: string): boolean => !/^[. ]*$|[\\\p{Cc}]/u.test(step) && textProblem(step) === undefined;
   if (steps.every(isPlain) && !/^[a-z]:/i.test(path) && steps.length <= DEEPEST_NESTING) return;
   throw new ValidationError(
-    `${name} cannot have the path ${quoteName(path)}. A path is relative, with / between at most ${DEEPEST_NESTING} names, and no "..".`,
+    `${name} cannot have the path ${quoteName(path)}. A path is relative, with / between at most ${DEEPEST_NESTING} names, and no "..", drive, backslash or control character.`,
   );
 }
 

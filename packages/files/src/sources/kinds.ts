@@ -30,7 +30,7 @@ function limitOf(owner: string, options: DiskSourceOptions, others: readonly str
 function sourceAt<S>(
   place: Place,
   mappers: readonly Mapper[] = [],
-  holdsBytes = false,
+  holdsBytes?: boolean,
   append?: (value: unknown) => Promise<void>,
 ): S {
   const root = new Root(place);
@@ -55,7 +55,7 @@ export const source = {
       write: (value) => Promise.resolve(void (held = deepCopy(value))),
       remove: () => Promise.resolve((held = undefined)),
     };
-    return sourceAt(place, [], isBytes(initial));
+    return sourceAt(place, [], isBytes(initial) || undefined);
   },
 
   /** A text file. It is read as UTF-8, UTF-16 or Windows-1252, whichever it is, and written as UTF-8. */
@@ -77,9 +77,11 @@ export const source = {
 
   /** The text that a GET gives. It is read-only, and a 404 or 410 is no value. */
   url(url: string | URL, options: UrlSourceOptions = {}): DataSource<string> {
-    return sourceAt(new UrlPlace(url, options, limitOf('source.url()', options, ['headers', 'timeout'])), [
-      answerAsText,
-    ]);
+    return sourceAt(
+      new UrlPlace(url, options, limitOf('source.url()', options, ['headers', 'timeout'])),
+      [answerAsText],
+      false,
+    );
   },
 
   /** The text under one key of `localStorage`, `sessionStorage`, `AsyncStorage` or the like. */
@@ -104,7 +106,7 @@ export const source = {
         );
       }
     };
-    return sourceAt({
+    const place: Place = {
       name,
       interval: LOOK_MILLISECONDS,
       read: async () => (await call(() => storage.getItem(key))) ?? undefined,
@@ -114,6 +116,7 @@ export const source = {
           throw new ValidationError(`${name} takes text, not ${kindOf(text)}. Add a mapper such as .json().`);
         await call(() => storage.setItem(key, text));
       },
-    });
+    };
+    return sourceAt(place, [], false);
   },
 };

@@ -1,11 +1,27 @@
 import { csvMapper, csvModelsMapper, tarMapper } from '#node-sources';
 import { type ModelConstructor, ModelDefinitionError, ValidationError } from 'decorm';
-import { checkOptions, declaredPlanOf, isDuration, Listeners, Mutex } from 'decorm/internal';
+import {
+  checkOptions,
+  declaredPlanOf,
+  isBytes,
+  isDuration,
+  isList,
+  Listeners,
+  Mutex,
+  type Plan,
+} from 'decorm/internal';
 import type { CsvOptions } from './data-source';
 import { type LiveValue, ValueWatcher } from './live-value';
-import { base64Mapper, jsonMapper, type Mapper, yamlMapper } from './mappers';
+import { base64Mapper, jsonMapper, type Mapper } from './mappers';
 import { modelMapper } from './models';
 import { type Place, sizeLimitOf } from './place';
+import { yamlMapper } from './yaml';
+
+type ModelOrList = ModelConstructor | readonly [ModelConstructor];
+
+function planIn(given: ModelOrList): Plan {
+  return declaredPlanOf(isList(given) && given.length === 1 ? given[0] : given, 'model()');
+}
 
 /** A place, with what all the sources that are mapped from it share. */
 export class Root {
@@ -25,10 +41,10 @@ export class Root {
 export class MappedSource {
   readonly #root: Root;
   readonly #mappers: readonly Mapper[];
-  /** Whether its values are bytes, so that a mapper's text has to be encoded for it. */
-  readonly #isBytes: boolean;
+  /** Whether its values are bytes, so that a mapper's text has to be encoded for it. Undefined if only they can tell. */
+  readonly #isBytes: boolean | undefined;
 
-  constructor(root: Root, mappers: readonly Mapper[], isBytes: boolean) {
+  constructor(root: Root, mappers: readonly Mapper[], isBytes: boolean | undefined) {
     this.#root = root;
     this.#mappers = mappers;
     this.#isBytes = isBytes;
@@ -46,7 +62,9 @@ export class MappedSource {
 
   set(given: unknown): Promise<void> {
     const { place } = this.#root;
-    const encoding = this.#encode(given);
+    if (this.#mappers.some(({ keepsPrevious }) => keepsPrevious))
+      return this.#root.write(async () => place.write(await this.#encode(given)));
+    const encoding = this.#encode(isBytes(given) ? new Uint8Array(given) : given);
     // It may fail while it waits for its turn.
     encoding.catch(() => undefined);
     return this.#root.write(async () => place.write(await encoding));
@@ -75,8 +93,7 @@ export class MappedSource {
 
   csv(options: CsvOptions = {}): MappedSource {
     // Only with the model is it known which line is the header, and what a cell means.
-    const model = (modelClass: ModelConstructor): MappedSource =>
-      this.#with(csvModelsMapper(options, declaredPlanOf(modelClass, 'model()')));
+    const model = (given: ModelOrList): MappedSource => this.#with(csvModelsMapper(options, planIn(given)));
     return Object.assign(this.#with(csvMapper(options)), { model });
   }
 
@@ -91,8 +108,8 @@ export class MappedSource {
     return from.#with(tarMapper(sizeLimitOf('tar()', this.#root.place.maxSize)), !from.#isBytes);
   }
 
-  model(modelClass: ModelConstructor): MappedSource {
-    return this.#with(modelMapper(declaredPlanOf(modelClass, 'model()')));
+  model(given: ModelOrList): MappedSource {
+    return this.#with(modelMapper(planIn(given), isList(given)));
   }
 
   map(mapper: { decode(value: unknown): unknown; encode(value: unknown): unknown }): MappedSource {
@@ -101,27 +118,40 @@ export class MappedSource {
     return this.#with({ decode: (value) => mapper.decode(value), encode: (value) => mapper.encode(value) });
   }
 
-  #with(mapper: Mapper, isBytes = false): MappedSource {
-    const encode: Mapper['encode'] = async (value, name) => {
-      const encoded = await mapper.encode(value, name);
+  #with(mapper: Mapper, isBytes?: boolean): MappedSource {
+    const encode: Mapper['encode'] = async (...given) => {
+      const encoded = await mapper.encode(...given);
       return typeof encoded === 'string' ? new TextEncoder().encode(encoded) : encoded;
     };
     return new MappedSource(this.#root, [...this.#mappers, this.#isBytes ? { ...mapper, encode } : mapper], isBytes);
   }
 
-  async #decode(raw: unknown): Promise<unknown> {
+  async #decode(raw: unknown, mappers = this.#mappers): Promise<unknown> {
     let value = raw;
-    for (const mapper of this.#mappers)
-      if (value !== undefined) value = await mapper.decode(value, this.#root.place.name);
+    for (const mapper of mappers) if (value !== undefined) value = await mapper.decode(value, this.#root.place.name);
     return value;
   }
 
   async #encode(given: unknown): Promise<unknown> {
     const { name } = this.#root.place;
     let value = given;
-    for (const mapper of this.#mappers.toReversed()) if (value !== undefined) value = await mapper.encode(value, name);
+    for (const [position, mapper] of [...this.#mappers.entries()].reverse()) {
+      if (value === undefined) break;
+      const previous = mapper.keepsPrevious ? await this.#previous(position) : undefined;
+      value = await mapper.encode(value, name, previous);
+    }
     if (value === undefined)
       throw new ValidationError(`${name} cannot be set to undefined. To remove the value, call delete().`);
     return value;
+  }
+
+  /** What is malformed has nothing to keep, and a `set` must be able to mend it. */
+  async #previous(mapperCount: number): Promise<unknown> {
+    try {
+      return await this.#decode(await this.#root.place.read(), this.#mappers.slice(0, mapperCount));
+    } catch (error) {
+      if (error instanceof ValidationError) return undefined;
+      throw error;
+    }
   }
 }

@@ -1,4 +1,4 @@
-import { DecormError, ModelDefinitionError, type Row } from 'decorm';
+import { DecormError, ModelDefinitionError, type Row, ValidationError } from 'decorm';
 import {
   Call,
   type FieldPlan,
@@ -8,7 +8,6 @@ import {
   hydrate,
   isList,
   isPlainObject,
-  isRecord,
   openDrafts,
   parseInputs,
   type Plan,
@@ -66,12 +65,12 @@ export class RowMaker {
     hydrate(this.plan, Object.fromEntries(this.plan.stored.map(({ column }) => [column, row[column] ?? null])));
 }
 
-export function modelMapper(plan: Plan): Mapper {
+export function modelMapper(plan: Plan, ofList: boolean): Mapper {
   const [maker, find] = [new RowMaker(plan), fieldFinder(plan)];
   const conventions = new Conventions({ isTable: false, suggestsComma: false, rows: noRows }, {});
   const typed = (field: FieldPlan, json: unknown): unknown => {
     try {
-      return valueOf(field, json, { conventions, isTable: false, isHashed: true });
+      return valueOf(field, json, { conventions, isTable: false, isHashed: true, isParsed: true });
     } catch (error) {
       throw error instanceof Unreadable ? unreadable(field, error) : error;
     }
@@ -92,20 +91,37 @@ export function modelMapper(plan: Plan): Mapper {
     Object.fromEntries(
       plan.stored.flatMap(({ name, column }) => (row[column] === undefined ? [] : [[name, row[column]]])),
     );
+  const itemsOf = (value: unknown): readonly unknown[] => {
+    if (isList(value) === ofList) return isList(value) ? value : [value];
+    const [given, fix] = ofList ? ['no list', plan.name] : ['a list', `[${plan.name}]`];
+    throw new ValidationError(`This is ${given}. If that is meant, use model(${fix}).`);
+  };
+  const hidden = plan.stored.filter((field) => field.hidden);
+  /** As in a `replace`, since a spread of a model lacks them. */
+  const keepingHidden = (value: unknown, previous: unknown): unknown => {
+    if (!isPlainObject(value) || !isPlainObject(previous)) return value;
+    const isKept = (field: FieldPlan | undefined): boolean => field?.hidden === true && value[field.name] === undefined;
+    return {
+      ...value,
+      ...(valuesOf(Object.fromEntries(Object.entries(previous).filter(([title]) => isKept(find(title))))) as Values),
+    };
+  };
   return {
+    keepsPrevious: !ofList && hidden.length > 0,
     async decode(json, name) {
       await conventions.survey();
       try {
-        const rows = await maker.rowsOf((isList(json) ? json : [json]).map(valuesOf), isList(json), 'read');
-        return isList(json) ? rows.map(maker.modelOf) : maker.modelOf(rows[0] as Row);
+        const models = (await maker.rowsOf(itemsOf(json).map(valuesOf), ofList, 'read')).map(maker.modelOf);
+        return ofList ? models : models[0];
       } catch (error) {
         if (error instanceof DecormError) error.message = `${name}: ${error.message}`;
         throw error;
       }
     },
-    async encode(value) {
-      const rows = (await maker.rowsOf(isList(value) ? value : [value], isList(value), 'write')).map(jsonOf);
-      return isRecord(value) ? rows[0] : rows;
+    async encode(value, _name, previous) {
+      if (previous !== undefined) await conventions.survey();
+      const rows = (await maker.rowsOf(itemsOf(keepingHidden(value, previous)), ofList, 'write')).map(jsonOf);
+      return ofList ? rows : rows[0];
     },
   };
 }

@@ -1,4 +1,4 @@
-import { gunzipSync } from 'node:zlib';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { ValidationError } from 'decorm';
 import { isBytes, joinBytes, quoteName } from 'decorm/internal';
 import type * as Tar from 'tar';
@@ -30,7 +30,8 @@ function pack(files: unknown, name: string, maxSize: number): Uint8Array {
     const extension = header.encode() ? [new Pax({ path }).encode()] : [];
     return [...extension, header.block as Uint8Array, bytes, new Uint8Array(-bytes.length & (BLOCK - 1))];
   });
-  return joinBytes([...blocks, new Uint8Array(2 * BLOCK)]);
+  const archive = joinBytes([...blocks, new Uint8Array(2 * BLOCK)]);
+  return /\.t?gz$/i.test(name) ? gzipSync(archive) : archive;
 }
 
 function damaged(name: string): ValidationError {

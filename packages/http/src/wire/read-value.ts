@@ -18,6 +18,10 @@ export function valueOfJson(field: FieldPlan, json: unknown): unknown {
     return codec.decode(value);
   } catch {
     // The codec's own error may quote the value.
+    if (field.attachment)
+      throw new QueryError(
+        `${field.name} is an attachment, which these routes do not take. Upload it to a route of your own.`,
+      );
     throw new QueryError(`${field.name} must be a value that its codec can decode.`);
   }
 }
