@@ -21,6 +21,7 @@ import {
   ModelDefinitionError,
   Op,
   tenant,
+  TransactionError,
   unique,
   verifyHash,
   version,
@@ -217,6 +218,15 @@ describe.each(BACKENDS)('on %s', (backend) => {
     ]);
     expect((await leading.pluck('secret')).sort()).toEqual(values);
     expect(await leading.pluck('count', { limit: 6 })).toEqual([1, 1, 1, 1, 1, 1]);
+  });
+
+  test('a rotation repeats a batch that lost a deadlock', async () => {
+    const { rows, under } = await vault(backend, numbered('Person', { secret: text(searchable()) }));
+    await rows.createAll([{ secret: 'a' }, { secret: 'b' }]);
+    const { db } = under(keysOf('k2', 'k1'));
+    jest.spyOn(db.adapter, 'update').mockRejectedValueOnce(new TransactionError('Deadlock', { retryable: true }));
+    expect(await db.rotateKeys()).toEqual({ Person: 2 });
+    expect((await under(keysOf('k2')).pluck('secret')).sort()).toEqual(['a', 'b']);
   });
 
   test('a rule can go by a searchable field', async () => {

@@ -29,6 +29,7 @@ export interface RotateKeysOptions {
 }
 
 const BATCH_SIZE = 500;
+const MOST_ATTEMPTS = 10;
 
 export async function rotateKeys(link: DatabaseLink, options: RotateKeysOptions): Promise<Record<string, number>> {
   checkOptions('db.rotateKeys', options, ['batchSize', 'onProgress', 'signal'], QueryError);
@@ -46,19 +47,33 @@ export async function rotateKeys(link: DatabaseLink, options: RotateKeysOptions)
     let [where, done] = [staleIn(keyringOf(host), plan), 0];
     for (const stale = where; ;) {
       const call = new Call(host, 'update', true, []).under({ signal }).reaching(EVERY_STORED_ROW);
-      const last = await call.atomically(async (batch) => {
-        const rows = await selectRows(batch, where, { order, limit, lock: 'change' });
-        await encryptAgain(batch, rows);
-        done += rows.length;
-        return rows.at(-1);
-      });
+      const rows = await pastDeadlocks(() =>
+        call.atomically(async (batch) => {
+          const locked = await selectRows(batch, where, { order, limit, lock: 'change' });
+          await encryptAgain(batch, locked);
+          return locked;
+        }),
+      );
+      const last = rows.at(-1);
       if (!last) break;
+      done += rows.length;
       onProgress?.({ model: plan.name, rows: done });
       where = allOf([stale, rowsAfter(host.table, order, { values: keyOfRow(plan, last), inclusive: false })]);
     }
     counts[plan.name] = done;
   }
   return counts;
+}
+
+/** A writer of the same unique value under another key takes its digests in another order, and the batch may be the victim. */
+async function pastDeadlocks<T>(batch: () => Promise<T>): Promise<T> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await batch();
+    } catch (error) {
+      if (!(error instanceof TransactionError && error.retryable) || attempt === MOST_ATTEMPTS) throw error;
+    }
+  }
 }
 
 /** Each value says what it was encrypted with, so nothing else has to remember how far a rotation got. */
