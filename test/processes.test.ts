@@ -25,6 +25,9 @@ function startApp(settings) {
     gives: (expected, ...asked: [string, string?]) =>
       eventually(async () => expect(await ask(...asked)).toEqual(expected)),
     emits: (...expected) => eventually(() => expect(emitted).toEqual(expected)),
+    /** A live query tells of its recovery from a failed load, even with the same result. */
+    changesTo: (...expected) =>
+      eventually(() => expect(emitted.filter((one, i) => one !== emitted[i - 1])).toEqual(expected)),
     endsByItself: async () => expect([await ask('close'), await exited]).toEqual([undefined, [0, null]]),
   };
 }
@@ -102,7 +105,7 @@ test('a caller reads its own write while replay is paused, and writes resume aft
   await writer.gives('ConnectionError', 'write', 'two');
   replica.promote();
   await writer.gives('three', 'writeAndRead', 'three');
-  await reader.emits('one', 'two', 'three');
+  await reader.changesTo('one', 'two', 'three');
   expect(await writer.ask('roles')).toEqual(['replica', 'primary']);
   await Promise.all([writer.endsByItself(), reader.endsByItself()]);
 });

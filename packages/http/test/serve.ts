@@ -4,7 +4,8 @@ import { afterThisTest, emptyAdapter, open, synced } from '../../../test/support
 
 /** A real server on loopback. `drop` ends its connections, as a restart would. */
 export async function listen(listener, make = createServer) {
-  const server = make(listener);
+  // The client is in this process, so a long synchronous step would have the server hang up just as it sends.
+  const server = Object.assign(make(listener), { keepAliveTimeout: 0 });
   await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
   afterThisTest(() => new Promise((resolve) => server.close(resolve).closeAllConnections()));
   return {
