@@ -132,10 +132,11 @@ export const transactions: Cases = {
       throw new RangeError();
     });
     await written.reached;
+    const reading = titlesOf(notes);
     const [seen] = await Promise.all([
-      titlesOf(notes),
+      reading,
       rejects(failing, RangeError),
-      pause(20).then(() => notes.create({ title: 'other' })),
+      reading.then(() => notes.create({ title: 'other' })),
     ]);
     equal([seen, await titlesOf(notes)], [['committed'], ['committed', 'other']]);
   },
