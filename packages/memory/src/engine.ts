@@ -30,6 +30,17 @@ export class Engine {
     for (const undo of this.#undoLog.splice(mark).reverse()) undo();
   }
 
+  /** Does all of `work`, or if it throws, none. */
+  atomically<T>(work: () => T): T {
+    const { mark } = this;
+    try {
+      return work();
+    } catch (error) {
+      this.rollbackTo(mark);
+      throw error;
+    }
+  }
+
   /** Makes the present state the one that everyone sees. */
   settle(): void {
     this.#undoLog = [];

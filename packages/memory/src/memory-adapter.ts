@@ -52,12 +52,8 @@ export function memory(options: MemoryOptions = {}): MemoryAdapter {
     const { transaction } = scope;
     const wait = transaction === undefined ? writer.take(scope) : undefined;
     if (wait) await wait;
-    const { mark } = engine;
     try {
-      return work();
-    } catch (error) {
-      engine.rollbackTo(mark);
-      throw error;
+      return engine.atomically(work);
     } finally {
       if (transaction === undefined) finish();
     }

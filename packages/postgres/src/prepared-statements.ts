@@ -44,7 +44,7 @@ export class PreparedStatements {
   #clock = 0;
   #stretch = 0;
 
-  /** The locks may have gone, or this session may have changed a table itself. */
+  /** The locks may have gone, or this connection may have changed a table itself. */
   newStretch(): void {
     this.#stretch++;
   }

@@ -37,13 +37,7 @@ export function storedAdapter({ store, turn, feedOf, translate, server }: Parts)
     if (scope.transaction === undefined) return atomically(transactions, scope, (inner) => write(inner, work));
     return promised(() => {
       transactions.requireUsable(scope);
-      const { mark } = engine;
-      try {
-        return work();
-      } catch (error) {
-        engine.rollbackTo(mark);
-        throw error;
-      }
+      return engine.atomically(work);
     });
   }
 
