@@ -26,7 +26,9 @@ export const open: Open = (_backend, path) => {
   );
   const add = db.prepare('UPDATE account SET balance = balance + ?, version = version + 1 WHERE id = ?');
   const record = db.prepare('INSERT INTO transfer (source_id, target_id, amount) VALUES (?, ?, ?)');
-  const create = ({ name, email, age }: Signup): unknown => insert.get(name, email, age);
+  // Outside a transaction `get` leaves a write's statement unfinished. SQLite then never checkpoints, and the driver
+  // ignores a commit that fails.
+  const create = ({ name, email, age }: Signup): unknown => insert.all(name, email, age)[0];
   return {
     readTrack: (id) => track.get(id),
     findTracks: (after) => tracks.all(after),
@@ -36,8 +38,10 @@ export const open: Open = (_backend, path) => {
       return stitch(rows, artists.all(artistIds), tracksOf.all(JSON.stringify(rows.map((row) => row.id))));
     },
     create,
-    createAll: db.transaction((signups: Signup[]) => signups.map(create)),
-    update: ({ id, balance, version }) => found(update.get(balance, id, version)),
+    createAll: db.transaction((signups: Signup[]) =>
+      signups.map(({ name, email, age }) => insert.get(name, email, age)),
+    ),
+    update: ({ id, balance, version }) => found(update.all(balance, id, version)[0]),
     transfer: db.transaction((sourceId: number, targetId: number, amount: number) => {
       add.run(-amount, sourceId);
       add.run(amount, targetId);

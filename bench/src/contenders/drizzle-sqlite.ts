@@ -39,11 +39,11 @@ export const open: Open = (_backend, path) => {
     findTracks: (after) => db.select().from(track).where(gt(track.id, after)).orderBy(track.id).limit(1000).all(),
     findAlbums: (after) =>
       db.query.album.findMany({ where: gt(album.id, after), orderBy: asc(album.id), limit: 100, with: related }).sync(),
-    create: (values) => db.insert(signup).values(values).returning().get(),
+    create: (values) => db.insert(signup).values(values).returning().all()[0],
     createAll: (signups) => db.insert(signup).values(signups).returning().all(),
     update({ id: key, balance, version }) {
       const isUnchanged = and(eq(account.id, key), eq(account.version, version));
-      return found(db.update(account).set({ balance, version: nextVersion }).where(isUnchanged).returning().get());
+      return found(db.update(account).set({ balance, version: nextVersion }).where(isUnchanged).returning().all()[0]);
     },
     transfer: (sourceId, targetId, amount) =>
       db.transaction((tx) => {
