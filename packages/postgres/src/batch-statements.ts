@@ -19,7 +19,8 @@ export function partsOf<T>(table: TableSchema, items: readonly T[], rowOf: (item
   let [part, characters]: [T[], number] = [[], 0];
   for (const item of items) {
     const row = rowOf(item);
-    const length = mayBeLong.reduce((sum, { name }) => sum + lengthOf(row[name]), 0);
+    let length = 0;
+    for (const { name } of mayBeLong) length += lengthOf(row[name]);
     if (part.length === 0 || part.length === most || characters + length > MOST_CHARACTERS_PER_STATEMENT) {
       parts.push((part = []));
       characters = 0;
@@ -52,17 +53,16 @@ function fitsInArray({ array, dbType }: ColumnSchema): boolean {
   return !array && dbType === undefined;
 }
 
-/** Rows from one array for each column, which the server reads several times faster than as many tuples. */
-function unnest(
+/** One array for each column, which the server reads several times faster than as many tuples. */
+function arraysOf(
   table: TableSchema,
   lists: readonly (readonly [ColumnSchema, JsonValue[]])[],
   parameters: Parameters,
-): string {
-  const arrays = lists.map(
+): string[] {
+  return lists.map(
     ([column, values]) =>
       `COALESCE(${parameters.value(encodeList(column, values))}, ARRAY${sampleOf(table, column.name)})`,
   );
-  return `unnest(${arrays.join(', ')})`;
 }
 
 /** The insert of several rows. Only among tuples can some rows leave a column to its default. */
@@ -74,7 +74,9 @@ export function insertStatement(request: InsertRequest): Statement {
     .filter(([, values]) => values.some((value) => value !== undefined));
   const isEven = lists.every(([column, values]) => fitsInArray(column) && !values.includes(undefined as never));
   if (!isEven || lists.length === 0) return oneOff(compileInsert(request, parameters, sequenceClause(request)));
-  const source = `(${columnList(lists.map(([column]) => column))}) SELECT * FROM ${unnest(table, lists, parameters)}`;
+  // In FROM, each array would first be copied into a store of its own.
+  const items = arraysOf(table, lists, parameters).map((array) => `unnest(${array})`);
+  const source = `(${columnList(lists.map(([column]) => column))}) SELECT ${items.join(', ')}`;
   return insertOf(request, source, parameters, sequenceClause(request));
 }
 
@@ -103,7 +105,7 @@ export function updateStatement(table: TableSchema, rows: UpdateRequest['rows'])
     ),
   ];
   const given = lists.every(([column]) => fitsInArray(column))
-    ? `${unnest(table, lists, parameters)} WITH ORDINALITY`
+    ? `unnest(${arraysOf(table, lists, parameters).join(', ')}) WITH ORDINALITY`
     : `(VALUES ${tuples().join(', ')})`;
   const assignments = setNames.map((name, i) => `${quote(name)} = given.c${i}`);
   const conditions = matchNames.map((name, i) => `stored.${quote(name)} = given.c${setNames.length + i}`);

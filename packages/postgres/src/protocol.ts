@@ -16,8 +16,8 @@ export interface Message {
 }
 
 // Messages are strings of one byte a character, which a socket writes without a Buffer in between.
-const NOT_ASCII = /[^\0-\x7f]/;
-const bytesOf = (text: string): string => (NOT_ASCII.test(text) ? Buffer.from(text).toString('latin1') : text);
+const bytesOf = (text: string): string =>
+  Buffer.byteLength(text) === text.length ? text : Buffer.from(text).toString('latin1');
 const int16 = (value: number): string => String.fromCharCode(value >>> 8, value & 255);
 const int32 = (value: number): string =>
   String.fromCharCode(value >>> 24, (value >>> 16) & 255, (value >>> 8) & 255, value & 255);

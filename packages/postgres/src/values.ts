@@ -7,19 +7,19 @@ export function encode(column: ColumnSchema, value: JsonValue): string {
   return column.array ? encodeList(column, value as JsonValue[]) : encodeItem(column, value);
 }
 
-const NEEDS_ESCAPE = /["\\]/;
+const needsEscape = (text: string): boolean => text.includes('"') || text.includes('\\');
 
 export function encodeList(column: ColumnSchema, values: readonly JsonValue[]): string {
   // Most lists need no string made for each item.
-  if (values.every((value) => typeof value === 'number')) return `{${values.join()}}`;
+  if (values.every((value) => typeof value === 'number')) return `{${JSON.stringify(values).slice(1, -1)}}`;
   const isText =
     column.type !== 'json' && column.type !== 'bytes' && values.every((value) => typeof value === 'string');
-  if (isText && !NEEDS_ESCAPE.test(values.join(''))) return `{"${values.join('","')}"}`;
+  if (isText && !needsEscape(values.join(''))) return `{"${values.join('","')}"}`;
   const items = values.map((value) => {
     if (value === null) return 'NULL';
     if (typeof value === 'number') return value;
     const text = encodeItem(column, value);
-    return `"${NEEDS_ESCAPE.test(text) ? text.replace(/["\\]/g, '\\$&') : text}"`;
+    return `"${needsEscape(text) ? text.replace(/["\\]/g, '\\$&') : text}"`;
   });
   return `{${items.join()}}`;
 }
