@@ -81,7 +81,7 @@ export { sha256Hex } from './values/digest';
 export { canonicalJson } from './values/json';
 export { isBytes, isDate, isList, isObject, isPlainObject, kindOf, setOwn } from './values/kinds';
 export { blankMaker, compileCopier } from './values/copier';
-export { after, type Eventual, promised } from './values/eventual';
+export { after, answered, type Eventual, promised } from './values/eventual';
 export { oncePer } from './values/once';
 export { stateOf } from './model/instance-state';
 

@@ -16,7 +16,7 @@ import {
   type UpdateWhereRequest,
   type WriteResult,
 } from 'decorm';
-import { checkOptions, type Eventual, findColumn, matching, promised, sendRaw } from 'decorm/internal';
+import { answered, checkOptions, type Eventual, findColumn, matching, sendRaw } from 'decorm/internal';
 import { compileAggregate } from './compile-read';
 import { decodeWritten, rowDecoder } from './decode-rows';
 import type { Dialect } from './dialect';
@@ -71,7 +71,7 @@ export abstract class AbstractSqlAdapter implements SqlAdapter {
   protected abstract runRaw(statement: Statement, scope: RequestScope): Promise<unknown[]>;
 
   select(request: SelectRequest, scope: RequestScope): Promise<readonly Row[]> {
-    return promised(() => {
+    return answered(() => {
       const statement = this.statements.select(request);
       return this.run(statement, scope, request, ({ rows, decoded }) => decoded ?? rows.map(statement.decode));
     });
@@ -90,11 +90,11 @@ export abstract class AbstractSqlAdapter implements SqlAdapter {
   }
 
   updateWhere(request: UpdateWhereRequest, scope: RequestScope): Promise<WriteResult> {
-    return promised(() => this.#write(this.statements.update(request), scope, request));
+    return answered(() => this.#write(this.statements.update(request), scope, request));
   }
 
   deleteWhere(request: DeleteWhereRequest, scope: RequestScope): Promise<WriteResult> {
-    return promised(() => this.#write(this.statements.delete(request), scope, request));
+    return answered(() => this.#write(this.statements.delete(request), scope, request));
   }
 
   async execute<R>(raw: Sql, options: ExecuteOptions = {}): Promise<R[]> {

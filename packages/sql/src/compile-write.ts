@@ -24,8 +24,13 @@ export function compileDelete(request: DeleteWhereRequest, parameters: Parameter
   return parameters.statement(text, 'write');
 }
 
-const addsSomething: Writer<Row> = (add) =>
-  Object.values(add).some((amount) => (typeof amount === 'string' ? /[1-9]/.test(amount) : amount !== 0)) ? 'yes' : '';
+const addsSomething: Writer<Row> = (add) => {
+  for (const name in add) {
+    const amount = add[name];
+    if (typeof amount === 'string' ? /[1-9]/.test(amount) : amount !== 0) return 'yes';
+  }
+  return '';
+};
 
 export function compileUpdate(request: UpdateWhereRequest, parameters: Parameters): Statement {
   const { table, set, add, touch } = request;

@@ -34,7 +34,21 @@ interface Template extends Omit<DecodingStatement, 'values'> {
 
 class Node {
   template: Template | undefined = undefined;
-  children: Map<unknown, Node> | undefined = undefined;
+  /** Most nodes have one child, which is found faster without a Map. */
+  #firstPart: unknown;
+  #first: Node | undefined;
+  #others: Map<unknown, Node> | undefined;
+
+  child(part: unknown): Node | undefined {
+    return part === this.#firstPart ? this.#first : this.#others?.get(part);
+  }
+
+  addChild(part: unknown): Node {
+    const child = new Node();
+    if (this.#first) (this.#others ??= new Map()).set(part, child);
+    else [this.#firstPart, this.#first] = [part, child];
+    return child;
+  }
 }
 
 /** A walk through all that a request's text depends on, which gathers the parts that hold its values. */
@@ -53,9 +67,9 @@ class Shape {
   add(part: unknown): void {
     const { node } = this;
     if (!node || ++this.#length > LONGEST_SHAPE) return this.giveUp();
-    this.node = node.children?.get(part);
+    this.node = node.child(part);
     if (this.node) return;
-    (node.children ??= new Map()).set(part, (this.node = new Node()));
+    this.node = node.addChild(part);
     this.added++;
   }
 
@@ -66,6 +80,12 @@ class Shape {
   names(names: readonly string[] | undefined): void {
     this.add(names?.length);
     if (names) for (const name of names) this.add(name);
+  }
+
+  /** These end in null instead. */
+  keys(row: Row): void {
+    for (const name in row) this.add(name);
+    this.add(null);
   }
 
   column(source: Source): void {
@@ -94,8 +114,8 @@ class Shape {
 
   assignments({ set, add }: Assignments): void {
     this.sources.push(set, add);
-    this.names(Object.keys(set));
-    this.names(Object.keys(add));
+    this.keys(set);
+    this.keys(add);
   }
 }
 
@@ -138,7 +158,7 @@ export class StatementCache {
   insert({ table, onConflict }: InsertRequest, row: Row, alsoReturning = ''): DecodingStatement {
     const shape = new Shape(this.#roots.insert, table);
     shape.sources.push(row);
-    shape.names(Object.keys(row));
+    shape.keys(row);
     shape.add(alsoReturning);
     if (onConflict) {
       shape.names(onConflict.columns);

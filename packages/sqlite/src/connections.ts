@@ -1,5 +1,5 @@
 import type { BeginOptions, RequestScope, TransactionSupport } from 'decorm';
-import { after, databaseClosed, type Eventual, pause, promised, WriterLock } from 'decorm/internal';
+import { after, answered, databaseClosed, type Eventual, pause, WriterLock } from 'decorm/internal';
 import { Connection } from './connection';
 import { isBusy } from './driver';
 import { translate } from './errors';
@@ -96,7 +96,7 @@ export class Connections implements TransactionSupport {
 
   /** Every level is met: a writer has the database to itself, and a read-only transaction reads one snapshot. */
   begin({ readOnly = false }: BeginOptions, scope: RequestScope): Promise<SqliteTransaction> {
-    return promised(() => this.#begin(readOnly, scope));
+    return answered(() => this.#begin(readOnly, scope));
   }
 
   #begin(readOnly: boolean, scope: RequestScope): Eventual<SqliteTransaction> {
@@ -120,9 +120,10 @@ export class Connections implements TransactionSupport {
 
   commit(transaction: unknown): Promise<void> {
     const { connection, savepoint, beforeCommit } = transaction as SqliteTransaction;
-    const text = savepoint === undefined ? [...beforeCommit, 'COMMIT'].join('; ') : `RELEASE ${savepoint}`;
+    const commit = beforeCommit.size === 0 ? 'COMMIT' : [...beforeCommit, 'COMMIT'].join('; ');
+    const text = savepoint === undefined ? commit : `RELEASE ${savepoint}`;
     const end = (): void => (savepoint === undefined ? this.#end(connection) : undefined);
-    return promised(() =>
+    return answered(() =>
       after(
         this.#patiently({}, () => this.#control(connection, text)),
         end,

@@ -12,7 +12,7 @@ import {
   TransactionError,
   type UpdateRequest,
 } from 'decorm';
-import { type Eventual, promised, qualifiedName, type Server, setOwn } from 'decorm/internal';
+import { answered, type Eventual, qualifiedName, type Server, setOwn } from 'decorm/internal';
 import type { SchemaBackend } from 'decorm/internal/schema';
 import {
   AbstractSqlAdapter,
@@ -157,7 +157,7 @@ export class SqliteDatabase extends AbstractSqlAdapter {
           throw error;
         }
       });
-    return promised(() =>
+    return answered(() =>
       this.#use(scope, true, (connection) =>
         // A failure dooms the caller's transaction, and a savepoint around many statements sends their journals to disk.
         items.length === 1 || scope.transaction !== undefined

@@ -12,16 +12,17 @@ import { isModelOf, keyIn, keyOfRow, requireAll } from '../pipeline/keys';
 import { methodStore } from '../pipeline/method-store';
 import { judgeEdit } from '../pipeline/rewrite';
 import { stampNew, stampsOnChange } from '../pipeline/stamps';
+import type { Eventual } from '../values/eventual';
 import { requireAllowed, requireDeletable, requirePossible } from './judge';
 
 const ACTIONS = ['create', 'read', 'update', 'delete', 'restore', 'purge'];
 
 /** Asks the rules what a call would, and writes nothing. It runs no handlers and no validation. */
-export function can(outer: Call, action: unknown, subject: readonly [unknown] | readonly []): Promise<boolean> {
+export function can(outer: Call, action: unknown, subject: readonly [unknown] | readonly []): Eventual<boolean> {
   if (!ACTIONS.includes(action as string)) throw new QueryError(`can() takes one of: ${ACTIONS.join(', ')}.`);
   const operation = OPERATIONS.find((one) => one === action) ?? 'delete';
   const reaching = operation === action ? outer : outer.reaching({ sees: 'readable', deleted: 'include' });
-  if (operation !== 'read' && outer.plan.options.view) return Promise.resolve(false);
+  if (operation !== 'read' && outer.plan.options.view) return false;
   return reaching.start(async (call) => {
     try {
       if (subject.length === 0) requireSome(call, operation);

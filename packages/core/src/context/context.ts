@@ -2,12 +2,8 @@ import type { Operation } from '../metadata/draft';
 import type { Loose } from '../metadata/loose';
 import { type ContextLink, currentFrame, inFrame } from './frame';
 
-const lastOperations = new WeakMap<Context, Operation>();
-
 /** Lets a context that is kept after its call still say what that call was. */
-export function noteOperation(context: Context, operation: Operation): void {
-  lastOperations.set(context, operation);
-}
+export let noteOperation: (context: Context, operation: Operation) => void;
 
 /**
  * Values that travel with a call, such as who is making it. A lookup falls through to the parent.
@@ -16,12 +12,18 @@ export function noteOperation(context: Context, operation: Operation): void {
  * await Context.run({ user: { id: 7 } }, () => posts.create(values)); // handlers read context.get('user')
  */
 export class Context {
-  readonly #values: Map<string, unknown>;
+  static {
+    noteOperation = (context, operation) => (context.#lastOperation = operation);
+  }
+
+  /** Most contexts are made for one call, and never get a value. */
+  #values: Map<string, unknown> | undefined;
+  #lastOperation: Operation | undefined;
   readonly #madeAt = Date.now();
   #parent: Context | undefined;
 
-  constructor(values: object = {}) {
-    this.#values = new Map(Object.entries(values));
+  constructor(values?: object) {
+    if (values !== undefined) this.#values = new Map(Object.entries(values));
   }
 
   /** The ambient context, if there is one. */
@@ -37,7 +39,7 @@ export class Context {
     const link = {
       context,
       operation: outer?.operation,
-      timestamp: outer?.timestamp,
+      time: outer?.time,
       outer,
       session: outer?.session ?? context,
     };
@@ -50,12 +52,12 @@ export class Context {
 
   /** What the repository call that uses this context is doing. */
   get operation(): Operation | undefined {
-    return this.#link()?.operation ?? lastOperations.get(this) ?? this.#parent?.operation;
+    return this.#link()?.operation ?? this.#lastOperation ?? this.#parent?.operation;
   }
 
   /** When that call began, which is the time that its stamps get. Outside a call, when the context was made. */
   get timestamp(): Date {
-    return new Date(this.#link()?.timestamp ?? this.#madeAt);
+    return new Date(this.#link()?.time ?? this.#madeAt);
   }
 
   get<T = Loose>(key: string): T | undefined {
@@ -68,7 +70,7 @@ export class Context {
 
   /** Sets a value on this context, never on its parent. */
   set(key: string, value: unknown): this {
-    this.#values.set(key, value);
+    (this.#values ??= new Map()).set(key, value);
     return this;
   }
 
@@ -94,7 +96,7 @@ export class Context {
   }
 
   #inheritedHolderOf(key: string): Map<string, unknown> | undefined {
-    if (this.#values.has(key)) return this.#values;
+    if (this.#values?.has(key)) return this.#values;
     return this.#parent ? this.#parent.#inheritedHolderOf(key) : undefined;
   }
 

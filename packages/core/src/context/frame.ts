@@ -16,7 +16,8 @@ export interface ContextLink {
   readonly context: Context;
   readonly outer: ContextLink | undefined;
   readonly operation?: Operation;
-  readonly timestamp?: Date;
+  /** When the call began, in milliseconds. */
+  readonly time?: number;
   /** The context of the outermost `Context.run`. */
   readonly session: object | undefined;
 }

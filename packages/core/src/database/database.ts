@@ -17,7 +17,7 @@ import type { Plan } from '../plan/plan';
 import { BaseRepository } from '../repository/base-repository';
 import { markBuiltIn } from '../repository/dispatch';
 import { Repository } from '../repository/repository';
-import type { TransactionOptions } from '../transactions/options';
+import { NO_OPTIONS, type TransactionOptions } from '../transactions/options';
 import { logError } from '../transactions/resource';
 import { isDuration } from '../transactions/signals';
 import { Transaction } from '../transactions/transaction';
@@ -176,7 +176,10 @@ export class Database<A extends Adapter = Adapter> {
    *   await accounts.patch(to, { balance: Op.increment(10) });
    * });
    */
-  transaction<T>(work: (transaction: Transaction) => T | PromiseLike<T>, options: TransactionOptions = {}): Promise<T> {
+  transaction<T>(
+    work: (transaction: Transaction) => T | PromiseLike<T>,
+    options: TransactionOptions = NO_OPTIONS,
+  ): Promise<T> {
     return Transaction.run(['Database', 'transaction'], work, options, this.#link.resource);
   }
 

@@ -16,10 +16,13 @@ import type { Plan } from '../plan/plan';
 import { Gate } from '../transactions/gate';
 import { type Access, type Resource, resourceOf } from '../transactions/resource';
 import { send } from '../transactions/send';
+import { atOnce, type Eventual, promised } from '../values/eventual';
 import type { Database } from './database';
 
 const everyLink = new Set<WeakRef<DatabaseLink>>();
 const collected = new FinalizationRegistry<WeakRef<DatabaseLink>>((reference) => everyLink.delete(reference));
+
+export type Request<T> = (adapter: Adapter, scope: RequestScope) => Promise<T>;
 
 interface LinkOptions {
   readonly tracing: boolean;
@@ -87,21 +90,24 @@ export class DatabaseLink {
     );
   }
 
-  /** `isTracked` says that closing already waits for the work that this is part of. */
-  send<T>(
-    frame: Frame,
-    access: Access,
-    request: (adapter: Adapter, scope: RequestScope) => Promise<T>,
-    isTracked = false,
-    origin?: Origin,
-  ): Promise<T> {
-    const preparing = this.prepare && frame.seeding !== this ? this.#prepared() : undefined;
-    if (preparing) return preparing.then(() => this.send(frame, access, request, false, origin));
-    const sent = send(this.resource, frame, access, (scope, changes) => {
+  /** Sends a request that closing then waits for. */
+  send<T>(frame: Frame, access: Access, request: Request<T>, origin?: Origin): Promise<T> {
+    const preparing = this.#preparingFor(frame);
+    if (preparing) return preparing.then(() => this.send(frame, access, request, origin));
+    return this.gate.track(promised(() => this.sendTracked(frame, access, request, origin)));
+  }
+
+  /** For a request that is part of work which closing already waits for. */
+  sendTracked<T>(frame: Frame, access: Access, request: Request<T>, origin: Origin | undefined): Eventual<T> {
+    if (this.#preparingFor(frame)) return this.send(frame, access, request, origin);
+    return send(this.resource, frame, access, (scope, changes) => {
       const isFollowed = changes !== undefined || frame.reading !== undefined || this.observer.isOn;
-      return request(isFollowed ? this.#following(frame, changes, origin) : this.#recipient, scope);
+      return atOnce(request(isFollowed ? this.#following(frame, changes, origin) : this.#recipient, scope));
     });
-    return isTracked ? sent : this.gate.track(sent);
+  }
+
+  #preparingFor(frame: Frame): Promise<void> | undefined {
+    return this.prepare && frame.seeding !== this ? this.#prepared() : undefined;
   }
 
   /** The adapter for one request, behind those who want to know what that is. */

@@ -1,18 +1,13 @@
-import type {
-  Adapter,
-  AggregateRequest,
-  DeleteWhereRequest,
-  RequestScope,
-  Row,
-  SelectRequest,
-} from '../adapter/adapter';
+import type { AggregateRequest, DeleteWhereRequest, Row, SelectRequest } from '../adapter/adapter';
 import { qualifiedName, valuesAt } from '../adapter/columns';
 import type { Filter, Ordering } from '../adapter/filter';
 import type { ForeignKeySchema, TableSchema } from '../adapter/table-schema';
+import type { Request } from '../database/link';
 import { parentsFirst } from '../database/parents-first';
 import { tableOf } from '../plan/compile-table';
 import { isConstraint, type Plan } from '../plan/plan';
 import { keyOrderOf } from '../query/compile-order';
+import { after, attempt, type Eventual, promised } from '../values/eventual';
 import type { JsonValue } from '../values/json';
 import { blame, blameSent, type Call, type Item } from './call';
 import { identityOfKey, keyFilter, type KeyItem, notFound, requireAll, rowsByKey, versionConflict } from './keys';
@@ -21,14 +16,16 @@ import type { InsertItem, Store, UpdateItem } from './store';
 
 const NO_ORDER: readonly Ordering[] = Object.freeze([]);
 
-export function selectRows(
-  call: Call,
-  where: Filter,
-  options?: Partial<Omit<SelectRequest, 'table' | 'where'>>,
-): Promise<readonly Row[]> {
+type SelectOptions = Partial<Omit<SelectRequest, 'table' | 'where'>>;
+
+export function selectRows(call: Call, where: Filter, options?: SelectOptions): Promise<readonly Row[]> {
+  return promised(() => requestRows(call, where, options));
+}
+
+function requestRows(call: Call, where: Filter, options?: SelectOptions): Eventual<readonly Row[]> {
   const plain = { table: call.table, where: call.within(where), order: NO_ORDER };
   const request: SelectRequest = Object.freeze(options ? Object.assign(plain, options, { where: plain.where }) : plain);
-  return call.send(request.lock ? 'lock' : 'read', (adapter, scope) => adapter.select(request, scope));
+  return call.request(request.lock ? 'lock' : 'read', (adapter, scope) => adapter.select(request, scope));
 }
 
 export function countRows(call: Call, where: Filter): Promise<number> {
@@ -52,14 +49,14 @@ export function lockRows(call: Call, where: Filter, columns?: readonly string[])
   return selectRows(call, where, { order: keyOrderOf(call.plan), lock, columns });
 }
 
-export function sendBatch<T>(
-  call: Call,
-  items: readonly Item[],
-  request: (adapter: Adapter, scope: RequestScope) => Promise<T>,
-): Promise<T> {
-  return call.send('write', request).catch((error: unknown) => {
-    throw blameSent(error, items);
-  });
+export function sendBatch<T>(call: Call, items: readonly Item[], request: Request<T>): Eventual<T> {
+  return attempt(
+    () => call.request('write', request),
+    (result) => result,
+    (error) => {
+      throw blameSent(error, items);
+    },
+  );
 }
 
 function deleteRequest({ host, plan, table }: Call, where: Filter, returning: boolean): DeleteWhereRequest {
@@ -106,7 +103,7 @@ export const adapterStore: Store = {
     const request = Object.freeze({ table, rows: ordered.map((item) => item.row) });
     const sent = sendBatch(call, ordered, (adapter, scope) => adapter.insert(request, scope));
     if (ordered === items) return sent;
-    return sent.then((rows) => {
+    return after(sent, (rows) => {
       const rowsByItem = new Map(ordered.map((item, position) => [item, rows[position] as Row]));
       return items.map((item) => rowsByItem.get(item) as Row);
     });
@@ -119,7 +116,7 @@ export const adapterStore: Store = {
     const { adapter, hub } = call.host.link;
     // A cache would never see the same list of keys twice.
     const merges = adapter.hasLatency && (call.outer.unit !== undefined || !hub.isCached(call.table));
-    return merges ? readMerged(call, key, selectByKeys) : selectByKeys(call, [key]);
+    return merges ? readMerged(call, key, selectByKeys) : requestRows(call, keyFilter(call.plan, [key]));
   },
 
   lock: async (call, items) => rowsByKey(call.plan, items, await lockRows(call, filterOf(call, items))),

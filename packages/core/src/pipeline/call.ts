@@ -1,11 +1,12 @@
 import { Caller } from '../access/caller';
 import { Clearance, type Reach, READABLE, Sight } from '../access/sight';
-import type { Adapter, RequestScope, Row } from '../adapter/adapter';
+import type { Row } from '../adapter/adapter';
 import type { Filter } from '../adapter/filter';
 import type { TableSchema } from '../adapter/table-schema';
 import { withFiles } from '../attachments/with-files';
 import { Context, noteOperation } from '../context/context';
 import { currentFrame, type Frame, FRESH, inFrame, withSignal } from '../context/frame';
+import type { Request } from '../database/link';
 import { noKeys } from '../encryption/encrypted-tables';
 import { aboutItem } from '../errors/batch-item';
 import { DecormError, QueryError, UnsupportedError } from '../errors/errors';
@@ -16,7 +17,7 @@ import { allOf } from '../query/filters';
 import { type Gate, tick } from '../transactions/gate';
 import type { Access } from '../transactions/resource';
 import { UnitOfWork } from '../transactions/unit-of-work';
-import { type Eventual, promised } from '../values/eventual';
+import { after, attempt, type Eventual, promised } from '../values/eventual';
 import { isList, isPlainObject, kindOf } from '../values/kinds';
 import type { Host } from './host';
 
@@ -125,9 +126,9 @@ export class Call {
 
   get frame(): Frame {
     if (this.#frame) return this.#frame;
-    const { context, operation, timestamp, outer } = this;
+    const { context, operation, outer } = this;
     noteOperation(context, operation);
-    const link = { context, operation, timestamp, outer: outer.link, session: outer.link?.session };
+    const link = { context, operation, time: this.#whole.time, outer: outer.link, session: outer.link?.session };
     // A query's options are not its handlers', but what they read is part of a live query.
     const reading = outer.reading?.interests && outer.reading;
     return (this.#frame = { ...outer, link, call: this, storing: undefined, noWait: undefined, reading });
@@ -143,8 +144,8 @@ export class Call {
   }
 
   /** Like `enter`, but free where nothing ambient would change: entering a frame slows every promise after it. */
-  start<T>(work: (call: Call) => Eventual<T>): Promise<T> {
-    return this.tracked(() => (this.#context || this.outer.call ? this.enter(() => work(this)) : work(this)));
+  start<T>(work: (call: Call) => Eventual<T>): Eventual<T> {
+    return this.during(() => (this.#context || this.outer.call ? this.enter(() => work(this)) : work(this)));
   }
 
   /** Runs `work` as one transaction, or as an indivisible part of the ambient one. */
@@ -156,20 +157,26 @@ export class Call {
     });
   }
 
-  /** Closing the Database waits for `work`. `finish` saves the caller a promise of its own. */
+  /** `during`, with the promise that a method gives. */
   tracked<T, R = T>(work: () => Eventual<T>, finish?: (result: T) => R): Promise<R> {
-    if (this.operation !== 'read' && this.plan.options.view) return Promise.reject(notWritable(this.plan));
-    const gate = this.host.linkIfAny?.gate;
+    return promised(() => this.during(work, finish));
+  }
+
+  /** Closing the Database waits for `work`. `finish` saves the caller a promise of its own. */
+  during<T, R = T>(work: () => Eventual<T>, finish?: (result: T) => R): Eventual<R> {
+    if (this.operation !== 'read' && this.plan.options.view) throw notWritable(this.plan);
     const whole = this.#whole;
-    if (!gate || whole.gate) return finish ? promised(work).then(finish) : (promised(work) as Promise<never>);
+    const gate = whole.gate ? undefined : this.host.linkIfAny?.gate;
+    if (!gate) return finish ? after(work(), finish) : (work() as Eventual<never>);
     (whole.gate = gate).enter();
-    return promised(work).then(
+    return attempt(
+      work,
       (result) => {
         whole.gate = undefined;
         gate.leave();
         return finish ? finish(result) : (result as never);
       },
-      (error: unknown) => {
+      (error) => {
         whole.gate = undefined;
         gate.leave();
         throw error;
@@ -209,14 +216,23 @@ export class Call {
     return new Call(host, operation, bulk, [this.context.child()], this.outer, this);
   }
 
-  send<T>(access: Access, request: (adapter: Adapter, scope: RequestScope) => Promise<T>): Promise<T> {
-    if (access === 'write' && this.plan.options.view) return Promise.reject(notWritable(this.plan));
-    const { link } = this.host;
-    if (this.plan.encrypted.length > 0 && !link.keyring && !link.farSide) return Promise.reject(noKeys(this.plan));
-    const [whole, { outer }] = [this.#whole, this];
+  send<T>(access: Access, request: Request<T>): Promise<T> {
+    return promised(() => this.request(access, request));
+  }
+
+  /** `send`, without a promise where the backend has answered at once. */
+  request<T>(access: Access, request: Request<T>): Eventual<T> {
+    const { host, plan, outer } = this;
+    if (access === 'write' && plan.options.view) throw notWritable(plan);
+    const { link } = host;
+    if (plan.encrypted.length > 0 && !link.keyring && !link.farSide) throw noKeys(plan);
+    const whole = this.#whole;
     const frame = whole.isWrite && access === 'read' ? { ...outer, reading: FRESH } : outer;
-    const sent = link.send(frame, access, request, whole.gate === link.gate, whole);
-    return this.plan.attached.length > 0 ? sent.then((result) => withFiles(this.host, result)) : sent;
+    const sent =
+      whole.gate === link.gate
+        ? link.sendTracked(frame, access, request, whole)
+        : link.send(frame, access, request, whole);
+    return plan.attached.length > 0 ? after(sent, (result) => withFiles(host, result)) : sent;
   }
 
   indexOf(position: number): number | undefined {

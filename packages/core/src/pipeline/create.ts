@@ -40,7 +40,7 @@ import { stampNew } from './stamps';
 import type { InsertItem } from './store';
 import { storeOf } from './stores';
 
-export function create(outer: Call, sources: readonly unknown[]): Promise<Values[]> {
+export function create(outer: Call, sources: readonly unknown[]): Eventual<Values[]> {
   const isOneStatement = createIsOneStatement(outer, sources);
   const work = (call: Call): Eventual<Values[]> =>
     after(parseInputs(call, sources, optionsOf(call)), (inputs) =>
@@ -111,19 +111,17 @@ function insert(
   drafts: readonly Draft[],
   items: readonly InsertItem[],
   finish: (models: Values[]) => Eventual<Values[]>,
-): Promise<Values[]> {
+): Eventual<Values[]> {
   const { plan } = call;
   const followUp = async (rows: readonly Row[]): Promise<Values[]> => {
     if (judgesStoredRow(call, 'create')) await requireAllowed(call, 'create', writesOfNew(plan, drafts, rows));
     await requireReferences(call, items, rows);
     return concealing(call, rows, () => finish(hydrateAll(plan, rows)));
   };
-  return storeOf(call)
-    .insert(call, items)
-    .then((rows) => {
-      emitAfterCommit(call, 'create', rows);
-      return plan.access || isFollowedUp(call) ? followUp(rows) : finish(hydrateAll(plan, rows));
-    });
+  return after(storeOf(call).insert(call, items), (rows) => {
+    emitAfterCommit(call, 'create', rows);
+    return plan.access || isFollowedUp(call) ? followUp(rows) : finish(hydrateAll(plan, rows));
+  });
 }
 
 export function writesOfNew(plan: Plan, drafts: readonly Draft[], stored?: readonly Row[]): Write[] {

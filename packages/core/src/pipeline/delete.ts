@@ -10,6 +10,7 @@ import { hydrate } from '../model/hydrate';
 import type { FieldPlan } from '../plan/plan';
 import { planCascade, type Removal } from '../relations/cascade';
 import { dependentsOf, needsPipeline } from '../relations/dependents';
+import type { Eventual } from '../values/eventual';
 import type { Values } from '../values/kinds';
 import { deleteRows } from './adapter-store';
 import { inLockedBatches } from './batches';
@@ -20,7 +21,7 @@ import { lockOwnRows } from './method-store';
 import { addStamps, stampsOnChange } from './stamps';
 import { lockPrevious, storeOf } from './stores';
 
-export function remove(call: Call, keys: readonly unknown[], isPurge = false): Promise<Values[]> {
+export function remove(call: Call, keys: readonly unknown[], isPurge = false): Eventual<Values[]> {
   const isOneStatement = !call.bulk && !call.plan.isScoped && deleteIsOneStatement(call);
   const positions = keys.map((_key, position) => ({ index: call.indexOf(position) }));
   const work = async (inner: Call): Promise<Values[]> => {

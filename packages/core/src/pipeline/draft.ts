@@ -112,7 +112,7 @@ export function hasDerivations(plan: Plan): boolean {
 export function requireValid(
   plan: Plan,
   { model, errors, skip }: Draft,
-  changed?: ReadonlySet<string>,
+  changed?: readonly FieldPlan[],
 ): Promise<void> | undefined {
   const pending = validate(plan, model, { errors, changed, skip });
   if (pending) return pending.then(() => errors.throwIfAny(plan.name));

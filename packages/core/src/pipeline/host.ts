@@ -43,6 +43,10 @@ const HOOKS_OF: Record<Operation, (repository: Hooks) => object[]> = {
   delete: (one) => [one.deletePrefix, one.deleteSuffix, one.deleteAllPrefix, one.deleteAllSuffix],
 };
 
+function areSame(left: readonly object[], right: readonly object[]): boolean {
+  return left[0] === right[0] && left[1] === right[1] && left[2] === right[2] && left[3] === right[3];
+}
+
 /** What runs around an operation, and what that was drawn from. A handler or an override can come at any time. */
 interface HookCheck {
   readonly handlers: HandlerTable;
@@ -55,6 +59,7 @@ interface HookCheck {
 export class Host {
   #link: DatabaseLink | undefined;
   #hasOwnDatabase = false;
+  readonly #hasStorage: boolean;
   #table: TableSchema | undefined;
   #resource: Resource | undefined;
   readonly #hookChecks = new Map<Operation, HookCheck>();
@@ -66,6 +71,7 @@ export class Host {
     readonly storage: Partial<Record<StorageMethod, AnyMethod>>,
   ) {
     hosts.set(repository, this);
+    this.#hasStorage = Object.keys(storage).length > 0;
   }
 
   get table(): TableSchema {
@@ -166,6 +172,7 @@ export class Host {
   }
 
   overridesStorage(operation: Operation, bulk: boolean): boolean {
+    if (!this.#hasStorage) return false;
     return this.storage[operation] !== undefined || (bulk && this.storage[`${operation}All`] !== undefined);
   }
 
@@ -183,7 +190,12 @@ export class Host {
     const { handlers } = this;
     const hooks = HOOKS_OF[operation](this.repository as Hooks);
     const known = this.#hookChecks.get(operation);
-    if (known?.handlers === handlers && hooks.every((hook, i) => hook === known.hooks[i])) return known;
+    return known?.handlers === handlers && areSame(hooks, known.hooks)
+      ? known
+      : this.#findHooks(operation, handlers, hooks);
+  }
+
+  #findHooks(operation: Operation, handlers: HandlerTable, hooks: readonly object[]): HookCheck {
     const isOverridden = (side: string): boolean =>
       this.overrides(operation + side) || this.overrides(`${operation}All${side}`);
     const overrides = { Prefix: isOverridden('Prefix'), Suffix: isOverridden('Suffix') };

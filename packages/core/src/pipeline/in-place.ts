@@ -4,6 +4,7 @@ import type { Filter } from '../adapter/filter';
 import type { FieldPlan } from '../plan/plan';
 import { Increment } from '../query/op';
 import { checkedReferencesOf, heldFieldsOfReference } from '../relations/checked-references';
+import { after, type Eventual } from '../values/eventual';
 import type { JsonValue } from '../values/json';
 import { countRows, selectRows } from './adapter-store';
 import type { Call } from './call';
@@ -24,50 +25,63 @@ export function updatesNeedRow(call: Call): boolean {
 export function changeNeedsRow({ plan, host }: Call, input: ParsedInput): boolean {
   const { values, extras } = input;
   if (extras || (host.farSide && needsDeviceRow(input))) return true;
-  const isWritten = ({ name, stamp }: FieldPlan): boolean => name in values || stamp?.onChange !== undefined;
-  if (checkedReferencesOf(host).some((reference) => heldFieldsOfReference(reference).some(isWritten))) return true;
-  return plan.fields.some((field) => {
+  const references = checkedReferencesOf(host);
+  if (references.length > 0 && references.flatMap(heldFieldsOfReference).some((field) => isWritten(field, input)))
+    return true;
+  for (const field of plan.fields) {
     const value = values[field.name];
-    return value !== undefined && (field.readonly || (value instanceof Increment && incrementNeedsRow(plan, field)));
-  });
+    if (value !== undefined && (field.readonly || (value instanceof Increment && incrementNeedsRow(plan, field))))
+      return true;
+  }
+  return false;
+}
+
+function isWritten({ name, stamp }: FieldPlan, { values }: ParsedInput): boolean {
+  return name in values || stamp?.onChange !== undefined;
 }
 
 /** Validates a change without the stored row, and applies it to the matching rows in one statement. */
-export function updateInPlace(call: Call, where: Filter, input: ParsedInput, returning: boolean): Promise<WriteResult> {
-  const { plan, table } = call;
+export function updateInPlace(
+  call: Call,
+  where: Filter,
+  input: ParsedInput,
+  returning: boolean,
+): Eventual<WriteResult> {
+  const { plan } = call;
   const { values, errors } = input;
-  const model = blankModel(plan, {});
   const add: Record<string, JsonValue> = {};
-  const written = plan.fields.filter((field) => {
+  const written: FieldPlan[] = [];
+  for (const field of plan.fields) {
     const value = values[field.name];
-    model[field.name] = value instanceof Increment ? undefined : value;
     if (value instanceof Increment) add[field.column] = storeAmount(field, value as Increment, errors) ?? null;
-    return model[field.name] !== undefined;
-  });
-  const draft = { model, errors, index: undefined };
-  const changed = new Set(written.map((field) => field.name));
-  const checking = written.some((field) => field.embedding)
-    ? deriveOrExplain({ ...plan, fields: written }, draft, true).then(() => requireValid(plan, draft, changed))
-    : requireValid(plan, draft, changed);
+    else if (value !== undefined) written.push(field);
+  }
+  if (written.length > 0)
+    return after(validRowOf(call, input, written), (set) => assign(call, where, set, add, returning));
+  errors.throwIfAny(plan.name);
+  return assign(call, where, {}, add, returning);
+}
 
-  const write = (set: Row): Promise<WriteResult> => {
-    if (isEmpty(set) && isEmpty(add)) return matchOnly(call, where, returning);
-    const request = Object.freeze({
-      table,
-      where: call.within(where),
-      set,
-      add,
-      touch: stampsOnChange(call),
-      returning,
-    });
-    return call.send('write', (adapter, scope) => adapter.updateWhere(request, scope));
-  };
-  const seal = (): Promise<WriteResult> => {
+function validRowOf(call: Call, { values, errors }: ParsedInput, written: readonly FieldPlan[]): Eventual<Row> {
+  const { plan } = call;
+  const model = blankModel(plan, {});
+  for (const { name } of plan.fields) model[name] = values[name] instanceof Increment ? undefined : values[name];
+  const draft = { model, errors, index: undefined };
+  const checking = written.some((field) => field.embedding)
+    ? deriveOrExplain({ ...plan, fields: written }, draft, true).then(() => requireValid(plan, draft, written))
+    : requireValid(plan, draft, written);
+  return after(checking, () => {
     const sealing: Sealing = [];
     const set = toRow(plan, model, sealing, written);
-    return sealing.length > 0 ? runSealing(call, sealing).then(() => write(set)) : write(set);
-  };
-  return checking ? checking.then(seal) : seal();
+    return sealing.length > 0 ? runSealing(call, sealing).then(() => set) : set;
+  });
+}
+
+function assign(call: Call, where: Filter, set: Row, add: Row, returning: boolean): Eventual<WriteResult> {
+  if (isEmpty(set) && isEmpty(add)) return matchOnly(call, where, returning);
+  const { table } = call;
+  const request = Object.freeze({ table, where: call.within(where), set, add, touch: stampsOnChange(call), returning });
+  return call.request('write', (adapter, scope) => adapter.updateWhere(request, scope));
 }
 
 function isEmpty(row: Row): boolean {

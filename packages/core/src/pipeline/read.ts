@@ -15,12 +15,12 @@ export function read(
   given: readonly unknown[],
   shape: Shape = WHOLE_ROW,
   skipMissing = false,
-): Promise<Values[]> {
+): Eventual<Values[]> {
   const fetch = (items: readonly KeyItem[]): Eventual<Values[]> => {
     const locking = lockingIn(call, shape);
     if (items.length === 0) return load(items, []);
     const found = locking ? readLocked(call, items, locking) : storeOf(call).read(call, items);
-    return found.then((rows) => load(items, rows));
+    return after(found, (rows) => load(items, rows));
   };
   const load = (items: readonly KeyItem[], found: readonly (Row | undefined)[]): Eventual<Values[]> => {
     if (!skipMissing) return loadRows(call, requireAll(call, items, found), shape, { items });

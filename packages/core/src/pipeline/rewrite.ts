@@ -130,7 +130,7 @@ function requireValidChange(plan: Plan, draft: UpdateDraft): Promise<void> | und
   for (const { name, readonly } of draft.changed) {
     if (readonly) draft.errors.add(name, 'readonly', `${name} cannot be changed after create`);
   }
-  return requireValid(plan, draft, new Set(draft.changed.map((field) => field.name)));
+  return requireValid(plan, draft, draft.changed);
 }
 
 /** A `replace` does not reset what its caller has never seen. */

@@ -1,4 +1,5 @@
 import type { Row } from '../adapter/adapter';
+import type { Eventual } from '../values/eventual';
 import type { Call, Item } from './call';
 import type { KeyItem } from './keys';
 
@@ -14,8 +15,8 @@ export interface UpdateItem extends Item {
 
 /** Where the pipeline's finished rows go: to an adapter, or to the methods of a user's subclass. Results keep order. */
 export interface Store {
-  insert(call: Call, items: readonly InsertItem[]): Promise<readonly Row[]>;
-  read(call: Call, items: readonly KeyItem[]): Promise<readonly (Row | undefined)[]>;
+  insert(call: Call, items: readonly InsertItem[]): Eventual<readonly Row[]>;
+  read(call: Call, items: readonly KeyItem[]): Eventual<readonly (Row | undefined)[]>;
   /** Reads rows, and keeps others from writing them until the call's unit of work ends. */
   lock(call: Call, items: readonly KeyItem[]): Promise<readonly (Row | undefined)[]>;
   update(call: Call, items: readonly UpdateItem[]): Promise<readonly Row[]>;

@@ -23,7 +23,7 @@ import { lockPrevious } from './stores';
 /** After this many lost races `modify` takes the row's lock, so that it cannot starve. */
 const OPTIMISTIC_ATTEMPTS = 2;
 
-export function update(outer: Call, sources: readonly unknown[], replacing = false): Promise<Values[]> {
+export function update(outer: Call, sources: readonly unknown[], replacing = false): Eventual<Values[]> {
   const { plan } = outer;
   return applyEdits(outer, (call) =>
     after(parseInputs(call, sources, { changesOnly: !replacing }), (inputs) => {
@@ -38,7 +38,7 @@ export function update(outer: Call, sources: readonly unknown[], replacing = fal
   );
 }
 
-export function patch(outer: Call, key: unknown, changes: unknown): Promise<Values[]> {
+export function patch(outer: Call, key: unknown, changes: unknown): Eventual<Values[]> {
   const { plan } = outer;
   return applyEdits(outer, (call) => {
     const storedKey = parseKey(plan, key);
@@ -48,7 +48,7 @@ export function patch(outer: Call, key: unknown, changes: unknown): Promise<Valu
   });
 }
 
-function applyEdits(outer: Call, parse: (call: Call) => Eventual<Edit[]>): Promise<Values[]> {
+function applyEdits(outer: Call, parse: (call: Call) => Eventual<Edit[]>): Eventual<Values[]> {
   if (outer.bulk || updatesNeedRow(outer))
     return outer.atomically((call) => after(parse(call), (edits) => lockAndRewrite(call, edits)));
   return outer.start((call) =>
@@ -70,14 +70,14 @@ async function lockAndRewrite(call: Call, edits: readonly Edit[]): Promise<Value
   return results.flat();
 }
 
-function editInPlace(call: Call, edit: Edit): Promise<Values[]> {
+function editInPlace(call: Call, edit: Edit): Eventual<Values[]> {
   const { plan } = call;
   const byKey = keyFilter(plan, [edit.key]);
   const guard = plan.version && edit.version !== undefined && comparison('eq', plan.version.column, edit.version);
   const explain = async (): Promise<never> => {
     throw guard && (await selectRows(call, byKey)).length > 0 ? versionConflict(plan) : notFound(plan);
   };
-  return updateInPlace(call, guard ? allOf([byKey, guard]) : byKey, edit, true).then(({ rows }) =>
+  return after(updateInPlace(call, guard ? allOf([byKey, guard]) : byKey, edit, true), ({ rows }) =>
     rows[0] ? [hydrate(plan, rows[0])] : explain(),
   );
 }
@@ -118,7 +118,7 @@ async function modifyLocked(
   return rewrite(call, await editBy(call, model as Values), rows);
 }
 
-export function updateWhere(outer: Call, where: Filter, changes: unknown): Promise<number> {
+export function updateWhere(outer: Call, where: Filter, changes: unknown): Eventual<number> {
   const { plan } = outer;
   const parse = (call: Call, count: number): Eventual<ParsedInput[]> =>
     parseInputs(call, new Array<unknown>(count).fill(changes), { unlisted: true });
@@ -141,7 +141,7 @@ export function updateWhere(outer: Call, where: Filter, changes: unknown): Promi
       const input = inputs[0] as ParsedInput;
       refuseFixedFields(plan, withoutRelations(plan, input));
       if (updatesNeedRow(call) || changeNeedsRow(call, input)) return rowByRow(call, input);
-      return updateInPlace(call, where, input, false).then(({ count }) => count);
+      return after(updateInPlace(call, where, input, false), ({ count }) => count);
     }),
   );
 }

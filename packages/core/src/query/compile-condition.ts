@@ -1,8 +1,9 @@
+import { isOwnColumn } from '../adapter/columns';
 import type { Filter } from '../adapter/filter';
 import { QueryError } from '../errors/errors';
 import { isList, isRegExp, kindOf } from '../values/kinds';
 import { characterCount, textProblem } from '../values/text';
-import { allOf, anyOf, NO_ROW, not, tested } from './filters';
+import { allOf, anyOf, comparison, NO_ROW, not, tested } from './filters';
 import { endsInEscape, escapeLike } from './like';
 import { Operator } from './op';
 import { storeItem, storeOperand } from './operand';
@@ -43,7 +44,10 @@ export function compileCondition(subject: Subject, condition: unknown): Filter {
 
 function compare({ plan, field, source }: Subject, op: 'eq' | 'gt' | 'gte' | 'lt' | 'lte', value: unknown): Filter {
   if (!field.encryption?.searchable) refuseEncrypted({ plan, field }, 'a filter');
-  if (op === 'eq' || hasOrder(field)) return tested(source, { op, value: storeOperand(plan, field, value) });
+  if (op === 'eq' || hasOrder(field)) {
+    const stored = storeOperand(plan, field, value);
+    return isOwnColumn(source) ? comparison(op, source.column, stored) : tested(source, { op, value: stored });
+  }
   throw new QueryError(`${plan.name}.${field.name} has no order, so it can only be compared for equality.`);
 }
 

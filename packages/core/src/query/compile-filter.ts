@@ -36,7 +36,7 @@ export function compileConditions(
   if (Object.getOwnPropertySymbols(where).length > 0) {
     throw new QueryError(`A filter of ${model} has a symbol for a key. Operators are functions, as in Op.or(a, b).`);
   }
-  return allOf(Object.entries(where).map(([name, condition]) => compileNamed(name, condition)));
+  return allOf(Object.keys(where).map((name) => compileNamed(name, where[name])));
 }
 
 /** A test that null fails needs the related row to exist. Said so, a database can start from that row's indexes. */

@@ -16,6 +16,7 @@ export function anyOf(filters: readonly Filter[]): Filter {
 }
 
 function joined(op: 'and' | 'or', filters: readonly Filter[], neutral: Filter, decisive: Filter): Filter {
+  if (filters.length === 1) return filters[0] as Filter;
   if (filters.includes(decisive)) return decisive;
   const kept = filters.filter((filter) => filter !== neutral);
   return kept.length > 1 ? Object.freeze({ op, filters: Object.freeze(kept) }) : (kept[0] ?? neutral);

@@ -20,12 +20,13 @@ import { nameOf } from '../query/field-lookup';
 import { resolvePath } from '../query/path';
 import { columnsFor } from '../relations/columns-needed';
 import { loadRows } from '../relations/load-rows';
+import type { Eventual } from '../values/eventual';
 import type { Values } from '../values/kinds';
 
 export const FIND_OPTIONS = [...ROW_OPTIONS, ...SHAPE_OPTIONS, ...LOCK_OPTIONS, 'cache'];
 export const PLUCK_OPTIONS = [...ROW_OPTIONS, 'distinct', 'signal', 'cache'];
 
-export function find(outer: Call, method: string, query: unknown, most = Infinity): Promise<Values[]> {
+export function find(outer: Call, method: string, query: unknown, most = Infinity): Eventual<Values[]> {
   return outer.start((call) => {
     const options = optionsOf(call.plan, method, query, FIND_OPTIONS);
     const choice = compileRowChoice(call.vantage, options);

@@ -16,6 +16,7 @@ import {
   WHOLE_ROW,
 } from '../query/compile-query';
 import { loadInto, loadsRelations } from '../relations/load-rows';
+import type { Eventual } from '../values/eventual';
 import { isPlainObject, type Values } from '../values/kinds';
 
 /** Makes a call, and takes `{ select, include }` from the front of its extra arguments. Anything else there is the caller's own. */
@@ -42,9 +43,9 @@ export function namesAnOption(host: Host, given: Values, known: readonly string[
 }
 
 /** Relations are loaded and codecs run in the write's transaction, so a call that fails there has still left nothing. */
-export function writeInShape(outer: Call, shape: Shape, write: (call: Call) => Promise<Values[]>): Promise<Values[]> {
+export function writeInShape(outer: Call, shape: Shape, write: (call: Call) => Eventual<Values[]>): Eventual<Values[]> {
   if (!loadsRelations(shape) && !runsCodec(outer.plan)) {
-    return outer.tracked(
+    return outer.during(
       () => write(outer),
       (shape.select ?? outer.outer.identities) && ((models) => resultsOf(outer, shape, models)),
     );
@@ -57,7 +58,12 @@ export function writeInShape(outer: Call, shape: Shape, write: (call: Call) => P
 }
 
 /** A deleted row comes back with the relations that it had. */
-export function removeInShape(outer: Call, keys: readonly unknown[], shape: Shape, isPurge = false): Promise<Values[]> {
+export function removeInShape(
+  outer: Call,
+  keys: readonly unknown[],
+  shape: Shape,
+  isPurge = false,
+): Eventual<Values[]> {
   if (!loadsRelations(shape)) return writeInShape(outer, shape, (call) => remove(call, keys, isPurge));
   const { plan } = outer;
   const identify = (model: Values): unknown => identityOfKey(keyOfModel(plan, model));

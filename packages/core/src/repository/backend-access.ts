@@ -35,7 +35,7 @@ async function emptyWithFiles(call: Call): Promise<number> {
 }
 
 /** Makes models of rows that the backend fetched in its own way, past any access rules, and runs their `@afterRead` handlers. */
-export function loadRowsOf<M>(repository: object, rows: readonly Row[], args: readonly unknown[]): Promise<M[]> {
+export async function loadRowsOf<M>(repository: object, rows: readonly Row[], args: readonly unknown[]): Promise<M[]> {
   return new Call(hostOf(repository), 'read', false, args).start(async (call) => {
     const { plan, host } = call;
     withFiles(host, rows);

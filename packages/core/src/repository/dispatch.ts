@@ -11,11 +11,11 @@ import { update } from '../pipeline/update';
 import type { Shape } from '../query/compile-query';
 import { removeInShape, shapedCall, writeInShape } from '../reads/written-shape';
 import { builtInMethods } from '../transactions/view';
-import { promised } from '../values/eventual';
+import { type Eventual, promised } from '../values/eventual';
 import type { Values } from '../values/kinds';
 import { only } from './calls';
 
-const LIFECYCLES: Record<Operation, (call: Call, inputs: readonly unknown[], shape: Shape) => Promise<Values[]>> = {
+const LIFECYCLES: Record<Operation, (call: Call, inputs: readonly unknown[], shape: Shape) => Eventual<Values[]>> = {
   create: (outer, inputs, shape) => writeInShape(outer, shape, (call) => create(call, inputs)),
   read,
   update: (outer, inputs, shape) => writeInShape(outer, shape, (call) => update(call, inputs)),
@@ -44,7 +44,7 @@ export function dispatch<T>(
     const storing = storingCallOf(host);
     if (storing) return storePlainly(storing, operation, bulk, inputs, args).then(finish);
     const { call, shape } = shapedCall(host, method, operation, bulk, args);
-    return call.tracked(() => LIFECYCLES[operation](call, inputs, shape), finish);
+    return call.during(() => LIFECYCLES[operation](call, inputs, shape), finish);
   });
 }
 

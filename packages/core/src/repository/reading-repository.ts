@@ -36,7 +36,7 @@ import { aggregate, find, findOneOrFail, pluck } from '../reads/find';
 import { paginate, scroll } from '../reads/paging';
 import { stream } from '../reads/stream';
 import { loadInto } from '../relations/load-rows';
-import { promised } from '../values/eventual';
+import { after, promised } from '../values/eventual';
 import { isList, isRecord, kindOf, type Values } from '../values/kinds';
 import { BaseRepository } from './base-repository';
 import { callOf, filterCallOf, only, optional, queryCallOf, runQuery } from './calls';
@@ -65,7 +65,7 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
     query?: Recording<Q, Query<M>>,
     ...args: unknown[]
   ): Promise<Found<M, Q> | undefined> {
-    return runQuery(this, 'findOne', query, args, (call, chosen) => find(call, 'findOne', chosen, 1).then(only));
+    return runQuery(this, 'findOne', query, args, (call, chosen) => after(find(call, 'findOne', chosen, 1), only));
   }
 
   /** The first matching row. Where there is none, a NotFoundError. */

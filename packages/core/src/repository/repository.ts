@@ -27,7 +27,7 @@ import type {
 } from '../query/types';
 import { shapedCall, writeInShape } from '../reads/written-shape';
 import { link, unlink } from '../relations/links';
-import { promised } from '../values/eventual';
+import { type Eventual, promised } from '../values/eventual';
 import type { Values } from '../values/kinds';
 import { callOf, only, optional, filterCallOf } from './calls';
 import { dispatch, markBuiltIn } from './dispatch';
@@ -268,11 +268,11 @@ function updateOne(
   repository: object,
   method: string,
   args: readonly unknown[],
-  write: (call: Call) => Promise<Values[]>,
+  write: (call: Call) => Eventual<Values[]>,
 ): Promise<unknown> {
   return promised(() => {
     const { call, shape } = shapedCall(hostOf(repository), method, 'update', false, args);
-    return call.tracked(() => writeInShape(call, shape, write), only);
+    return call.during(() => writeInShape(call, shape, write), only);
   });
 }
 
@@ -282,7 +282,7 @@ function upsertInShape(
   bulk: boolean,
   given: unknown,
   args: readonly unknown[],
-): Promise<Values[]> {
+): Eventual<Values[]> {
   const [chosen = {}, rest] = optional(given, args);
   checkOptions('upsert', chosen, ['on', 'onConflict', ...SHAPE_OPTIONS], QueryError);
   const outer = callOf(repository, 'create', rest, bulk).under(chosen);

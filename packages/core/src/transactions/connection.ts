@@ -1,6 +1,7 @@
 import type { BeginOptions, RequestScope } from '../adapter/adapter';
 import type { ChangeSet } from '../changes/change-set';
 import { TransactionError } from '../errors/errors';
+import { atOnce, type Eventual } from '../values/eventual';
 import { Mutex } from './mutex';
 import { waitsForCaller } from './refusals';
 import type { Access, Resource } from './resource';
@@ -13,8 +14,8 @@ export class Connection {
   readonly wire = new Mutex();
   requestCount = 0;
   /** Sends the reads that are waiting for others to join them. Each takes itself out. */
-  readonly heldBack = new Set<() => void>();
-  readonly #storeCalls = new Set<Promise<unknown>>();
+  heldBack: Set<() => void> | undefined;
+  #storeCalls: Set<Promise<unknown>> | undefined;
   #isBesideWriter: boolean | undefined;
 
   /**
@@ -32,48 +33,52 @@ export class Connection {
     return true;
   }
 
-  begin(options: BeginOptions, scope: RequestScope): Promise<unknown> {
+  begin(options: BeginOptions, scope: RequestScope): Eventual<unknown> {
     const command = scope.transaction === undefined ? 'BEGIN' : 'SAVEPOINT';
     return this.#control(command, ({ transactions }) => transactions.begin(options, scope));
   }
 
-  release(savepoint: unknown): Promise<void> {
+  release(savepoint: unknown): Eventual<void> {
     return this.#control('RELEASE', ({ transactions }) => transactions.commit(savepoint));
   }
 
   /** Other processes hear of the changes if, and only if, the transaction commits. */
-  commit(transaction: unknown, changes: ChangeSet | undefined): Promise<void> {
+  commit(transaction: unknown, changes: ChangeSet | undefined): Eventual<void> {
     return this.#control('COMMIT', ({ transactions, hub }) => {
       const announced = changes && hub?.feed?.announce(changes, { transaction });
       return announced ? announced.then(() => transactions.commit(transaction)) : transactions.commit(transaction);
     });
   }
 
-  rollback(transaction: unknown, isSavepoint: boolean): Promise<void> {
+  rollback(transaction: unknown, isSavepoint: boolean): Eventual<void> {
     const command = isSavepoint ? 'ROLLBACK TO SAVEPOINT' : 'ROLLBACK';
     return this.#control(command, ({ transactions }) => transactions.rollback(transaction));
   }
 
-  #control<T>(command: string, send: (resource: Resource) => Promise<T>): Promise<T> {
+  #control<T>(command: string, send: (resource: Resource) => Promise<T>): Eventual<T> {
     const resource = this.resource as Resource;
-    return resource.observer?.isOn ? resource.observer.control(command, () => send(resource)) : send(resource);
+    return resource.observer?.isOn ? resource.observer.control(command, () => send(resource)) : atOnce(send(resource));
   }
 
   sendHeldBack(): void {
-    if (this.heldBack.size > 0) for (const send of this.heldBack) send();
+    if (this.heldBack) for (const send of this.heldBack) send();
   }
 
   /** Notes a running method of a user's store, under which the transaction must not end. */
   async during<T>(call: Promise<T>): Promise<T> {
-    this.#storeCalls.add(call);
+    const running = (this.#storeCalls ??= new Set()).add(call);
     try {
       return await call;
     } finally {
-      this.#storeCalls.delete(call);
+      running.delete(call);
     }
   }
 
+  get hasStoreCalls(): boolean {
+    return this.#storeCalls !== undefined && this.#storeCalls.size > 0;
+  }
+
   storeCallsEnded(): Promise<unknown> | undefined {
-    return this.#storeCalls.size > 0 ? Promise.allSettled(this.#storeCalls) : undefined;
+    return this.#storeCalls && Promise.allSettled(this.#storeCalls);
   }
 }

@@ -1,4 +1,4 @@
-import { type Eventual, promised } from '../values/eventual';
+import { attempt, type Eventual, promised } from '../values/eventual';
 import { untilAborted } from './signals';
 
 /** How long a waiter puts up with a holder that makes no progress. */
@@ -58,25 +58,33 @@ export class Mutex {
   }
 
   release(): void {
-    const waiter = this.#shift();
+    const waiter = this.#first && this.#shift();
     this.#held = waiter !== undefined;
     if (!waiter) return;
     this.#progressAt = performance.now();
     waiter.resolve();
   }
 
-  /** `onFailure` is told of a failure of `work` before the next in line starts. */
-  run<T>(work: () => Eventual<T>, signal?: AbortSignal, onFailure?: (error: unknown) => unknown): Promise<T> {
-    const held = (): Promise<T> =>
-      promised(work).then(
-        (result) => (this.release(), result),
-        (error: unknown) => {
-          onFailure?.(error);
-          this.release();
-          throw error;
-        },
-      );
-    return this.acquire(signal)?.then(held) ?? held();
+  run<T>(work: () => Eventual<T>, signal?: AbortSignal): Promise<T> {
+    return promised(() => this.hold(work, signal));
+  }
+
+  /** `run`, without a promise where nothing waits. `onFailure` is told of a failure of `work` before the next in line starts. */
+  hold<T>(work: () => Eventual<T>, signal?: AbortSignal, onFailure?: (error: unknown) => unknown): Eventual<T> {
+    const wait = this.acquire(signal);
+    return wait ? wait.then(() => this.#whileHeld(work, onFailure)) : this.#whileHeld(work, onFailure);
+  }
+
+  #whileHeld<T>(work: () => Eventual<T>, onFailure: ((error: unknown) => unknown) | undefined): Eventual<T> {
+    return attempt(
+      work,
+      (result) => (this.release(), result),
+      (error) => {
+        onFailure?.(error);
+        this.release();
+        throw error;
+      },
+    );
   }
 
   #shift(): Waiter | undefined {

@@ -18,6 +18,8 @@ export interface TransactionOptions extends BeginOptions {
   readonly signal?: AbortSignal;
 }
 
+export const NO_OPTIONS: TransactionOptions = Object.freeze({});
+
 /** From the weakest to the strongest. */
 const ISOLATION_LEVELS: readonly IsolationLevel[] = ['read committed', 'repeatable read', 'serializable'];
 const PROPAGATIONS = ['nested', 'join', 'new', 'mandatory', 'none'];
@@ -37,6 +39,7 @@ const DEMANDS: Readonly<Record<keyof TransactionOptions, [test: (value: unknown)
 };
 
 export function checkTransactionOptions(options: TransactionOptions): void {
+  if (options === NO_OPTIONS) return;
   checkOptions('A transaction', options, Object.keys(DEMANDS), TransactionError);
   for (const [name, value] of Object.entries(options)) {
     if (value === undefined) continue;

@@ -33,12 +33,23 @@ function propagate<T>(given: Frame, job: Job<T>): Promise<T> {
   if (propagation === 'mandatory' && (!given.unit || given.unit.isSandbox)) {
     throw new TransactionError("This has propagation 'mandatory', so it must be called inside a transaction.");
   }
-  const frame = { ...given, since: given.since ?? tick() };
+  const frame = given.since === undefined ? { ...given, since: tick() } : given;
   if (propagation === 'none') return apart(frame, (outside) => inFrame(outside, () => job.work(outside)));
   return propagation === 'new' ? apart(frame, (outside) => withinLimits(outside, job)) : withinLimits(frame, job);
 }
 
-async function withinLimits<T>(frame: Frame, job: Job<T>): Promise<T> {
+function withinLimits<T>(frame: Frame, job: Job<T>): Promise<T> {
+  const { timeout, signal, retries } = job.options;
+  const gate = job.resource?.gate;
+  if (gate && timeout === undefined && !signal && !frame.signals && !retries && !job.queue) {
+    const ended = runAttempt(unitFor(frame, job.options, undefined), frame, job);
+    return frame.unit ? ended : gate.track(ended);
+  }
+  return watched(frame, job);
+}
+
+/** For a transaction that may be stopped, queued or repeated, or whose database is not known yet. */
+async function watched<T>(frame: Frame, job: Job<T>): Promise<T> {
   const { timeout, signal } = job.options;
   const signals = frame.signals?.slice() ?? [];
   if (signal) signals.push(signal);
@@ -80,19 +91,28 @@ async function apart<T>(frame: Frame, work: (outside: Frame) => T | PromiseLike<
   return settled[0].value;
 }
 
-function attempts<T>(outer: Frame, job: Job<T>, onAttempt: (unit: UnitOfWork) => unknown): Promise<T> {
-  const { isolation, readOnly, propagation, retries = 0 } = job.options;
+function unitFor(frame: Frame, options: TransactionOptions, signal: AbortSignal | undefined): UnitOfWork {
+  const { isolation, readOnly, propagation } = options;
   const savepoint = (propagation !== 'join' && propagation !== 'mandatory') || readOnly === true;
+  return new UnitOfWork(frame.unit, { savepoint, begin: { isolation, readOnly }, signal });
+}
+
+function runAttempt<T>(unit: UnitOfWork, frame: Frame, job: Job<T>): Promise<T> {
+  return unit.run(() => {
+    if (job.resource) unit.claim(job.resource, job.options.isolation ? 'isolate' : 'read');
+    return job.work({ ...frame, unit });
+  });
+}
+
+function attempts<T>(outer: Frame, job: Job<T>, onAttempt: (unit: UnitOfWork) => unknown): Promise<T> {
+  const { retries = 0 } = job.options;
   return withAny(outer.signals ?? [], async (signal) => {
     const frame = job.queue ? await untilAborted(job.queue(outer), signal) : outer;
     for (let attempt = 0; ; attempt++) {
-      const unit = new UnitOfWork(frame.unit, { savepoint, begin: { isolation, readOnly }, signal });
+      const unit = unitFor(frame, job.options, signal);
       onAttempt(unit);
       try {
-        return await unit.run(() => {
-          if (job.resource) unit.claim(job.resource, isolation ? 'isolate' : 'read');
-          return job.work({ ...frame, unit });
-        });
+        return await runAttempt(unit, frame, job);
       } catch (error) {
         if (attempt >= retries || !unit.isOutermost || !isRetryable(error)) throw error;
       }

@@ -2,14 +2,15 @@ import type { RequestScope, TransactionSupport } from '../adapter/adapter';
 import { ChangeSet } from '../changes/change-set';
 import type { ChangeHub } from '../changes/hub';
 import { currentFrame, type Frame, withSignal } from '../context/frame';
-import { after, promised } from '../values/eventual';
+import { after, type Eventual, promised } from '../values/eventual';
+import { isPromiseLike } from '../values/kinds';
 import { mayHaveCommitted } from './refusals';
 import { type Access, reportingTo, type Resource, resourceOf } from './resource';
 import { pause, withAny } from './signals';
 import { UnitOfWork } from './unit-of-work';
 
 /** A write is given a set to note its changes in, while anybody wants to know them. */
-type Request<T> = (scope: RequestScope, changes?: ChangeSet) => Promise<T>;
+type Request<T> = (scope: RequestScope, changes?: ChangeSet) => Eventual<T>;
 
 const PLAIN: RequestScope = Object.freeze({});
 const TIMER_INTERVAL_MILLISECONDS = 20;
@@ -17,14 +18,12 @@ const TIMER_INTERVAL_MILLISECONDS = 20;
 let timersRanAt = 0;
 
 /** Sends one request, in the frame's transaction if there is one, and under its signals. Its sender holds the gate. */
-export function send<T>(resource: Resource, frame: Frame, access: Access, request: Request<T>): Promise<T> {
-  return promised(() => {
-    resource.gate?.admit(frame.since);
-    const isPlain = !frame.signals && !frame.noWait && !frame.suspended;
-    return isPlain
-      ? sendIn(frame.unit, resource, access, scopeOf(frame), request)
-      : sendWatched(resource, frame, access, request);
-  });
+export function send<T>(resource: Resource, frame: Frame, access: Access, request: Request<T>): Eventual<T> {
+  resource.gate?.admit(frame.since);
+  const isPlain = !frame.signals && !frame.noWait && !frame.suspended;
+  return isPlain
+    ? sendIn(frame.unit, resource, access, scopeOf(frame), request)
+    : sendWatched(resource, frame, access, request);
 }
 
 function scopeOf({ reading, link }: Frame): RequestScope {
@@ -56,7 +55,7 @@ function sendIn<T>(
   access: Access,
   scope: RequestScope,
   request: Request<T>,
-): Promise<T> {
+): Eventual<T> {
   const hub = access === 'write' ? resource.hub : undefined;
   // Outside a transaction a statement fails alone, so in a sandbox it has to as well. An announcement needs a transaction.
   if (unit ? unit.isSandbox : hub?.feed) {
@@ -72,12 +71,13 @@ function sendIn<T>(
   const changes = new ChangeSet();
   if (!unit) return publishing(hub, request(scope, changes), changes);
   return unit.request(resource, access, scope, (inner) =>
-    request(inner, changes).then((result) => (unit.aftermath.addChanges(changes), result)),
+    after(request(inner, changes), (result) => (unit.aftermath.addChanges(changes), result)),
   );
 }
 
 /** For a write that commits by itself. */
-function publishing<T>(hub: ChangeHub, write: Promise<T>, changes: ChangeSet): Promise<T> {
+function publishing<T>(hub: ChangeHub, write: Eventual<T>, changes: ChangeSet): Eventual<T> {
+  if (!isPromiseLike(write)) return after(hub.publish(changes), () => write);
   return write.then(
     (result) => after(hub.publish(changes), () => result),
     async (error: unknown) => {
@@ -103,13 +103,14 @@ export function sendRaw<T>(
   if (hub && !changes) frame.reading?.interests?.add(hub);
   const isAlone = !frame.unit || frame.unit.isSandbox;
   if (changes && !isAlone) frame.unit?.aftermath.addChanges(changes);
-  let sent = send(resource, frame, 'raw', (scope) => {
+  const run = (scope: RequestScope): Promise<T> => {
     const running = observer?.isOn ? observer.raw(scope, request) : request(scope);
     return changes && changeLog
       ? running.then((result) => changeLog.noteRaw(changes, scope).then(() => result))
       : running;
-  });
-  if (changes && isAlone && hub) sent = publishing(hub, sent, changes);
+  };
+  let sent = promised(() => send(resource, frame, 'raw', run));
+  if (changes && isAlone && hub) sent = Promise.resolve(publishing(hub, sent, changes));
   // Some statements cannot be in a transaction, so the announcement follows on its own.
   if (changes && !frame.unit && hub?.feed) {
     sent = sent.then(async (result) => {

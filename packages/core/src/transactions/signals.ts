@@ -1,4 +1,4 @@
-import { promised } from '../values/eventual';
+import { type Eventual, promised } from '../values/eventual';
 
 const listeners = new WeakMap<AbortSignal, Set<() => void>>();
 
@@ -22,7 +22,7 @@ export function onAbort(signal: AbortSignal, listener: () => void): () => void {
 /** Runs `work` with a signal that any of these aborts. Unlike `AbortSignal.any`, it leaves nothing on a long-lived one. */
 export function withAny<T>(
   signals: readonly AbortSignal[],
-  work: (signal: AbortSignal | undefined) => Promise<T>,
+  work: (signal: AbortSignal | undefined) => Eventual<T>,
 ): Promise<T> {
   return promised(() => {
     for (const signal of signals) signal.throwIfAborted();
@@ -30,7 +30,7 @@ export function withAny<T>(
   });
 }
 
-async function withJoined<T>(signals: readonly AbortSignal[], work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+async function withJoined<T>(signals: readonly AbortSignal[], work: (signal: AbortSignal) => Eventual<T>): Promise<T> {
   const controller = new AbortController();
   const stops = signals.map((signal) => onAbort(signal, () => controller.abort(signal.reason)));
   try {

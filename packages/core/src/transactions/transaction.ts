@@ -28,12 +28,14 @@ export class Transaction<R = unknown> {
   readonly id = ++count;
   readonly #action: (() => R | PromiseLike<R>) | undefined;
   readonly #metadata: unknown;
-  readonly #log = new Set<string>();
+  #logIfAny: Set<string> | undefined;
   /** What was asked of it before it ran, to be done in it after its action. */
   readonly #early: (() => unknown)[] = [];
   /** Where its work runs, from its start on. */
   #frame: Frame | undefined;
-  #result: Promise<unknown> | undefined;
+  #hasStarted = false;
+  #outcome: Promise<unknown> | undefined;
+  #settle: ((result: Promise<unknown>) => void) | undefined;
   #turn: Turn | undefined;
 
   /** `source` and `method` only name it, in its log. */
@@ -45,7 +47,6 @@ export class Transaction<R = unknown> {
   ) {
     this.#action = action;
     this.#metadata = deepCopy(metadata);
-    this.#note(this.toString());
   }
 
   /** The innermost transaction that this code runs in. */
@@ -210,34 +211,40 @@ export class Transaction<R = unknown> {
     // What runs inside a turn would wait for itself.
     const isInside = outer.turn?.isHeld === true || outer.suspended !== undefined || outer.unit?.isSandbox === false;
     const turn = (this.#turn = lock && !isInside ? new Turn(lock, this) : undefined);
-    const work = (frame: Frame): Promise<T> =>
+    const withEarly = async (): Promise<T> => {
+      const result = await action();
+      for (const step of this.#early.splice(0)) await step();
+      return result;
+    };
+    const work = (frame: Frame): T | PromiseLike<T> =>
       inFrame(
         (this.#frame = { ...frame, transaction: options.propagation === 'none' ? undefined : this }),
-        async () => {
-          const result = await action();
-          for (const step of this.#early.splice(0)) await step();
-          return result;
-        },
+        this.#early.length > 0 ? withEarly : action,
       );
-    // The lock may fire it at once, and has to be given its result.
-    let settle: (result: Promise<T>) => void = () => undefined;
-    const result = new Promise<T>((resolve) => (settle = resolve));
-    this.#result = result;
+    this.#hasStarted = true;
     const running = runTransaction(outer, {
       options,
       resource,
       work,
       queue: turn && ((frame) => turn.wait().then(() => ({ ...frame, turn }))),
     });
-    settle(
-      turn
-        ? running.then(
-            (value) => turn.release(undefined).then(() => value),
-            (error: unknown) => turn.release(error).then(() => running),
-          )
-        : running,
-    );
-    return result;
+    const result = turn
+      ? running.then(
+          (value) => turn.release(undefined).then(() => value),
+          (error: unknown) => turn.release(error).then(() => running),
+        )
+      : running;
+    this.#settle?.(result);
+    return (this.#outcome ??= result) as Promise<T>;
+  }
+
+  /** The lock may fire it while it is being started, and has to be given its result. */
+  get #result(): Promise<unknown> | undefined {
+    return this.#hasStarted ? (this.#outcome ??= new Promise((resolve) => (this.#settle = resolve))) : undefined;
+  }
+
+  get #log(): Set<string> {
+    return (this.#logIfAny ??= new Set([this.toString()]));
   }
 
   #note(line: string): void {

@@ -1,5 +1,7 @@
 import type { BeginOptions, RequestScope } from '../adapter/adapter';
 import { TransactionError } from '../errors/errors';
+import { after, attempt, type Eventual } from '../values/eventual';
+import { isPromiseLike } from '../values/kinds';
 import { Aftermath } from './aftermath';
 import { Connection } from './connection';
 import { Mutex } from './mutex';
@@ -19,6 +21,7 @@ export interface UnitOptions {
 }
 
 const TURN_MILLISECONDS = 30_000;
+const BEGUN_AT_ONCE = Promise.resolve();
 
 /**
  * A transaction, a savepoint in one, or a write with its handlers. It begins at first use. From then until its end it
@@ -36,8 +39,8 @@ export class UnitOfWork {
   readonly aftermath = new Aftermath();
   readonly #options: UnitOptions;
   readonly #connection: Connection;
-  readonly #turn: Mutex;
-  readonly #afterEnd: (() => void)[] = [];
+  #turnIfAny: Mutex | undefined;
+  #afterEnd: (() => void)[] | undefined;
   #begun: Promise<unknown> | undefined;
   /** What its requests run in, once `#begun` has resolved. */
   #ready: { handle: unknown } | undefined;
@@ -63,13 +66,18 @@ export class UnitOfWork {
     this.sandbox = this.isSandbox ? this : parent?.sandbox;
     const own = options.begin ?? {};
     this.asked = parent && !this.isOutermost && !this.isSandbox ? inheriting(parent.asked, own) : own;
-    const connection = (this.#connection = parent ? parent.#connection : new Connection());
+    this.#connection = parent ? parent.#connection : new Connection();
+  }
+
+  /** It is made at first need, since most units have neither units inside nor requests side by side. */
+  get #turn(): Mutex {
+    const connection = this.#connection;
     let requestsSeen = connection.requestCount;
-    this.#turn = new Mutex({
+    return (this.#turnIfAny ??= new Mutex({
       milliseconds: TURN_MILLISECONDS,
       progressed: () => requestsSeen !== (requestsSeen = connection.requestCount) || connection.wire.isHeld,
       error: () => keptWaiting(TURN_MILLISECONDS),
-    });
+    }));
   }
 
   get outermost(): UnitOfWork {
@@ -85,14 +93,15 @@ export class UnitOfWork {
     let result: T;
     try {
       result = await untilAborted(work(), this.#options.signal);
-      await this.#commit();
+      const committing = this.#commit();
+      if (committing) await committing;
     } catch (error) {
       await this.#rollback(error);
       await this.aftermath.undo(this.resource?.hub, error);
       throw error;
     } finally {
       if (this.#holdsParentTurn && this.parent) this.parent.#turn.release();
-      for (const release of this.#afterEnd) release();
+      if (this.#afterEnd) for (const release of this.#afterEnd) release();
     }
     const following = this.isOutermost && this.aftermath.follow(this.resource?.hub);
     if (following) await following;
@@ -104,14 +113,14 @@ export class UnitOfWork {
     resource: Resource,
     access: Access,
     scope: RequestScope,
-    send: (scope: RequestScope) => Promise<T>,
-  ): Promise<T> {
+    send: (scope: RequestScope) => Eventual<T>,
+  ): Eventual<T> {
     if (access !== 'read') this.#connection.sendHeldBack();
     if (!this.claim(resource, access)) return send(scope);
     if (this.#connection.readsBesideWriter(access, scope)) return send(scope);
     let isSent = false;
-    const onWire = (transaction: unknown): Promise<T> =>
-      this.#connection.wire.run(
+    const onWire = (transaction: unknown): Eventual<T> =>
+      this.#connection.wire.hold(
         () => {
           this.#assertSound();
           scope.signal?.throwIfAborted();
@@ -123,18 +132,24 @@ export class UnitOfWork {
         undefined,
         (error) => isSent && this.doom(error),
       );
-    return this.#hasNoQueue && this.#ready ? onWire(this.#ready.handle) : this.#inTurn(scope, onWire);
+    if (this.#hasNoQueue && this.#ready) return onWire(this.#ready.handle);
+    const begun = this.#beginOrDoom(scope);
+    return this.#hasNoQueue && !isPromiseLike(begun) ? onWire(begun) : this.#inTurn(begun, scope, onWire);
   }
 
   get #hasNoQueue(): boolean {
-    return this.#queued === 0 && !this.#turn.isHeld;
+    return this.#queued === 0 && !this.#turnIfAny?.isHeld;
   }
 
-  async #inTurn<T>(scope: RequestScope, onWire: (transaction: unknown) => Promise<T>): Promise<T> {
-    let sent: Promise<T>;
+  async #inTurn<T>(
+    begun: Eventual<unknown>,
+    scope: RequestScope,
+    onWire: (transaction: unknown) => Eventual<T>,
+  ): Promise<T> {
+    let sent: Eventual<T>;
     this.#queued++;
     try {
-      const transaction = await this.#dooming(this.#begin(scope));
+      const transaction = await begun;
       const wait = this.#turn.acquire(scope.signal);
       if (wait) await wait;
       try {
@@ -152,7 +167,7 @@ export class UnitOfWork {
   /** Begins on a user's store, whose methods are then called directly. */
   async join(resource: Resource, access: Access): Promise<void> {
     if (!this.claim(resource, access)) return;
-    await this.#dooming(this.#begin({}));
+    await this.#beginOrDoom({});
     await this.#turn.run(() => this.assertOpen());
   }
 
@@ -205,19 +220,19 @@ export class UnitOfWork {
 
   /** Reads that are sent before the next write, savepoint or commit, which they were asked for ahead of. */
   get heldBack(): Set<() => void> {
-    return this.#connection.heldBack;
+    return (this.#connection.heldBack ??= new Set());
   }
 
   /** Ends an outermost unit that nothing has used. Its one statement is then atomic by itself, without BEGIN and COMMIT. */
   closeIfUnused(): boolean {
     this.#connection.sendHeldBack();
     this.assertOpen();
-    return (this.#closed = !this.parent && !this.resource && !this.#afterEnd.length);
+    return (this.#closed = !this.parent && !this.resource && !this.#afterEnd);
   }
 
   afterEnd(release: () => void): void {
     if (this.#closed) release();
-    else this.#afterEnd.push(release);
+    else (this.#afterEnd ??= []).push(release);
   }
 
   isWithin(other: UnitOfWork): boolean {
@@ -235,17 +250,26 @@ export class UnitOfWork {
     if (this.parent) this.parent.#assertSound();
   }
 
-  #dooming<T>(step: Promise<T>): Promise<T> {
-    return step.catch((error: unknown) => {
-      this.doom(error);
-      throw error;
-    });
+  #beginOrDoom(scope: RequestScope): Eventual<unknown> {
+    return attempt(
+      () => this.#begin(scope),
+      (handle) => handle,
+      (error) => {
+        this.doom(error);
+        throw error;
+      },
+    );
   }
 
   /** A failure to begin is that of the call which waited for it. The units around that call can try again. */
-  #begin(scope: RequestScope): Promise<unknown> {
+  #begin(scope: RequestScope): Eventual<unknown> {
     if (this.#begun) return this.#awaitBegun(this.#begun, scope);
-    return (this.#begun = this.#open(scope).then(
+    const opening = this.parent ? this.#openInside(this.parent, scope) : this.#open(scope);
+    if (!isPromiseLike(opening)) {
+      this.#begun = BEGUN_AT_ONCE;
+      return (this.#ready = { handle: opening }).handle;
+    }
+    return (this.#begun = Promise.resolve(opening).then(
       (handle) => (this.#ready = { handle }).handle,
       (error: unknown) => {
         this.#begun = undefined;
@@ -256,7 +280,8 @@ export class UnitOfWork {
 
   async #awaitBegun(begun: Promise<unknown>, scope: RequestScope): Promise<unknown> {
     try {
-      return await untilAborted(begun, scope.signal);
+      await untilAborted(begun, scope.signal);
+      return this.#ready?.handle;
     } catch {
       scope.signal?.throwIfAborted();
       this.assertOpen();
@@ -264,12 +289,14 @@ export class UnitOfWork {
     }
   }
 
-  async #open(scope: RequestScope): Promise<unknown> {
-    const { parent } = this;
-    if (!parent) {
-      this.#opened = { handle: await this.#connection.begin(this.asked, scope) };
-      return (this.#connection.handle = this.#opened.handle);
-    }
+  #open(scope: RequestScope): Eventual<unknown> {
+    return after(this.#connection.begin(this.asked, scope), (handle) => {
+      this.#opened = { handle };
+      return (this.#connection.handle = handle);
+    });
+  }
+
+  async #openInside(parent: UnitOfWork, scope: RequestScope): Promise<unknown> {
     parent.assertOpen();
     const parentHandle = await parent.#begin(scope);
     if (!this.#holdsParentTurn) await parent.#turn.acquire(scope.signal);
@@ -292,31 +319,40 @@ export class UnitOfWork {
     return this.#options.savepoint || this.isOutermost;
   }
 
-  async #commit(): Promise<void> {
+  #commit(): Eventual<void> {
     this.#connection.sendHeldBack();
-    if (this.#hasNoQueue && (this.#ready || !this.#begun)) {
-      this.#closed = true;
-    } else {
+    const isQuiet =
+      this.#hasNoQueue && (this.#ready || !this.#begun) && (this.parent ?? !this.#connection.hasStoreCalls);
+    if (isQuiet) this.#closed = true;
+    const committing = isQuiet ? this.#sendCommit() : this.#closeInTurn().then(() => this.#sendCommit());
+    return after(committing, () => {
+      if (this.parent && !this.isOutermost) this.aftermath.handTo(this.parent.aftermath);
+      if (!this.parent) this.#connection.handle = undefined;
+    });
+  }
+
+  async #closeInTurn(): Promise<void> {
+    if (!this.#hasNoQueue || (this.#begun && !this.#ready)) {
       await this.#begun?.catch(() => undefined);
       await this.#turn.run(() => void (this.#closed = true));
     }
+    this.#closed = true;
+    if (!this.#ready) await this.#begun?.catch(() => undefined);
+    if (this.#begun && !this.parent) await this.#connection.storeCallsEnded();
+  }
+
+  #sendCommit(): Eventual<void> {
     if (!this.#begun) {
       this.#assertSound();
-      this.parent?.assertOpen();
-    } else {
-      if (!this.#ready) await this.#begun.catch(() => undefined);
-      const storeCalls = this.parent ? undefined : this.#connection.storeCallsEnded();
-      if (storeCalls) await storeCalls;
-      await this.#connection.wire.run(() => {
-        this.#assertSound();
-        this.resource?.gate?.assertNotEnded();
-        if (!this.#opened) return undefined;
-        const { handle } = this.#opened;
-        return this.parent ? this.#connection.release(handle) : this.#connection.commit(handle, this.aftermath.changes);
-      });
+      return this.parent?.assertOpen();
     }
-    if (this.parent && !this.isOutermost) this.aftermath.handTo(this.parent.aftermath);
-    if (!this.parent) this.#connection.handle = undefined;
+    return this.#connection.wire.hold(() => {
+      this.#assertSound();
+      this.resource?.gate?.assertNotEnded();
+      if (!this.#opened) return undefined;
+      const { handle } = this.#opened;
+      return this.parent ? this.#connection.release(handle) : this.#connection.commit(handle, this.aftermath.changes);
+    });
   }
 
   async #rollback(cause: unknown): Promise<void> {

@@ -10,7 +10,7 @@ export const { isIn } = require('class-validator/cjs/decorator/common/IsIn.js') 
 export const { max } = require('class-validator/cjs/decorator/number/Max.js') as From<'max'>;
 export const { min } = require('class-validator/cjs/decorator/number/Min.js') as From<'min'>;
 export const { isURL } = require('class-validator/cjs/decorator/string/IsUrl.js') as From<'isURL'>;
-export const { maxLength } = require('class-validator/cjs/decorator/string/MaxLength.js') as From<'maxLength'>;
+const longest = require('class-validator/cjs/decorator/string/MaxLength.js') as From<'maxLength'>;
 export const { minLength } = require('class-validator/cjs/decorator/string/MinLength.js') as From<'minLength'>;
 const email = require('class-validator/cjs/decorator/string/IsEmail.js') as From<'isEmail'>;
 
@@ -27,6 +27,11 @@ export const validator = (): library.Validator =>
 /* eslint-enable @typescript-eslint/no-require-imports */
 
 let made: library.Validator | undefined;
+
+/** The library counts some pairs of units as one character, so only a longer text needs counting. */
+export function maxLength(value: unknown, most: number): boolean {
+  return (typeof value === 'string' && value.length <= most) || longest.maxLength(value, most);
+}
 
 const PLAIN_EMAIL = /^[\w+-]+(?:\.[\w+-]+)*@(?:[a-z\d]+(?:-[a-z\d]+)*\.)+[a-z]{2,}$/i;
 

@@ -17,7 +17,7 @@ export interface ValidationRun {
   /** Paths to leave alone, with everything under them. */
   readonly skip?: readonly string[];
   /** In an update, the fields that change. Of the others, only the rules that read the whole model are run. */
-  readonly changed?: ReadonlySet<string>;
+  readonly changed?: readonly FieldPlan[];
 }
 
 interface Walk extends ValidationRun {
@@ -61,7 +61,11 @@ function checkModel(plan: Plan, model: Values, walk: Walk): void {
   const counts = (path: string): boolean => {
     const [name = ''] = path.split('.');
     if (Object.hasOwn(settled, name) || plan.relations.has(name) || isSkipped(walk, walk.path + path)) return false;
-    return !changed || changed.has(name) || (wholeModel && plan.fieldsByName.get(name)?.transient !== true);
+    return (
+      !changed ||
+      changed.some((field) => field.name === name) ||
+      (wholeModel && plan.fieldsByName.get(name)?.transient !== true)
+    );
   };
   const run = { errors: walk.errors, path: walk.path, counts };
   if (walk.pending) walk.pending.push(runClassValidator(model, run));
@@ -103,7 +107,7 @@ function compileCheck(field: FieldPlan): (value: unknown, model: Values, walk: W
     }
     if (seal && holdsSealedValue(model, field)) return false;
     if (value === undefined && (isFilled || wasNotSelected(field, model))) return false;
-    const isChanged = walk.changed?.has(name) ?? true;
+    const isChanged = walk.changed?.includes(field) ?? true;
     if (isAbsent(value) || (value === '' && required)) {
       if (isChanged && !nullable) report(walk, 'required', field.requiredMessage ?? `${name} is required`);
       return true;

@@ -49,6 +49,6 @@ export async function validateChanges(call: Call, { values, errors, index }: Par
   await deriveOrExplain({ ...plan, fields: written, derived: [] }, { model, errors, index }, true).catch(
     () => undefined,
   );
-  validateSync(plan, model, { errors, skip, changed: new Set(written.map(({ name }) => name)) });
+  validateSync(plan, model, { errors, skip, changed: written });
   if (errors.found) throw aboutItem(errors.toError(plan.name), index);
 }
