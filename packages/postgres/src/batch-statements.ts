@@ -1,5 +1,5 @@
 import type { ColumnSchema, InsertRequest, JsonValue, Row, TableSchema, UpdateRequest } from 'decorm';
-import { columnOf } from 'decorm/internal';
+import { columnOf, hasExactly } from 'decorm/internal';
 import { columnList, compileInsert, insertOf, Parameters, quote, type Statement } from 'decorm/internal/sql';
 import { postgresDialect as dialect, sampleOf } from './dialect';
 import { encodeList } from './values';
@@ -78,6 +78,21 @@ export function insertStatement(request: InsertRequest): Statement {
   const items = arraysOf(table, lists, parameters).map((array) => `unnest(${array})`);
   const source = `(${columnList(lists.map(([column]) => column))}) SELECT ${items.join(', ')}`;
   return insertOf(request, source, parameters, sequenceClause(request));
+}
+
+/** Groups the rows that set and match the same columns. */
+export function positionsByColumns(rows: UpdateRequest['rows']): Iterable<number[]> {
+  const groups = new Map<string, number[]>();
+  let [setNames, matchNames, group]: [string[], string[], number[] | undefined] = [[], [], undefined];
+  rows.forEach(({ set, match }, position) => {
+    if (!group || !hasExactly(set, setNames) || !hasExactly(match, matchNames)) {
+      [setNames, matchNames] = [Object.keys(set), Object.keys(match)];
+      const shape = JSON.stringify([setNames, matchNames]);
+      groups.set(shape, (group = groups.get(shape) ?? []));
+    }
+    group.push(position);
+  });
+  return groups.values();
 }
 
 /** Updates rows that all set the same columns. Each returned row ends in its position among them, from 1. */

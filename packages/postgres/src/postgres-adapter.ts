@@ -27,7 +27,7 @@ import {
   updateOfRow,
 } from 'decorm/internal/sql';
 import type { QueryConfig, QueryResult } from 'pg';
-import { insertStatement, partsOf, sequenceClause, updateStatement } from './batch-statements';
+import { insertStatement, partsOf, positionsByColumns, sequenceClause, updateStatement } from './batch-statements';
 import { describeTable } from './catalog';
 import type { Notifications } from './changes/feed';
 import type { Connections } from './connections';
@@ -143,13 +143,8 @@ export class PostgresDatabase extends AbstractSqlAdapter {
       async (rows, scope) => {
         if (rows.length === 1)
           return [(await this.updateWhere(updateOfRow(table, rows[0] as RowUpdate), scope)).rows[0]];
-        const byColumns = new Map<string, number[]>();
-        rows.forEach((row, position) => {
-          const shape = JSON.stringify([Object.keys(row.set), Object.keys(row.match)]);
-          if (!byColumns.get(shape)?.push(position)) byColumns.set(shape, [position]);
-        });
         const results = rows.map((): Row | undefined => undefined);
-        for (const positions of byColumns.values()) {
+        for (const positions of positionsByColumns(rows)) {
           const group = positions.map((position) => rows[position] as RowUpdate);
           for (const raw of await this.#rowsOf(updateStatement(table, group), scope, { table, set: {} })) {
             results[positions[Number(raw.at(-1)) - 1] as number] = decode(raw);
@@ -234,7 +229,7 @@ export class PostgresDatabase extends AbstractSqlAdapter {
         results.push(await attempt(part, start, scope));
         start += part.length;
       }
-      return results.flat();
+      return ([] as R[]).concat(...results);
     };
     const attempt = async (items: readonly T[], start: number, scope: RequestScope): Promise<R[]> => {
       try {

@@ -70,7 +70,8 @@ export function tupleIdentity(columns: readonly ColumnSchema[], values: readonly
 }
 
 export function valuesAt(row: Row, columns: readonly string[]): JsonValue[] {
-  return columns.map((name) => row[name] ?? null);
+  // Most lists are of one column, and the engine maps a frozen one slowly.
+  return columns.length === 1 ? [row[columns[0] as string] ?? null] : columns.map((name) => row[name] ?? null);
 }
 
 /** The sum in stored form, or undefined when the column cannot hold it. */

@@ -9,6 +9,7 @@ import { isConstraint, type Plan } from '../plan/plan';
 import { keyOrderOf } from '../query/compile-order';
 import { after, attempt, type Eventual, promised } from '../values/eventual';
 import type { JsonValue } from '../values/json';
+import { hasKeys } from '../values/kinds';
 import { blame, blameSent, type Call, type Item } from './call';
 import { identityOfKey, keyFilter, type KeyItem, notFound, requireAll, rowsByKey, versionConflict } from './keys';
 import { type Fetch, readMerged } from './merged-reads';
@@ -123,11 +124,11 @@ export const adapterStore: Store = {
 
   async update(call, items) {
     const { plan, table } = call;
-    const changed = items.filter(({ set }) => Object.keys(set).length > 0);
+    const changed = items.filter(({ set }) => hasKeys(set));
     const version = plan.version?.column;
     const matchOf = ({ stored }: UpdateItem): Row => {
       const match: Record<string, JsonValue> = {};
-      for (const column of table.key) match[column] = stored[column] ?? null;
+      for (const { column } of plan.keys) match[column] = stored[column] ?? null;
       if (version !== undefined && (stored[version] ?? null) !== null) match[version] = stored[version] ?? null;
       return match;
     };

@@ -17,6 +17,7 @@ import { allOf } from '../query/filters';
 import { type Gate, tick } from '../transactions/gate';
 import type { Access } from '../transactions/resource';
 import { UnitOfWork } from '../transactions/unit-of-work';
+import { isAscending } from '../values/distinct';
 import { after, attempt, type Eventual, promised } from '../values/eventual';
 import { isList, isPlainObject, kindOf } from '../values/kinds';
 import type { Host } from './host';
@@ -293,17 +294,16 @@ export function listOf(method: string, values: unknown): readonly unknown[] {
 }
 
 /** Cuts a list wherever a row comes up again, so that no statement meets one row twice. */
-export function splitAtRepeats<T>(items: readonly T[], identityOf: (item: T) => unknown): T[][] {
-  const runs: T[][] = [];
+export function splitAtRepeats<T>(items: readonly T[], identityOf: (item: T) => unknown): (readonly T[])[] {
+  if (items.length === 0) return [];
+  const identities = items.map(identityOf);
+  if (isAscending(identities)) return [items];
+  const starts = [0];
   let seen = new Set<unknown>();
-  for (const item of items) {
-    const identity = identityOf(item);
-    if (runs.length === 0 || seen.has(identity)) {
-      runs.push([]);
-      seen = new Set();
-    }
-    seen.add(identity);
-    runs.at(-1)?.push(item);
-  }
-  return runs;
+  identities.forEach((identity, position) => {
+    if (seen.size < seen.add(identity).size) return;
+    starts.push(position);
+    seen = new Set([identity]);
+  });
+  return starts.map((start, run) => items.slice(start, starts[run + 1]));
 }

@@ -6,7 +6,7 @@ import type { Filter } from '../adapter/filter';
 import { releaseFiles } from '../attachments/files-of-rows';
 import { emitAfterCommit } from '../changes/events';
 import { storeValue } from '../model/field-values';
-import { hydrate } from '../model/hydrate';
+import { hydrateAll } from '../model/hydrate';
 import type { FieldPlan } from '../plan/plan';
 import { planCascade, type Removal } from '../relations/cascade';
 import { dependentsOf, needsPipeline } from '../relations/dependents';
@@ -14,7 +14,7 @@ import type { Eventual } from '../values/eventual';
 import type { Values } from '../values/kinds';
 import { deleteRows } from './adapter-store';
 import { inLockedBatches } from './batches';
-import { blame, type Call, type Item } from './call';
+import { blame, type Call, type Item, splitAtRepeats } from './call';
 import { runPrefix, runSuffix } from './hooks';
 import { identityOfKey, identityOfRow, type KeyItem, keyOfRow, loadKey, notFound, parseKeys } from './keys';
 import { lockOwnRows } from './method-store';
@@ -50,7 +50,10 @@ async function prepare(
   const hasHooks = host.hasHooks('delete');
   const storesItself = host.storesItself('delete');
   const itemsOf = (keys: readonly unknown[]): KeyItem[] =>
-    parseKeys(call, keys, positions).map((item, position) => ({ ...item, index: positions[position]?.index }));
+    parseKeys(call, keys, positions).map((item, position) => {
+      const index = positions[position]?.index;
+      return item.index === index ? item : { index, args: item.args, key: item.key };
+    });
 
   // Handlers would each load their own row; an overridden Prefix may first want to change the keys.
   const keysAreFinal = !host.overrides('deletePrefix') && !host.overrides('deleteAllPrefix');
@@ -83,8 +86,10 @@ async function prepare(
 /** Like `prepare`, for rows that a filter found and locked. */
 function prepareLocked(call: Call, rows: readonly Row[]): Promise<KeyItem[]> {
   const { plan } = call;
-  for (const row of rows) call.previous.set(identityOfRow(plan, row), row);
-  const keys = rows.map((row) => loadKey(plan, keyOfRow(plan, row)));
+  const keys = rows.map((row) => {
+    call.previous.set(identityOfRow(plan, row), row);
+    return loadKey(plan, keyOfRow(plan, row));
+  });
   return prepare(
     call,
     keys,
@@ -120,16 +125,14 @@ async function finish({ call, items, original, isSoft }: Removal, time: Date): P
   const removed = isSoft ? await markDeleted(call, items, time) : await storeOf(call).delete(call, items);
   if (!isSoft) releaseFiles(call, removed);
   emitAfterCommit(call, 'delete', original ?? removed);
-  const models = (original ?? removed).map((row) => hydrate(call.plan, row));
+  const models = hydrateAll(call.plan, original ?? removed);
   return call.host.hasHooks('delete') ? runSuffix(call, items, models) : models;
 }
 
 /** The second delete of a row would find nothing. */
 function refuseRepeats(call: Call, items: KeyItem[]): KeyItem[] {
-  const seen = new Set<unknown>();
-  for (const item of items) {
-    if (seen.size === seen.add(identityOfKey(item.key)).size) throw blame(notFound(call.plan), item);
-  }
+  const repeat = splitAtRepeats(items, (item) => identityOfKey(item.key))[1]?.[0];
+  if (repeat) throw blame(notFound(call.plan), repeat);
   return items;
 }
 

@@ -3,7 +3,7 @@ import { isUntouched } from '../model/hydrate';
 import { constructBare, stateOf } from '../model/instance-state';
 import { readGiven } from '../model/populate';
 import { type FieldPlan, isManaged, type Plan } from '../plan/plan';
-import { after, type Eventual } from '../values/eventual';
+import type { Eventual } from '../values/eventual';
 import type { JsonValue } from '../values/json';
 import { isAbsent, type Values } from '../values/kinds';
 import { derive } from './draft';
@@ -19,22 +19,36 @@ export interface Edit extends ParsedInput {
   readonly omitted?: readonly FieldPlan[];
 }
 
+const ANY_RANGE = { wide: true };
+
 /** The edit of the row that the input itself names, as for `update` and `replace`. */
 export function editOfOwnRow(plan: Plan, input: ParsedInput): Eventual<Edit> {
   const { source, values } = input;
   const named: Values = {};
   let deriving: Promise<unknown> | undefined;
   for (const field of keyFieldsOf(plan)) {
-    const { name, derivation } = field;
+    const { name } = field;
     named[name] = values[name] ?? readGiven(source, name);
-    if (isAbsent(named[name]) && derivation?.from.length && derivation.from.every((part) => !isAbsent(values[part]))) {
-      const derived = { ...values };
-      deriving = Promise.resolve(deriving)
-        .then(() => derive({ ...plan, derived: [field] }, derived, false))
-        .then(() => (named[name] = derived[name]));
-    }
+    if (isAbsent(named[name]) && isDerivable(field, values)) deriving = deriveKey(plan, field, values, named, deriving);
   }
-  return after(deriving, () => editOfNamedRow(plan, input, named));
+  return deriving ? deriving.then(() => editOfNamedRow(plan, input, named)) : editOfNamedRow(plan, input, named);
+}
+
+function isDerivable({ derivation }: FieldPlan, values: Values): boolean {
+  return Boolean(derivation?.from.length && derivation.from.every((part) => !isAbsent(values[part])));
+}
+
+async function deriveKey(
+  plan: Plan,
+  field: FieldPlan,
+  values: Values,
+  named: Values,
+  earlier: Promise<unknown> | undefined,
+): Promise<void> {
+  const derived = { ...values };
+  await earlier;
+  await derive({ ...plan, derived: [field] }, derived, false);
+  named[field.name] = derived[field.name];
 }
 
 function editOfNamedRow(plan: Plan, input: ParsedInput, named: Values): Edit {
@@ -47,11 +61,9 @@ function editOfNamedRow(plan: Plan, input: ParsedInput, named: Values): Edit {
     }
     const problem = isAbsent(named[name])
       ? 'is required to say which row to update'
-      : valueProblem(field, named[name], { wide: true });
+      : valueProblem(field, named[name], ANY_RANGE);
     if (problem) errors.add(name, isAbsent(named[name]) ? 'required' : 'type', `${name} ${problem}`);
   }
-  const changes: Values = {};
-  for (const name of Object.keys(values)) if (!Object.hasOwn(named, name)) changes[name] = values[name];
   const version = versionNamedBy(plan, input);
   if (plan.version && version === undefined && !errors.has(plan.version.name)) {
     const { name } = plan.version;
@@ -59,7 +71,16 @@ function editOfNamedRow(plan: Plan, input: ParsedInput, named: Values): Edit {
   }
   if (errors.found && [...plan.keys, plan.version].some((field) => field && errors.has(field.name)))
     throw errors.toError(plan.name);
-  return toEdit(input, changes, keyOfModel(plan, named), version);
+  return toEdit(input, withoutKey(values, named), keyOfModel(plan, named), version);
+}
+
+function withoutKey(values: Values, key: Values): Values {
+  let holdsKey = false;
+  for (const name in key) holdsKey ||= name in values;
+  if (!holdsKey) return values;
+  const changes: Values = {};
+  for (const name of Object.keys(values)) if (!Object.hasOwn(key, name)) changes[name] = values[name];
+  return changes;
 }
 
 export function editOf(plan: Plan, input: ParsedInput, key: StoredKey): Edit {

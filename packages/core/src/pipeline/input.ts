@@ -76,10 +76,10 @@ export function parseInputs(
       const reading = { errors, path: '', ancestors: NO_ANCESTORS, source, isPlain: isPlainObject(source) };
       const extras = readUndeclared(plan, source, reading);
       const state = stateOf(source);
-      const { values, defaults, sealed } = state
-        ? readInstance(plan, state, reading, changesOnly)
-        : { values: readValues(source, {}, reading), defaults: NONE, sealed: NONE };
-      return { index, source, values, defaults, sealed, extras, errors };
+      const input = { index, source, values: {}, defaults: NONE, sealed: NONE, extras, errors };
+      if (state) readInstance(plan, state, reading, changesOnly, input);
+      else readValues(source, input.values, reading);
+      return input;
     } catch (error) {
       throw blame(error, { index });
     }
@@ -137,23 +137,26 @@ function readInstance(
   state: InstanceState,
   reading: SourceReading,
   changesOnly: boolean,
-): Record<'values' | 'defaults' | 'sealed', Values> {
+  input: Record<'values' | 'defaults' | 'sealed', Values>,
+): void {
   const { source } = reading;
-  const [values, defaults, sealed]: [Values, Values, Values] = [{}, {}, {}];
+  let defaults: Values | undefined;
+  let sealed: Values | undefined;
   for (const field of plan.fields) {
     const { name } = field;
     const given = readGiven(source, name);
     if (given === undefined || isManaged(field)) continue;
     if (holdsSealedValue(source, field)) {
-      defaults[name] = sealed[name] = given;
+      (defaults ??= {})[name] = (sealed ??= {})[name] = given;
     } else if ((changesOnly || !state.row) && isUntouched(source, state, name)) {
-      if (!state.row) defaults[name] = deepCopy(given);
+      if (!state.row) (defaults ??= {})[name] = deepCopy(given);
     } else {
       const value = readValue(plan, field, source, reading);
-      if (value !== undefined) values[name] = value;
+      if (value !== undefined) input.values[name] = value;
     }
   }
-  return { values, defaults, sealed };
+  input.defaults = defaults ?? NONE;
+  input.sealed = sealed ?? NONE;
 }
 
 /** Reports, drops or collects the keys that the model does not declare, as the model asks. */
@@ -163,8 +166,9 @@ export function readUndeclared(
   { errors, path }: Omit<Reading, 'ancestors'>,
 ): Values | undefined {
   let extras: Values | undefined;
-  for (const key of Object.keys(source)) {
-    if (isDeclared(plan, key) || source[key] === undefined || isOwnBusiness(plan, source, key)) continue;
+  for (const key in source) {
+    if (isDeclared(plan, key) || !Object.hasOwn(source, key)) continue;
+    if (source[key] === undefined || isOwnBusiness(plan, source, key)) continue;
     if (plan.extras) setOwn((extras ??= {}), key, deepCopy(source[key]));
     else if (plan.options.unknown !== 'drop') errors.add(path + key, 'unknown', noSuchField(plan, key));
   }
@@ -186,6 +190,10 @@ export function readValue(plan: Plan, field: FieldPlan, source: Values, reading:
   const value = convert ? convert(deepCopy(given), source) : given;
   // A stream may be a plain object, and is known by its identity.
   if (!field.embedding) return field.attachment ? value : deepCopy(value);
+  return readEmbedding(field, value, reading);
+}
+
+function readEmbedding(field: FieldPlan, value: unknown, reading: Reading): unknown {
   const path = reading.path + field.name;
   return mapEmbedded(field, value, (item, step) => {
     if (reading.ancestors.length < DEEPEST_NESTING && !reading.ancestors.includes(item)) {
@@ -219,7 +227,9 @@ export function addExtras(plan: Plan, target: Values, extras: Values | undefined
 }
 
 function isEmpty(field: FieldPlan, value: unknown): boolean {
-  return field.options.empty?.some((empty) => deepEqual(empty, value)) ?? false;
+  const { empty } = field.options;
+  if (empty) for (const one of empty) if (deepEqual(one, value)) return true;
+  return false;
 }
 
 /** Runs the transforms on what `readValue` gave, and makes instances of the embedded objects. */

@@ -35,7 +35,9 @@ export function parseKey(plan: Plan, key: unknown): StoredKey {
 }
 
 export function keyOfModel(plan: Plan, model: object): StoredKey {
-  return keyFieldsOf(plan).map((field) => storeOperand(plan, field, readGiven(model, field.name), 'key'));
+  const fields = keyFieldsOf(plan);
+  if (fields.length === 1) return parseKey(plan, readGiven(model, (fields[0] as FieldPlan).name));
+  return fields.map((field) => storeOperand(plan, field, readGiven(model, field.name), 'key'));
 }
 
 export function isModelOf(plan: Plan, keyOrModel: unknown): keyOrModel is Values {
@@ -57,8 +59,8 @@ export function keyOfRow(plan: Plan, row: Row): StoredKey {
 
 /** The key as users write it. */
 export function loadKey(plan: Plan, key: StoredKey): unknown {
-  const entries = plan.keys.map((field, i) => [field.name, loadValue(field, key[i] ?? null)] as const);
-  return entries.length === 1 ? entries[0]?.[1] : Object.fromEntries(entries);
+  if (plan.keys.length === 1) return loadValue(plan.keys[0] as FieldPlan, key[0] ?? null);
+  return Object.fromEntries(plan.keys.map((field, i) => [field.name, loadValue(field, key[i] ?? null)]));
 }
 
 export function keyAsRow(plan: Plan, key: StoredKey): Row {
@@ -72,7 +74,8 @@ export function identityOfKey(key: StoredKey): unknown {
 }
 
 export function identityOfRow(plan: Plan, row: Row): unknown {
-  return identityOfKey(keyOfRow(plan, row));
+  const lone = plan.keys.length === 1 ? (row[(plan.keys[0] as FieldPlan).column] ?? null) : null;
+  return typeof lone === 'object' ? identityOfKey(keyOfRow(plan, row)) : lone;
 }
 
 export function keyFilter(plan: Plan, keys: readonly StoredKey[]): Filter {
@@ -82,8 +85,11 @@ export function keyFilter(plan: Plan, keys: readonly StoredKey[]): Filter {
 /** Puts rows in the order of their keys, with undefined where there is none. */
 export function rowsByKey(plan: Plan, items: readonly KeyItem[], rows: readonly Row[]): readonly (Row | undefined)[] {
   if (items.length === 1) return [rows[0]];
+  const isInPlace = ({ key }: KeyItem, position: number): boolean =>
+    identityOfKey(key) === identityOfRow(plan, rows[position] as Row);
+  if (items.length === rows.length && items.every(isInPlace)) return rows;
   const byIdentity = new Map<unknown, Row>();
-  for (const row of rows) byIdentity.set(identityOfRow(plan, row), row);
+  rows.forEach((row) => byIdentity.set(identityOfRow(plan, row), row));
   return items.map(({ key }) => byIdentity.get(identityOfKey(key)));
 }
 

@@ -17,7 +17,7 @@ import { holdsSealedValue } from '../model/instance-state';
 import type { FieldPlan, Plan } from '../plan/plan';
 import { Increment } from '../query/op';
 import { checkedReferencesOf, requireReferences } from '../relations/checked-references';
-import { isRecord, type Values } from '../values/kinds';
+import { hasKeys, isRecord, type Values } from '../values/kinds';
 import { type Call, forEachItem } from './call';
 import { hasChangedUnder, perhapsUnsent } from './device-rows';
 import {
@@ -49,6 +49,8 @@ interface UpdateDraft extends Draft {
   readonly unreadable: readonly FieldPlan[] | undefined;
   changed: readonly FieldPlan[];
 }
+
+const NO_FIELDS: readonly FieldPlan[] = [];
 
 /**
  * Applies edits to rows that the call has locked: merge, Prefix, derive, access, validate, hash, store, Suffix. A restore
@@ -83,8 +85,9 @@ export async function rewrite(
   if (hasHooks) drafts = await throughPrefix(call, drafts);
   if (drafts.length === 0) return [];
 
+  let changed = NO_FIELDS;
   const check = (draft: UpdateDraft): Promise<void> | undefined => {
-    draft.changed = plan.fields.filter((field) => isChanged(field, draft));
+    draft.changed = changed = changedFields(plan, draft, changed);
     return isJudged ? undefined : requireValidChange(plan, draft);
   };
   await forEachItem(drafts, (draft) => {
@@ -98,9 +101,11 @@ export async function rewrite(
     await forEachItem(drafts, (draft) => requireValidChange(plan, draft));
   }
   const items = await toItems(call, drafts);
+  // Only a Suffix needs them again, and the collector would copy them while the rows are stored.
+  if (!hasHooks) drafts = [];
   if (plan.attached.length > 0) for (const { stored, set } of items) releaseFiles(call, [stored], set);
   const written = await storeOf(call).update(call, items);
-  const isWritten = (_row: Row, position: number): boolean => Object.keys(items[position]?.set ?? {}).length > 0;
+  const isWritten = (_row: Row, position: number): boolean => hasKeys(items[position]?.set ?? {});
   if (listenersOf(call.host, 'update')) emitAfterCommit(call, 'update', written.filter(isWritten));
   if (isJudged && judgesStoredRow(call, 'update')) {
     await requireAllowed(
@@ -122,7 +127,7 @@ export async function judgeEdit(call: Call, edit: Edit, stored: Row): Promise<vo
   if (!needsJudging(call, 'update')) return;
   const draft = openDraft(plan, edit, stored, (await unreadableFields(call, [stored]))[0]);
   await derive(plan, draft.model, true).catch(() => undefined);
-  draft.changed = plan.fields.filter((field) => isChanged(field, draft));
+  draft.changed = changedFields(plan, draft, NO_FIELDS);
   await requireAllowed(call, 'update', [writeOf(call, draft)]);
 }
 
@@ -161,18 +166,19 @@ function writeOf(call: Call, { index, model, stored, changed, claimed = [], unre
 function openDraft(plan: Plan, edit: Edit, stored: Row, unreadable?: readonly FieldPlan[]): UpdateDraft {
   const { values, extras, errors, index } = edit;
   // A value that was given is plain text, even if it is the stored hash itself.
-  const keptHashes = plan.sealed
-    .filter(({ name }) => !(name in values))
-    .map(({ name, column }) => [name, stored[column]] as const);
-  const model = blankModel(plan, Object.fromEntries(keptHashes));
+  const keptHashes: Values = {};
+  for (const { name, column } of plan.sealed) if (!(name in values)) keptHashes[name] = stored[column];
+  const model = blankModel(plan, keptHashes);
   for (const field of plan.stored) model[field.name] = storedValueOf(field, stored);
-  for (const [name, value] of Object.entries(values)) {
-    const field = plan.fieldsByName.get(name) as FieldPlan;
+  for (const field of plan.fields) {
+    const { name } = field;
+    if (!Object.hasOwn(values, name)) continue;
+    const value = values[name];
     model[name] = value instanceof Increment ? applyIncrement(field, model[name], value as Increment, errors) : value;
   }
   addExtras(plan, model, extras);
   const claimed = unreadable && claimedBy(plan, { ...edit, sealed: {} });
-  return { model, errors, index, stored, given: values, changed: [], claimed, unreadable };
+  return { model, errors, index, stored, given: values, changed: NO_FIELDS, claimed, unreadable };
 }
 
 function storedValueOf(field: FieldPlan, stored: Row): unknown {
@@ -220,6 +226,18 @@ function restoreKept(plan: Plan, { model, stored }: UpdateDraft): void {
   }
 }
 
+/** The rows of a batch mostly change the same fields, and then share the `likely` list. */
+function changedFields(plan: Plan, draft: UpdateDraft, likely: readonly FieldPlan[]): readonly FieldPlan[] {
+  let count = 0;
+  let others: FieldPlan[] | undefined;
+  for (const field of plan.fields) {
+    if (!isChanged(field, draft)) continue;
+    if (!others && likely[count] === field) count++;
+    else (others ??= likely.slice(0, count)).push(field);
+  }
+  return others ?? (count === likely.length ? likely : likely.slice(0, count));
+}
+
 function isChanged(field: FieldPlan, { model, stored, given }: UpdateDraft): boolean {
   const value = model[field.name];
   if (field.transient) return field.name in given;
@@ -235,7 +253,7 @@ async function toItems(call: Call, drafts: readonly UpdateDraft[]): Promise<Upda
   const sealing: Sealing = [];
   const items = drafts.map(({ model, changed, stored, index, args }) => {
     const set = toRow(call.plan, model, sealing, changed);
-    if (Object.keys(set).length > 0) addStamps(set, (stamps ??= stampsOnChange(call)), stored);
+    if (hasKeys(set)) addStamps(set, (stamps ??= stampsOnChange(call)), stored);
     return { stored, set, index, args };
   });
   if (sealing.length > 0) await runSealing(call, sealing);

@@ -16,8 +16,9 @@ function lockingStoreOf(call: Call): Store {
 
 /** Locks and reads the rows that the call does not hold yet. A missing one is a NotFoundError. */
 export async function lockPrevious(call: Call, items: readonly KeyItem[]): Promise<Row[]> {
-  const wanted = items.filter(({ key }) => !call.previous.has(identityOfKey(key)));
+  const { previous } = call;
+  const wanted = previous.size === 0 ? items : items.filter(({ key }) => !previous.has(identityOfKey(key)));
   const rows = wanted.length === 0 ? [] : requireAll(call, wanted, await lockingStoreOf(call).lock(call, wanted));
-  wanted.forEach(({ key }, position) => call.previous.set(identityOfKey(key), rows[position] as Row));
-  return items.map(({ key }) => call.previous.get(identityOfKey(key)) as Row);
+  wanted.forEach(({ key }, position) => previous.set(identityOfKey(key), rows[position] as Row));
+  return wanted === items ? rows : items.map(({ key }) => previous.get(identityOfKey(key)) as Row);
 }

@@ -4,7 +4,7 @@ import { QueryError, VersionConflictError } from '../errors/errors';
 import { FieldErrors } from '../errors/field-errors';
 import { hydrate } from '../model/hydrate';
 import { readGiven } from '../model/populate';
-import type { FieldPlan, Plan } from '../plan/plan';
+import type { Plan } from '../plan/plan';
 import { allOf, comparison } from '../query/filters';
 import { loadRows } from '../relations/load-rows';
 import { after, type Eventual } from '../values/eventual';
@@ -28,14 +28,18 @@ export function update(outer: Call, sources: readonly unknown[], replacing = fal
   return applyEdits(outer, (call) =>
     after(parseInputs(call, sources, { changesOnly: !replacing }), (inputs) => {
       const edits: Edit[] = [];
-      const add = (input: ParsedInput, omitted?: readonly FieldPlan[]): Promise<void> | undefined =>
-        after(editOfOwnRow(plan, input), (edit) => void edits.push(omitted ? { ...edit, omitted } : edit));
+      const add = (edit: Edit): undefined => void edits.push(edit);
       const adding = forEachItem(inputs, (input) =>
-        replacing ? resetOmitted(plan, input).then((omitted) => add(input, omitted)) : add(input),
+        after((replacing ? replacementOf : editOfOwnRow)(plan, input), add),
       );
       return after(adding, () => edits);
     }),
   );
+}
+
+async function replacementOf(plan: Plan, input: ParsedInput): Promise<Edit> {
+  const omitted = await resetOmitted(plan, input);
+  return { ...(await editOfOwnRow(plan, input)), omitted };
 }
 
 export function patch(outer: Call, key: unknown, changes: unknown): Eventual<Values[]> {
@@ -67,7 +71,7 @@ async function lockAndRewrite(call: Call, edits: readonly Edit[]): Promise<Value
     const batch = results.length === 0 ? call : call.as('update');
     results.push(await rewrite(batch, run, await lockPrevious(batch, run)));
   }
-  return results.flat();
+  return results.length === 1 ? (results[0] as Values[]) : results.flat();
 }
 
 function editInPlace(call: Call, edit: Edit): Eventual<Values[]> {

@@ -5,14 +5,14 @@ import type { ColumnSchema } from '../adapter/table-schema';
 import { QueryError, UniqueViolationError, UnsupportedError, ValidationError } from '../errors/errors';
 import { FieldErrors } from '../errors/field-errors';
 import { storeValue, valueProblem } from '../model/field-values';
-import { hydrate, hydrateAll } from '../model/hydrate';
+import { hydrateAll } from '../model/hydrate';
 import { describeColumn } from '../plan/describe-column';
 import { type FieldPlan, type Plan, uniqueFieldsOf } from '../plan/plan';
 import { nameOf, storedFieldNamed } from '../query/field-lookup';
 import { among, anyOf, matching } from '../query/filters';
 import { Increment } from '../query/op';
 import { promised } from '../values/eventual';
-import { isAbsent, type Values } from '../values/kinds';
+import { hasExactly, isAbsent, type Values } from '../values/kinds';
 import { lockRows, selfReferences, sendBatch } from './adapter-store';
 import { type Call, splitAtRepeats } from './call';
 import { createIsOneStatement, createParsed, finishDrafts, openDrafts } from './create';
@@ -105,23 +105,30 @@ function targetOf(call: Call, { on, onConflict = 'update' }: UpsertChoice): Targ
 async function candidatesOf(call: Call, target: Target, sources: readonly unknown[]): Promise<Candidate[]> {
   const { plan } = call;
   const inputs = await parseInputs(call, sources);
-  // The target's values may be defaults or derived, so each row is drafted as a create would draft it.
+  // The target's values may be defaults or derived. Then each row is drafted as a create would draft it.
+  const isGiven = ({ values }: ParsedInput): boolean => target.fields.every(({ name }) => !isAbsent(values[name]));
+  const isAsGiven = ({ name, derivation }: FieldPlan): boolean => !derivation && !(name in plan.modelClass.prototype);
+  if (!plan.tenant && target.fields.every(isAsGiven) && inputs.every(isGiven))
+    return inputs.map((input) => ({ input, lookup: lookupOf(target, input.values) }));
   const drafts = await openDrafts(
     call,
     inputs.map((input) => ({ ...input, errors: new FieldErrors() })),
   );
-  const candidates: Candidate[] = [];
-  const isDerived = target.fields.some((field) => field.derivation);
-  for (const [position, { model }] of drafts.entries()) {
-    if (isDerived) await derive(plan, model, false).catch(() => undefined);
-    const isUsable = (field: FieldPlan): boolean =>
-      isAbsent(model[field.name]) ? target.nullsEqual : valueProblem(field, model[field.name]) === undefined;
-    const lookup = target.fields.every(isUsable)
-      ? target.fields.map((field) => storeValue(field, model[field.name]))
-      : undefined;
-    candidates.push({ input: inputs[position] as ParsedInput, lookup });
+  if (target.fields.some((field) => field.derivation)) {
+    for (const { model } of drafts) await derive(plan, model, false).catch(() => undefined);
   }
-  return candidates;
+  return drafts.map(({ model }, position) => ({
+    input: inputs[position] as ParsedInput,
+    lookup: lookupOf(target, model),
+  }));
+}
+
+function lookupOf({ fields, nullsEqual }: Target, model: Values): StoredKey | undefined {
+  for (const field of fields) {
+    const value = model[field.name];
+    if (isAbsent(value) ? !nullsEqual : valueProblem(field, value) !== undefined) return undefined;
+  }
+  return fields.map((field) => storeValue(field, model[field.name]));
 }
 
 function identityOfLookup(call: Call, target: Target, lookup: StoredKey): unknown {
@@ -153,7 +160,7 @@ async function lockStored(call: Call, target: Target, candidates: readonly Candi
   return candidates.map(({ lookup }) => lookup && stored.get(identityOfLookup(call, target, lookup)));
 }
 
-function runsOf(call: Call, target: Target, candidates: readonly Candidate[]): Candidate[][] {
+function runsOf(call: Call, target: Target, candidates: readonly Candidate[]): (readonly Candidate[])[] {
   return splitAtRepeats(candidates, (one) => (one.lookup ? identityOfLookup(call, target, one.lookup) : one));
 }
 
@@ -223,12 +230,14 @@ async function upsertInPlace(call: Call, target: Target, sources: readonly unkno
 
   const candidates = await candidatesOf(call, target, sources);
   const inputs = candidates.map(({ input }) => input);
-  const shapeOf = ({ values }: ParsedInput): string => Object.keys(values).join();
   const [first] = inputs as [ParsedInput];
-  const firstShape = shapeOf(first);
+  const names = Object.keys(first.values);
   const written = plan.stored.filter((field) => field.name in first.values && !target.fields.includes(field));
   const isSimple = ({ input, lookup }: Candidate): boolean =>
-    lookup !== undefined && !input.extras && shapeOf(input) === firstShape && versionNamedBy(plan, input) === undefined;
+    lookup !== undefined &&
+    !input.extras &&
+    hasExactly(input.values, names) &&
+    versionNamedBy(plan, input) === undefined;
   const writesOnlyPlainly = written.length > 0 && !written.some((field) => field.readonly);
   if (!writesOnlyPlainly || !candidates.every(isSimple) || runsOf(call, target, candidates).length > 1)
     return undefined;
@@ -243,7 +252,5 @@ async function upsertInPlace(call: Call, target: Target, sources: readonly unkno
   const update = written.map((field) => field.column);
   const onConflict = { columns: target.columns, update, touch: stampsOnChange(call) };
   const request = Object.freeze({ table, rows: items.map((item) => item.row), onConflict });
-  return (await sendBatch(call, items, (adapter, scope) => adapter.insert(request, scope))).map((row) =>
-    hydrate(plan, row),
-  );
+  return hydrateAll(plan, await sendBatch(call, items, (adapter, scope) => adapter.insert(request, scope)));
 }

@@ -63,7 +63,9 @@ export function compileValueTest(column: ColumnSchema, test: Test): (value: Json
       return () => false;
     case 'eq':
     case 'in': {
-      const wanted = new Set(('values' in test ? test.values : [test.value]).map((one) => identityOf(column, one)));
+      const wanted = new Set(
+        Array.from('values' in test ? test.values : [test.value]).map((one) => identityOf(column, one)),
+      );
       return (value) => wanted.has(identityOf(column, value));
     }
     case 'includes':
@@ -131,14 +133,17 @@ export function sortRows(
     sign: step.direction === 'asc' ? 1 : -1,
     compare: comparatorOf(columnAt(table, step)),
   }));
-  const positions = [...rows.keys()].sort((left, right) => {
-    for (const { values, sign, compare } of steps) {
-      const [a = null, b = null] = [values[left], values[right]];
-      const result = a === b ? 0 : a === null ? 1 : b === null ? -1 : compare(a, b);
-      if (result !== 0) return sign * result;
-    }
-    return 0;
-  });
+  const positions = rows
+    .map((_row, position) => position)
+    .sort((left, right) => {
+      for (const { values, sign, compare } of steps) {
+        const a = values[left] ?? null;
+        const b = values[right] ?? null;
+        const result = a === b ? 0 : a === null ? 1 : b === null ? -1 : compare(a, b);
+        if (result !== 0) return sign * result;
+      }
+      return 0;
+    });
   return positions.map((position) => rows[position] as Row);
 }
 

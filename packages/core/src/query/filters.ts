@@ -18,7 +18,7 @@ export function anyOf(filters: readonly Filter[]): Filter {
 function joined(op: 'and' | 'or', filters: readonly Filter[], neutral: Filter, decisive: Filter): Filter {
   if (filters.length === 1) return filters[0] as Filter;
   if (filters.includes(decisive)) return decisive;
-  const kept = filters.filter((filter) => filter !== neutral);
+  const kept = filters.includes(neutral) ? filters.filter((filter) => filter !== neutral) : filters.slice();
   return kept.length > 1 ? Object.freeze({ op, filters: Object.freeze(kept) }) : (kept[0] ?? neutral);
 }
 
@@ -45,8 +45,8 @@ export function comparison(op: 'eq' | 'gt' | 'gte' | 'lt' | 'lte', column: strin
 
 export function matching(values: Row): Filter {
   return allOf(
-    Object.entries(values).map(([column, value]) =>
-      value === null ? isNull(column) : comparison('eq', column, value),
+    Object.keys(values).map((column) =>
+      values[column] === null ? isNull(column) : comparison('eq', column, values[column] as JsonValue),
     ),
   );
 }

@@ -71,7 +71,8 @@ export async function planCascade(
   let time = now.getTime();
   const condemn = async ({ call, items, isSoft }: Removal): Promise<void> => {
     const batch = { call, items, isSoft, rows: await lockPrevious(call, items) };
-    for (const row of batch.rows) doomed.of(call.plan).set(identityOfRow(call.plan, row), { row, batch });
+    const known = doomed.of(call.plan);
+    batch.rows.forEach((row) => known.set(identityOfRow(call.plan, row), { row, batch }));
     if (items.length > 0) batches.push(batch);
   };
   await condemn(root);

@@ -1,8 +1,10 @@
 import type { Row } from '../adapter/adapter';
-import { columnOf, tupleIdentity, valuesAt } from '../adapter/columns';
+import { columnOf, tupleIdentity } from '../adapter/columns';
 import type { Filter } from '../adapter/filter';
+import { keyOfRow } from '../pipeline/keys';
 import { tableOf } from '../plan/compile-table';
 import { allOf, among } from '../query/filters';
+import { isAscending } from '../values/distinct';
 import type { JsonValue } from '../values/json';
 import { columnsOf, ofParentType } from './joins';
 import type { Reference } from './routes';
@@ -16,9 +18,12 @@ export function keyIdentifier({ parent }: Reference): (key: Tuple) => unknown {
 }
 
 /** Each key once. */
-export function distinctKeys(reference: Reference, keys: readonly Tuple[]): Tuple[] {
+export function distinctKeys(reference: Reference, keys: readonly Tuple[]): readonly Tuple[] {
   const identify = keyIdentifier(reference);
-  return [...new Map(keys.map((key) => [identify(key), key])).values()];
+  const identities = keys.map((key) => identify(key));
+  if (isAscending(identities)) return keys;
+  const seen = new Set<unknown>();
+  return keys.filter((_key, position) => seen.size < seen.add(identities[position]).size);
 }
 
 /** The keys of parents that a child's row holds: none, one, or those of its list. */
@@ -29,7 +34,7 @@ export function keysHeldBy({ fields, discriminator, parent }: Reference, row: Ro
 }
 
 export function parentKeyOf({ parent }: Reference, row: Row): Tuple {
-  return valuesAt(row, columnsOf(parent.keys));
+  return keyOfRow(parent, row);
 }
 
 /** The child's rows that refer to any of these rows of the parent. */

@@ -23,6 +23,7 @@ export interface ValidationRun {
 interface Walk extends ValidationRun {
   /** Where asynchronous rules go; absent when they are to be left out. */
   readonly pending?: PromiseLike<unknown>[];
+  readonly model: Values;
   readonly path: string;
   readonly ancestors: readonly object[];
 }
@@ -31,7 +32,7 @@ interface Walk extends ValidationRun {
 export function validate(plan: Plan, model: Values, run: ValidationRun): Promise<unknown> | undefined {
   const pending: PromiseLike<unknown>[] = [];
   try {
-    checkModel(plan, model, walkOf(run, pending));
+    checkModel(plan, walkOf(model, run, pending));
   } catch (error) {
     void Promise.allSettled(pending);
     throw error;
@@ -40,24 +41,30 @@ export function validate(plan: Plan, model: Values, run: ValidationRun): Promise
 }
 
 export function validateSync(plan: Plan, model: Values, run: ValidationRun): void {
-  checkModel(plan, model, walkOf(run, undefined));
+  checkModel(plan, walkOf(model, run, undefined));
 }
 
 const NO_ANCESTORS: readonly object[] = Object.freeze([]);
 
-function walkOf({ errors, skip, changed }: ValidationRun, pending: Walk['pending']): Walk {
-  return { errors, skip, changed, pending, path: '', ancestors: NO_ANCESTORS };
+function walkOf(model: Values, { errors, skip, changed }: ValidationRun, pending: Walk['pending']): Walk {
+  return { errors, skip, changed, pending, model, path: '', ancestors: NO_ANCESTORS };
 }
 
 function isSkipped({ skip }: Walk, path: string): boolean {
   return skip?.some((skipped) => path === skipped || path.startsWith(`${skipped}.`)) ?? false;
 }
 
-function checkModel(plan: Plan, model: Values, walk: Walk): void {
-  const settled = checkerOf(plan)(model, {}, { model, walk });
-  if (!plan.classValidator) return;
-  const { changed } = walk;
-  const { wholeModel } = plan.classValidator;
+/** Stands in for the list of settled fields where there is no class-validator, and so nothing is listed. */
+const UNLISTED: Values = {};
+
+function checkModel(plan: Plan, walk: Walk): void {
+  const { classValidator } = plan;
+  const settled = checkerOf(plan)(walk.model, classValidator ? {} : UNLISTED, walk);
+  if (classValidator) askClassValidator(plan, walk, settled, classValidator.wholeModel);
+}
+
+function askClassValidator(plan: Plan, walk: Walk, settled: Values, wholeModel: boolean): void {
+  const { model, changed } = walk;
   const counts = (path: string): boolean => {
     const [name = ''] = path.split('.');
     if (Object.hasOwn(settled, name) || plan.relations.has(name) || isSkipped(walk, walk.path + path)) return false;
@@ -75,14 +82,14 @@ function checkModel(plan: Plan, model: Values, walk: Walk): void {
 /** Checks each field, and lists those that class-validator should leave alone. */
 const checkerOf = oncePer((plan: Plan) =>
   compileCopier(
-    plan.fields.map((field): CopyStep<{ model: Values; walk: Walk }> => {
+    plan.fields.map((field): CopyStep<Walk> => {
       const { name } = field;
       const check = compileCheck(field);
       return {
         from: name,
         to: name,
-        convert(value: unknown, _settled, { model, walk }) {
-          const isSettled = (walk.skip && isSkipped(walk, walk.path + name)) || !check(value, model, walk);
+        convert(value: unknown, _settled, walk) {
+          const isSettled = (walk.skip && isSkipped(walk, walk.path + name)) || !check(value, walk.model, walk);
           return isSettled && plan.classValidator ? true : undefined;
         },
       };
@@ -158,8 +165,8 @@ function checkEmbedded(field: FieldPlan, value: unknown, walk: Walk): void {
         `${field.name} must not contain itself or nest more than ${DEEPEST_NESTING} levels deep`,
       );
     } else {
-      const inner = { ...walk, changed: undefined, path: `${path}${step}.`, ancestors: [...walk.ancestors, item] };
-      checkModel(embeddedPlanOf(field), item, inner);
+      const inner = { model: item, changed: undefined, path: `${path}${step}.`, ancestors: [...walk.ancestors, item] };
+      checkModel(embeddedPlanOf(field), { ...walk, ...inner });
     }
   }
 }

@@ -4,13 +4,17 @@ import { isBytes, isDate, isList, isObject, isPlainObject, isRecord, mapValues, 
 export const DEEPEST_NESTING = 100;
 
 /** Copies plain data. Instances of other classes are shared, since only their class knows how to copy them. */
-export function deepCopy<T>(value: T, ancestors: unknown[] = []): T {
+export function deepCopy<T>(value: T): T {
+  return isObject(value) ? copyWithin(value, []) : value;
+}
+
+function copyWithin<T>(value: T, ancestors: unknown[]): T {
   if (!isObject(value) || ancestors.length > DEEPEST_NESTING || ancestors.includes(value)) return value;
   if (isDate(value)) return new Date(value.getTime()) as T;
   if (isBytes(value)) return new Uint8Array(value) as T;
   if (!isList(value) && !isPlainObject(value)) return value;
   ancestors.push(value);
-  const copyItem = (item: unknown): unknown => deepCopy(item, ancestors);
+  const copyItem = (item: unknown): unknown => copyWithin(item, ancestors);
   const copy = isList(value) ? Array.from(value, copyItem) : mapValues(value, copyItem);
   ancestors.pop();
   return copy as T;

@@ -45,6 +45,19 @@ export function isAbsent(value: unknown): value is null | undefined {
   return value === undefined || value === null;
 }
 
+/** `Object.keys(values).length > 0`, without the list. */
+export function hasKeys(values: object): boolean {
+  for (const key in values) if (Object.hasOwn(values, key)) return true;
+  return false;
+}
+
+/** Whether a plain object has these keys and no others, in this order. */
+export function hasExactly(values: object, keys: readonly string[]): boolean {
+  let position = 0;
+  for (const key in values) if (key !== keys[position++]) return false;
+  return position === keys.length;
+}
+
 /** Assigns a key that came from outside; plain assignment to `__proto__` would change the prototype. */
 export function setOwn(target: object, key: string, value: unknown): void {
   if (key !== '__proto__') (target as Values)[key] = value;
