@@ -44,7 +44,7 @@ export class Engine {
   /** Makes the present state the one that everyone sees. */
   settle(): void {
     this.#undoLog = [];
-    for (const table of this.#tables.values()) if (table.committed.size > 0) table.committed.clear();
+    for (const table of this.#tables.values()) table.journal.clear();
     this.#committedTables = this.#tables;
   }
 
@@ -75,52 +75,47 @@ export class Engine {
   }
 
   insert({ table: model, rows, onConflict }: InsertRequest): Row[] {
-    const table = this.#tableOf(model);
-    const valuesOf = (row: Row, columns: readonly string[]): Row => {
-      const values: Record<string, JsonValue> = {};
-      for (const name of columns) values[name] = row[name] ?? null;
-      return values;
-    };
+    const table = this.#toChange(model);
+    const create = (given: Row): Row => this.#write(table, model, table.newId(), completed(table, model, given));
+    if (!onConflict) return eachRow(rows, create);
+    const [columns, update] = [[...onConflict.columns], [...onConflict.update]];
     return eachRow(rows, (given) => {
-      const [taken] = onConflict
-        ? matchingIn(table, model, onConflict.columns, valuesOf(given, onConflict.columns))
-        : [];
-      if (!onConflict || !taken) return this.#write(table, model, table.newId(), completed(table, model, given));
-      const change = { set: valuesOf(given, onConflict.update), add: {} };
-      return this.#write(table, model, taken[0], assigned(model, taken[1], change, onConflict.touch));
+      const id = idOfMatch(table, model, columns, picked(given, columns));
+      if (id === undefined) return create(given);
+      const change = { set: picked(given, update), add: NOTHING };
+      return this.#write(table, model, id, assigned(model, table.rows.get(id) as Row, change, onConflict.touch));
     });
   }
 
   update({ table: model, rows }: UpdateRequest): (Row | undefined)[] {
-    const table = this.#tableOf(model);
+    const table = this.#toChange(model);
     return eachRow(rows, ({ match, set }) => {
-      const [found] = matchingIn(table, model, model.key, match);
-      return found && this.#write(table, model, found[0], Object.assign({}, found[1], set));
+      const id = idOfMatch(table, model, model.key, match);
+      return id === undefined ? undefined : this.#write(table, model, id, Object.assign({}, table.rows.get(id), set));
     });
   }
 
   updateWhere(request: UpdateWhereRequest): Row[] {
     const { table: model, touch } = request;
-    const table = this.#tableOf(model);
-    return this.reads()
-      .find(request)
-      .map(([id, row]) => this.#write(table, model, id, assigned(model, row, request, touch)));
+    const table = this.#toChange(model);
+    const { ids, rows } = this.reads().find(request);
+    return rows.map((row, i) => this.#write(table, model, ids[i] as number, assigned(model, row, request, touch)));
   }
 
   deleteWhere(request: DeleteWhereRequest): Row[] {
-    const table = this.#tableOf(request.table);
-    const found = this.reads().find(request);
-    for (const [id] of found) this.#put(table, id, undefined);
+    const table = this.#toChange(request.table);
+    const { ids, rows } = this.reads().find(request);
+    ids.forEach((id) => table.change(id, undefined));
     // Checked at the end, so that rows which refer to each other can go together.
     for (const referrer of this.#tables.values()) {
       for (const { columns, target } of referrer.schema.foreignKeys) {
         const index = this.findTable(target) === table ? referrer.indexOn(columns) : undefined;
-        if (index && found.some(([, row]) => index.has(valuesAt(row, target.columns)))) {
+        if (index && rows.some((row) => index.has(valuesAt(row, target.columns)))) {
           throw BackendErrors.stillReferenced(request.table, referrer.schema, columns);
         }
       }
     }
-    return found.map(([, row]) => row);
+    return rows;
   }
 
   checkRows(table: Table): void {
@@ -131,7 +126,7 @@ export class Engine {
   }
 
   #checkParents(table: Table, row: Row, model: TableSchema): void {
-    for (const { columns, target } of table.schema.foreignKeys) {
+    for (const { columns, target } of table.foreignKeys) {
       const key = valuesAt(row, columns);
       if (key.includes(null) || this.findTable(target)?.indexOn(target.columns)?.has(key)) continue;
       throw BackendErrors.missingParent(model, columns);
@@ -145,33 +140,40 @@ export class Engine {
     return table;
   }
 
+  /** The table, with a step in the undo log for whatever the request goes on to change in it. */
+  #toChange(model: TableSchema): Table {
+    const table = this.#tableOf(model);
+    const { length } = table.journal;
+    this.#undoLog.push(() => table.undoTo(length));
+    return table;
+  }
+
   #write(table: Table, model: TableSchema, id: number, row: Row): Row {
-    this.#put(table, id, row);
+    table.change(id, row);
     table.check(row, model);
     this.#checkParents(table, row, model);
     return row;
   }
-
-  #put(table: Table, id: number, row: Row | undefined): void {
-    const before = table.rows.get(id);
-    if (!table.committed.has(id)) table.committed.set(id, before);
-    this.#undoLog.push(() => table.put(id, before));
-    table.put(id, row);
-  }
 }
 
-/** The rows that have these values, among which are those of `columns`. */
-function matchingIn(table: Table, model: TableSchema, columns: readonly string[], values: Row): [number, Row][] {
-  const found: [number, Row][] = [];
+const NOTHING: Row = {};
+
+function picked(row: Row, columns: readonly string[]): Row {
+  const values: Record<string, JsonValue> = {};
+  for (const name of columns) values[name] = row[name] ?? null;
+  return values;
+}
+
+/** The first row that has these values, among which are those of `columns`. */
+function idOfMatch(table: Table, model: TableSchema, columns: readonly string[], values: Row): number | undefined {
   for (const id of table.indexOn(columns)?.idsOf(valuesAt(values, columns)) ?? table.rows.keys()) {
-    const row = table.rows.get(id) as Row;
-    if (hasValues(model, row, values)) found.push([id, row]);
+    if (hasValues(model, table.rows.get(id) as Row, values)) return id;
   }
-  return found;
+  return undefined;
 }
 
 function hasValues(model: TableSchema, row: Row, values: Row): boolean {
-  for (const name of Object.keys(values)) {
+  for (const name in values) {
     const column = columnOf(model, name);
     if (identityOf(column, row[name] ?? null) !== identityOf(column, values[name] ?? null)) return false;
   }
@@ -191,7 +193,7 @@ function eachRow<T, R>(rows: readonly T[], write: (row: T) => R): R[] {
 
 function completed(table: Table, model: TableSchema, given: Row): Row {
   const row: Record<string, JsonValue> = {};
-  for (const column of table.schema.columns) {
+  for (const column of table.columns) {
     const value = given[column.name];
     if (column.increment) {
       const number = value === undefined || value === null ? table.lastNumber + 1n : BigInt(value as string | number);
@@ -207,11 +209,12 @@ function completed(table: Table, model: TableSchema, given: Row): Row {
 }
 
 function assigned(model: TableSchema, row: Row, { set, add }: Assignments, touch?: Assignments): Row {
-  const next = { ...row, ...set };
-  for (const [name, amount] of Object.entries(add)) {
-    const sum = addToColumn(columnOf(model, name), row[name] ?? null, amount);
+  const next: Record<string, JsonValue> = Object.assign({}, row, set);
+  for (const name in add) {
+    const sum = addToColumn(columnOf(model, name), row[name] ?? null, add[name] as JsonValue);
     if (sum === undefined) throw BackendErrors.outOfRange(model, [name]);
     next[name] = sum;
   }
-  return touch && !deepEqual(next, row) ? assigned(model, next, touch) : next;
+  if (touch) for (const name in next) if (!deepEqual(next[name], row[name])) return assigned(model, next, touch);
+  return next;
 }

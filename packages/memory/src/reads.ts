@@ -22,7 +22,7 @@ import {
   tupleIdentity,
   valuesAt,
 } from 'decorm/internal';
-import type { Table } from './table';
+import type { Found, Table } from './table';
 
 /** One request's view of the tables: with the open transaction's changes, or as they were committed. */
 export class Reads {
@@ -34,8 +34,7 @@ export class Reads {
     this.#committedOnly = committedOnly;
   }
 
-  /** The matching rows with their ids. */
-  find({ table, where }: FilterRequest): [number, Row][] {
+  find({ table, where }: FilterRequest): Found {
     return this.#tableOf(table).find(where, compileRowTest(table, where, this.#lookup), this.#committedOnly);
   }
 
@@ -85,7 +84,7 @@ export class Reads {
   }
 
   #rows(request: FilterRequest): Row[] {
-    return this.find(request).map(([, row]) => row);
+    return this.find(request).rows;
   }
 
   /** Each key is looked up once, by index or else among rows that are grouped once, so joins never multiply. */
@@ -93,7 +92,7 @@ export class Reads {
     const { table: model, to, where } = join;
     const table = this.#tableOf(model);
     const columns = to.map((name) => columnOf(model, name));
-    const index = this.#committedOnly && table.committed.size > 0 ? undefined : table.indexOn(to);
+    const index = this.#committedOnly && table.journal.length > 0 ? undefined : table.indexOn(to);
     const test = index && compileRowTest(model, where, this.#lookup);
     let known: Map<unknown, Row[]> | undefined;
     return (values) => {
@@ -108,7 +107,7 @@ export class Reads {
 }
 
 function cut(rows: readonly Row[], { skip = 0, limit = Infinity }: Slice): readonly Row[] {
-  return rows.slice(skip, skip + limit);
+  return skip === 0 && limit >= rows.length ? rows : rows.slice(skip, skip + limit);
 }
 
 function groupsOf(table: TableSchema, names: readonly string[], rows: readonly Row[]): Map<unknown, Row[]> {

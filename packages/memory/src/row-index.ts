@@ -3,6 +3,7 @@ import {
   columnOf,
   compileRowTest,
   identityOf,
+  isAscending,
   isOwnColumn,
   type RowTest,
   tupleIdentity,
@@ -66,21 +67,39 @@ export class RowIndex {
     return typeof ids === 'number' ? [ids] : (ids ?? []);
   }
 
-  /** The values to look up for a filter, if it pins down all of this index's columns. */
-  lookupsFor(filter: Filter): readonly (readonly JsonValue[])[] | undefined {
+  /** The rows that `lookupsFor` leads to, each once. */
+  idsAt(lookups: readonly unknown[]): number[] {
+    const found: number[] = [];
+    const add = (id: number): number => found.push(id);
+    (isAscending(lookups) ? lookups : new Set(lookups)).forEach((identity) => {
+      const ids = this.#ids.get(identity);
+      if (typeof ids === 'number') add(ids);
+      else ids?.forEach(add);
+    });
+    return found;
+  }
+
+  /** The identities to look up for a filter, if it pins down all of this index's columns. */
+  lookupsFor(filter: Filter): readonly unknown[] | undefined {
+    const first = this.#columns[0] as ColumnSchema;
     const { columns, where } = this.schema;
     if (where) return undefined;
     if (filter.op === 'eq' && columns.length === 1)
-      return filter.column === columns[0] && isOwnColumn(filter) ? [[filter.value]] : undefined;
+      return filter.column === columns[0] && isOwnColumn(filter) ? [identityOf(first, filter.value)] : undefined;
     const conditions = conjunctsOf(filter).filter((part) => !('column' in part) || isOwnColumn(part));
     const equal = new Map(conditions.flatMap((part) => (part.op === 'eq' ? [[part.column, part.value] as const] : [])));
     const open = columns.filter((name) => !equal.has(name));
-    const completed = (values: readonly JsonValue[]): JsonValue[] =>
-      columns.map((name) => equal.get(name) ?? values[open.indexOf(name)] ?? null);
+    const completed = (values: readonly JsonValue[]): unknown =>
+      tupleIdentity(
+        this.#columns,
+        columns.map((name) => equal.get(name) ?? values[open.indexOf(name)] ?? null),
+      );
     if (open.length === 0) return [completed([])];
     for (const part of conditions) {
       if (part.op === 'in' && open.length === 1 && part.column === open[0])
-        return part.values.map((value) => (columns.length === 1 ? [value] : completed([value])));
+        return Array.from(part.values).map((value) =>
+          columns.length === 1 ? identityOf(first, value) : completed([value]),
+        );
       if (part.op === 'tupleIn' && part.columns.join() === open.join()) return part.tuples.map(completed);
     }
     return undefined;

@@ -21,7 +21,7 @@ export function snapshotOf(engine: Engine): Uint8Array {
   const tables = engine.committedTables.map((table) => ({
     schema: table.schema,
     lastNumber: String(table.lastNumber),
-    rows: table.find({ op: 'and', filters: [] }, () => true, true).map(([, row]) => row),
+    rows: table.find({ op: 'and', filters: [] }, () => true, true).rows,
   }));
   return new TextEncoder().encode(JSON.stringify({ format: FORMAT, version: VERSION, tables } satisfies Snapshot));
 }

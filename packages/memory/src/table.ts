@@ -1,23 +1,31 @@
 import { BackendErrors, type ColumnSchema, type Filter, type Row, type TableSchema } from 'decorm';
 import { compileRowTest, findColumn, type RowTest } from 'decorm/internal';
+import { Journal } from './journal';
 import { RowIndex } from './row-index';
+
+/** Rows and their ids, side by side. */
+export interface Found {
+  readonly ids: number[];
+  readonly rows: Row[];
+}
 
 /** One table's rows and indexes. A row is never changed, only replaced, so it can be handed out as it is. */
 export class Table {
   readonly rows = new Map<number, Row>();
-  /** How the open transaction found the rows that it has touched. This is what everyone else sees. */
-  readonly committed = new Map<number, Row | undefined>();
   /** The last number given to a row. As in PostgreSQL, a rollback does not take it back. */
   lastNumber = 0n;
   #lastId = 0;
-  /** A copy, since the engine goes through a frozen array slowly. */
-  readonly #columns: readonly ColumnSchema[];
+  /** Copies, since the engine goes through a frozen array slowly. */
+  readonly columns: readonly ColumnSchema[];
+  readonly foreignKeys: TableSchema['foreignKeys'];
+  readonly journal = new Journal();
   readonly #indexes: RowIndex[];
   readonly #checks: readonly { name: string; test: RowTest }[];
   readonly #fitting = new WeakSet<TableSchema>();
 
   constructor(readonly schema: TableSchema) {
-    this.#columns = [...schema.columns];
+    this.columns = [...schema.columns];
+    this.foreignKeys = [...schema.foreignKeys];
     const key = schema.key.length > 0 ? [{ columns: schema.key, unique: true, nullsEqual: false }] : [];
     this.#indexes = [...key, ...schema.indexes].map((index) => new RowIndex(schema, index));
     for (const { columns } of schema.foreignKeys) {
@@ -25,6 +33,11 @@ export class Table {
         this.#indexes.push(new RowIndex(schema, { columns, unique: false, nullsEqual: false }));
     }
     this.#checks = schema.checks.map(({ name, filter }) => ({ name, test: compileRowTest(schema, filter) }));
+  }
+
+  /** How the open transaction found the rows that it has touched. This is what everyone else sees. */
+  get committed(): ReadonlyMap<number, Row | undefined> {
+    return this.journal.originals;
   }
 
   newId(): number {
@@ -48,6 +61,16 @@ export class Table {
     this.#fitting.add(model);
   }
 
+  /** `put`, so that it can be undone. */
+  change(id: number, row: Row | undefined): void {
+    this.journal.add(id, this.rows.get(id));
+    this.put(id, row);
+  }
+
+  undoTo(mark: number): void {
+    this.journal.undoTo(mark, (id, before) => this.put(id, before));
+  }
+
   /** Stores, replaces or removes a row, unchecked. */
   put(id: number, row: Row | undefined): void {
     const old = this.rows.get(id);
@@ -62,7 +85,7 @@ export class Table {
 
   /** Holds a row that has just been put to the table's own constraints, in the order in which PostgreSQL does. */
   check(row: Row, model: TableSchema): void {
-    for (const { name, nullable } of this.#columns)
+    for (const { name, nullable } of this.columns)
       if (!nullable && row[name] === null) throw BackendErrors.notNull(model, name);
     for (const { name, test } of this.#checks) if (!test(row)) throw BackendErrors.check(model, name);
     for (const index of this.#indexes) {
@@ -70,15 +93,20 @@ export class Table {
     }
   }
 
-  /** The matching rows with their ids, found by index where one fits. */
-  find(where: Filter, test: RowTest, committedOnly: boolean): [number, Row][] {
-    const hidden = committedOnly && this.committed.size > 0 ? this.committed : undefined;
-    const found: [number, Row][] = [];
-    for (const id of this.#candidates(where)) {
-      const row = this.rows.get(id);
-      if (row && !hidden?.has(id) && test(row)) found.push([id, row]);
-    }
-    for (const [id, row] of hidden ?? []) if (row && test(row)) found.push([id, row]);
+  /** The matching rows, found by index where one fits. */
+  find(where: Filter, test: RowTest, committedOnly: boolean): Found {
+    const hidden = committedOnly && this.journal.length > 0 ? this.committed : undefined;
+    const found: Found = { ids: [], rows: [] };
+    const take = (row: Row | undefined, id: number): void => {
+      if (!row || !test(row)) return;
+      found.ids.push(id);
+      found.rows.push(row);
+    };
+    const takeVisible = hidden ? (row: Row | undefined, id: number) => hidden.has(id) || take(row, id) : take;
+    const ids = this.#candidates(where);
+    if (ids) ids.forEach((id) => takeVisible(this.rows.get(id), id));
+    else this.rows.forEach(takeVisible);
+    hidden?.forEach(take);
     return found;
   }
 
@@ -88,15 +116,11 @@ export class Table {
     return index ? `look up ${this.schema.name} by (${index.schema.columns.join(', ')})` : `scan ${this.schema.name}`;
   }
 
-  #candidates(where: Filter): Iterable<number> {
+  #candidates(where: Filter): number[] | undefined {
     for (const index of this.#indexes) {
       const lookups = index.lookupsFor(where);
-      if (!lookups) continue;
-      if (lookups.length === 1) return index.idsOf(lookups[0] ?? []);
-      const ids = new Set<number>();
-      for (const values of lookups) for (const id of index.idsOf(values)) ids.add(id);
-      return ids;
+      if (lookups) return index.idsAt(lookups);
     }
-    return this.rows.keys();
+    return undefined;
   }
 }
