@@ -119,11 +119,14 @@ export function updateStatement(table: TableSchema, rows: UpdateRequest['rows'])
         `(${lists.map(([column, values]) => parameters.stored(column, values[i] ?? null)).join(', ')}, ${i + 1})`,
     ),
   ];
-  const given = lists.every(([column]) => fitsInArray(column))
-    ? `unnest(${arraysOf(table, lists, parameters).join(', ')}) WITH ORDINALITY`
-    : `(VALUES ${tuples().join(', ')})`;
+  const arrays = lists.every(([column]) => fitsInArray(column)) ? arraysOf(table, lists, parameters) : undefined;
+  const given = arrays ? `unnest(${arrays.join(', ')}) WITH ORDINALITY` : `(VALUES ${tuples().join(', ')})`;
   const assignments = setNames.map((name, i) => `${quote(name)} = given.c${i}`);
   const conditions = matchNames.map((name, i) => `stored.${quote(name)} = given.c${setNames.length + i}`);
+  const keyName = table.key[0] ?? '';
+  // It selects nothing new, but without it the planner hashes the whole table for each part of a batch.
+  if (arrays && matchNames.includes(keyName))
+    conditions.push(`stored.${quote(keyName)} = ANY(${arrays[setNames.length + matchNames.indexOf(keyName)]})`);
   const text =
     `UPDATE ${dialect.tableName(table)} AS stored SET ${assignments.join(', ')} ` +
     `FROM ${given} AS given (${lists.map((_list, i) => `c${i}`).join(', ')}, place) ` +
