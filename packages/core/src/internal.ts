@@ -145,7 +145,7 @@ export { guardOf, parseGuarded } from './untrusted/parse-query';
 export { parseValue } from './untrusted/parse-value';
 export { leftToServer } from './validation/left-to-server';
 export { validateSync } from './validation/validate';
-export { isAscending } from './values/distinct';
+export { isAscending } from './values/ordered-keys';
 export { hasExactly, isAbsent, isRecord, isRegExp, mapValues, type Values } from './values/kinds';
 export { Listeners, requireFunction } from './values/listeners';
 export { timeOrderedUuid } from './values/uuid';

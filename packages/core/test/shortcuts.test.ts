@@ -1,5 +1,5 @@
 // What is done another way for speed must give what the plain way gives.
-import { isEmail } from 'class-validator';
+import { isEmail, maxLength as fitsLength } from 'class-validator';
 import {
   afterRead,
   belongsTo,
@@ -9,6 +9,7 @@ import {
   email,
   hasMany,
   id,
+  maxlength,
   Model,
   model,
   onCreate,
@@ -150,4 +151,11 @@ test('@email() accepts exactly what class-validator does', () => {
     expect(new Contact({ address: padded }).hasErrors() === undefined).toBe(isEmail(padded));
   });
   fc.assert(property, { seed: 1, numRuns: 3000 });
+});
+
+test('@maxlength() accepts exactly what class-validator does', () => {
+  const Named = defineModel('Named', { name: [column('string'), maxlength(3)] });
+  const text = fc.string({ unit: fc.constantFrom('a', '😀', '\uFE0F', 'é'), minLength: 1, maxLength: 6 });
+  const property = fc.property(text, (name) => !new Named({ name }).hasErrors() === fitsLength(name, 3));
+  fc.assert(property, { seed: 1, numRuns: 500 });
 });

@@ -119,7 +119,7 @@ export class Engine {
   }
 
   checkRows(table: Table): void {
-    eachRow([...table.rows.values()], (row) => {
+    eachRow(table.rows.values(), (row) => {
       table.check(row, table.schema);
       this.#checkParents(table, row, table.schema);
     });
@@ -174,6 +174,7 @@ function idOfMatch(table: Table, model: TableSchema, columns: readonly string[],
 
 function hasValues(model: TableSchema, row: Row, values: Row): boolean {
   for (const name in values) {
+    if (!Object.hasOwn(values, name)) continue;
     const column = columnOf(model, name);
     if (identityOf(column, row[name] ?? null) !== identityOf(column, values[name] ?? null)) return false;
   }
@@ -210,7 +211,7 @@ function completed(table: Table, model: TableSchema, given: Row): Row {
 
 function assigned(model: TableSchema, row: Row, { set, add }: Assignments, touch?: Assignments): Row {
   const next: Record<string, JsonValue> = Object.assign({}, row, set);
-  for (const name in add) {
+  for (const name of Object.keys(add)) {
     const sum = addToColumn(columnOf(model, name), row[name] ?? null, add[name] as JsonValue);
     if (sum === undefined) throw BackendErrors.outOfRange(model, [name]);
     next[name] = sum;

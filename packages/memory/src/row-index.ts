@@ -9,13 +9,14 @@ import {
   tupleIdentity,
   valuesAt,
 } from 'decorm/internal';
+import { PagedMap } from './paged-map';
 
 /** Finds the ids of rows by the values of some columns. */
 export class RowIndex {
   readonly #columns: readonly ColumnSchema[];
   readonly #covers: RowTest | undefined;
   /** A lone id is kept bare, which saves a Set for each row of a unique index. */
-  readonly #ids = new Map<unknown, number | Set<number>>();
+  readonly #ids = new PagedMap<unknown, number | Set<number>>();
 
   constructor(
     table: TableSchema,

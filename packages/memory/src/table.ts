@@ -1,6 +1,7 @@
 import { BackendErrors, type ColumnSchema, type Filter, type Row, type TableSchema } from 'decorm';
 import { compileRowTest, findColumn, type RowTest } from 'decorm/internal';
 import { Journal } from './journal';
+import { PagedMap } from './paged-map';
 import { RowIndex } from './row-index';
 
 /** Rows and their ids, side by side. */
@@ -11,7 +12,7 @@ export interface Found {
 
 /** One table's rows and indexes. A row is never changed, only replaced, so it can be handed out as it is. */
 export class Table {
-  readonly rows = new Map<number, Row>();
+  readonly rows = new PagedMap<number, Row>();
   /** The last number given to a row. As in PostgreSQL, a rollback does not take it back. */
   lastNumber = 0n;
   #lastId = 0;
@@ -96,6 +97,7 @@ export class Table {
   /** The matching rows, found by index where one fits. */
   find(where: Filter, test: RowTest, committedOnly: boolean): Found {
     const hidden = committedOnly && this.journal.length > 0 ? this.committed : undefined;
+    const ids = this.#candidates(where);
     const found: Found = { ids: [], rows: [] };
     const take = (row: Row | undefined, id: number): void => {
       if (!row || !test(row)) return;
@@ -103,7 +105,6 @@ export class Table {
       found.rows.push(row);
     };
     const takeVisible = hidden ? (row: Row | undefined, id: number) => hidden.has(id) || take(row, id) : take;
-    const ids = this.#candidates(where);
     if (ids) ids.forEach((id) => takeVisible(this.rows.get(id), id));
     else this.rows.forEach(takeVisible);
     hidden?.forEach(take);

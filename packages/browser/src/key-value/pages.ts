@@ -1,7 +1,6 @@
 // This is a stored format: see docs/browser.md before changing it.
-import type { Row } from 'decorm';
 import { isList } from 'decorm/internal';
-import { damaged } from 'decorm/internal/memory';
+import { damaged, type TableCommit } from 'decorm/internal/memory';
 import { type Head, isCount, parseHead, parseStored, rowText, type TableEntry } from '../format';
 
 export const FORMAT = 'decorm-key-value';
@@ -86,7 +85,7 @@ export function maskOf(ids: readonly number[]): number {
 }
 
 /** The pages that hold a block's rows. */
-export function pagesOf(block: number, rows: ReadonlyMap<number, Row>): { mask: number; json: string }[] {
+export function pagesOf(block: number, rows: TableCommit['rows']): { mask: number; json: string }[] {
   const pages: { ids: number[]; texts: string[]; length: number }[] = [];
   for (const id of idsIn(block)) {
     const row = rows.get(id);

@@ -1,6 +1,5 @@
 import { Caller } from '../access/caller';
 import { Clearance, type Reach, READABLE, Sight } from '../access/sight';
-import type { Row } from '../adapter/adapter';
 import type { Filter } from '../adapter/filter';
 import type { TableSchema } from '../adapter/table-schema';
 import { withFiles } from '../attachments/with-files';
@@ -17,10 +16,11 @@ import { allOf } from '../query/filters';
 import { type Gate, tick } from '../transactions/gate';
 import type { Access } from '../transactions/resource';
 import { UnitOfWork } from '../transactions/unit-of-work';
-import { isAscending } from '../values/distinct';
+import { isAscending } from '../values/ordered-keys';
 import { after, attempt, type Eventual, promised } from '../values/eventual';
 import { isList, isPlainObject, kindOf } from '../values/kinds';
 import type { Host } from './host';
+import { LockedRows } from './locked-rows';
 
 /** One row's way through a call. */
 export interface Item {
@@ -56,7 +56,7 @@ export class Call {
   #args: readonly unknown[];
   #context: Context | undefined;
   #frame: Frame | undefined;
-  #previous: Map<unknown, Row> | undefined;
+  #previous: LockedRows | undefined;
   readonly #whole: Whole;
 
   constructor(
@@ -86,8 +86,8 @@ export class Call {
   }
 
   /** The stored rows that an update or delete has locked, by key. */
-  get previous(): Map<unknown, Row> {
-    return (this.#previous ??= new Map());
+  get previous(): LockedRows {
+    return (this.#previous ??= new LockedRows());
   }
 
   get table(): TableSchema {

@@ -86,10 +86,8 @@ async function prepare(
 /** Like `prepare`, for rows that a filter found and locked. */
 function prepareLocked(call: Call, rows: readonly Row[]): Promise<KeyItem[]> {
   const { plan } = call;
-  const keys = rows.map((row) => {
-    call.previous.set(identityOfRow(plan, row), row);
-    return loadKey(plan, keyOfRow(plan, row));
-  });
+  call.previous.add(rows, (row) => identityOfRow(plan, row));
+  const keys = rows.map((row) => loadKey(plan, keyOfRow(plan, row)));
   return prepare(
     call,
     keys,

@@ -140,6 +140,6 @@ function runHandler(
 function oldModelOf(call: Call, model: Values): Values | undefined {
   if (call.operation !== 'update') return undefined;
   const { plan, previous } = call;
-  const row = previous.size === 1 ? [...previous.values()][0] : previous.get(identityOfKey(keyOfModel(plan, model)));
+  const row = previous.only ?? previous.get(identityOfKey(keyOfModel(plan, model)));
   return row && hydrate(plan, row);
 }

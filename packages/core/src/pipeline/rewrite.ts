@@ -70,13 +70,13 @@ export async function rewrite(
   const edits = unseen ? given.map((edit, position) => keeping(edit, unseen[position] ?? [])) : given;
   const revived = isRestore ? plan.deletedAt : undefined;
   const hasHooks = call.host.hasHooks('update');
+  call.previous.add(rows, (row) => identityOfRow(plan, row));
   let drafts: UpdateDraft[] = [];
   await forEachItem(edits, (edit, position) => {
     const stored = rows[position] as Row;
     if (plan.version && edit.version !== undefined && edit.version !== stored[plan.version.column])
       throw versionConflict(plan);
     if (plan.version && call.host.farSide && hasChangedUnder(plan, edit, stored)) throw versionConflict(plan);
-    call.previous.set(identityOfRow(plan, stored), stored);
     const draft = openDraft(plan, edit, stored, unreadable?.[position]);
     if (revived) draft.model[revived.name] = null;
     drafts.push(draft);

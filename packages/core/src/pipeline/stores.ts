@@ -17,8 +17,8 @@ function lockingStoreOf(call: Call): Store {
 /** Locks and reads the rows that the call does not hold yet. A missing one is a NotFoundError. */
 export async function lockPrevious(call: Call, items: readonly KeyItem[]): Promise<Row[]> {
   const { previous } = call;
-  const wanted = previous.size === 0 ? items : items.filter(({ key }) => !previous.has(identityOfKey(key)));
+  const wanted = previous.isEmpty ? items : items.filter(({ key }) => !previous.get(identityOfKey(key)));
   const rows = wanted.length === 0 ? [] : requireAll(call, wanted, await lockingStoreOf(call).lock(call, wanted));
-  wanted.forEach(({ key }, position) => previous.set(identityOfKey(key), rows[position] as Row));
+  previous.add(rows, (_row, position) => identityOfKey((wanted[position] as KeyItem).key));
   return wanted === items ? rows : items.map(({ key }) => previous.get(identityOfKey(key)) as Row);
 }

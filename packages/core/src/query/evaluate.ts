@@ -4,6 +4,7 @@ import type { Filter, Join, Ordering, Source, Test } from '../adapter/filter';
 import type { ColumnSchema, TableSchema } from '../adapter/table-schema';
 import { QueryError, UnsupportedError } from '../errors/errors';
 import { VALUE_TYPES } from '../values/column-types';
+import { membershipOf } from '../values/ordered-keys';
 import type { JsonValue } from '../values/json';
 import { isList, isPlainObject } from '../values/kinds';
 import { likeTokens, matchesLike } from './like';
@@ -63,10 +64,9 @@ export function compileValueTest(column: ColumnSchema, test: Test): (value: Json
       return () => false;
     case 'eq':
     case 'in': {
-      const wanted = new Set(
-        Array.from('values' in test ? test.values : [test.value]).map((one) => identityOf(column, one)),
-      );
-      return (value) => wanted.has(identityOf(column, value));
+      const values = 'values' in test ? Array.from(test.values) : [test.value];
+      const isWanted = membershipOf(values.map((one) => identityOf(column, one)));
+      return (value) => isWanted(identityOf(column, value));
     }
     case 'includes':
     case 'overlaps': {

@@ -4,7 +4,7 @@ import type { Filter } from '../adapter/filter';
 import { keyOfRow } from '../pipeline/keys';
 import { tableOf } from '../plan/compile-table';
 import { allOf, among } from '../query/filters';
-import { isAscending } from '../values/distinct';
+import { isAscending } from '../values/ordered-keys';
 import type { JsonValue } from '../values/json';
 import { columnsOf, ofParentType } from './joins';
 import type { Reference } from './routes';

@@ -15,7 +15,7 @@ export function commitOf(engine: Engine): TableCommit[] | undefined {
       lastNumber: String(table.lastNumber),
       schema: isNew ? schema : undefined,
       rows,
-      changedIds: isNew ? [...rows.keys()] : [...committed.keys()].filter((id) => committed.get(id) !== rows.get(id)),
+      changedIds: isNew ? rows.keys() : [...committed.keys()].filter((id) => committed.get(id) !== rows.get(id)),
     };
   });
   return tables.some(({ schema, changedIds }) => schema || changedIds.length > 0) ? tables : undefined;

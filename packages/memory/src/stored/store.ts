@@ -1,4 +1,5 @@
 import type { RequestScope, Row, TableSchema } from 'decorm';
+import type { PagedMap } from '../paged-map';
 import type { ChangeFeed } from 'decorm/internal';
 
 /** A table as a commit leaves it. Its rows go by ids, which are the engine's and no column. */
@@ -7,7 +8,7 @@ export interface TableCommit {
   readonly lastNumber: string;
   /** Given if the table is new or has been built anew, so that none of its stored rows is of further use. */
   readonly schema: TableSchema | undefined;
-  readonly rows: ReadonlyMap<number, Row>;
+  readonly rows: Omit<PagedMap<number, Row>, 'set' | 'delete'>;
   /** The rows that were added, changed or removed. */
   readonly changedIds: readonly number[];
 }
