@@ -15,8 +15,8 @@ export const BACKENDS: readonly Backend[] = ['postgres', 'sqlite', 'memory'];
 
 /** Each is compared with ten times as many, in so many rounds. */
 export const SIZES = [
-  { rows: 1000, rounds: 7 },
-  { rows: 10_000, rounds: 3 },
+  { rows: 1000, rounds: 15 },
+  { rows: 10_000, rounds: 5 },
 ];
 
 export interface Resources {

@@ -1,7 +1,9 @@
 import type { Caching } from './caching';
+import type { Backend } from './contender';
 import { ENTRANTS } from './entrants';
 import { BACKENDS, type Resources, type Run, type Section, SIZES } from './measure';
 import type { Times } from './race';
+import type { Growth } from './scaling';
 import { medianOf, type Spread, spreadOf } from './statistics';
 import { WORKLOADS } from './workloads';
 
@@ -55,19 +57,27 @@ function raceTable(section: 'postgres' | 'sqlite', runs: readonly Times[], judge
 
 function scalingTable(runs: readonly NonNullable<Run['scaling']>[], judge: Judge): string {
   const jobs = Object.keys(runs[0].memory[0]);
+  const figureOf = (backend: Backend, size: number, job: string, kind: keyof Growth[string]): number =>
+    medianOf(runs.map((run) => run[backend][size][job][kind]));
   const rows = BACKENDS.flatMap((backend) =>
     SIZES.map(({ rows: count }, size) => {
       const step = `${BACKEND_NAMES[backend]}, ${count.toLocaleString('en')} to ${(10 * count).toLocaleString('en')}`;
       const cells = jobs.map((job) => {
-        const [whole, working] = (['whole', 'working'] as const).map((kind) =>
-          medianOf(runs.map((run) => run[backend][size][job][kind])),
-        );
+        const [whole, working] = [figureOf(backend, size, job, 'whole'), figureOf(backend, size, job, 'working')];
         return `${judge(whole <= MOST.growth, whole.toFixed(1), `${job} on ${step} rows, at most ${MOST.growth}`)} (${working.toFixed(1)})`;
       });
       return [step, ...cells];
     }),
   );
-  return tableOf([['Rows', ...jobs], ...rows]);
+  const largest = SIZES.length - 1;
+  const times = BACKENDS.map((backend) => [
+    BACKEND_NAMES[backend],
+    ...jobs.map((job) =>
+      figureOf(backend, largest, job, 'milliseconds').toLocaleString('en', { maximumSignificantDigits: 2 }),
+    ),
+  ]);
+  const heading = `Milliseconds for ${(10 * SIZES[largest].rows).toLocaleString('en')} rows`;
+  return `${tableOf([['Rows', ...jobs], ...rows])}\n\n${tableOf([[heading, ...jobs], ...times])}`;
 }
 
 function cachingTable(runs: readonly Caching[], judge: Judge): string {

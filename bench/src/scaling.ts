@@ -13,8 +13,8 @@ interface Time {
   readonly working: number;
 }
 
-/** By job, the time for the larger number of rows over that for the smaller. */
-export type Growth = Record<string, Time>;
+/** By job, the time for the larger number of rows over that for the smaller, and the larger's in milliseconds. */
+export type Growth = Record<string, Time & { readonly milliseconds: number }>;
 
 const [backend, place, ...counts] = process.argv.slice(2) as [Backend, string, ...string[]];
 const [FEW, ROUNDS] = counts.map(Number);
@@ -90,8 +90,10 @@ answerWith(async (): Promise<Growth> => {
         .slice(WARM_UP_ROUNDS)
         .map(({ few, many }) => (10 * many[job][kind]) / few.reduce((sum, times) => sum + times[job][kind], 0)),
     );
-  const jobs = Object.keys(rounds[0].many);
-  return Object.fromEntries(
-    jobs.map((job) => [job, { whole: growthOf(job, 'whole'), working: growthOf(job, 'working') }]),
-  );
+  const figuresOf = (job: string): Growth[string] => ({
+    whole: growthOf(job, 'whole'),
+    working: growthOf(job, 'working'),
+    milliseconds: medianOf(rounds.slice(WARM_UP_ROUNDS).map(({ many }) => many[job].whole)),
+  });
+  return Object.fromEntries(Object.keys(rounds[0].many).map((job) => [job, figuresOf(job)]));
 });
