@@ -159,3 +159,21 @@ test('@maxlength() accepts exactly what class-validator does', () => {
   const property = fc.property(text, (name) => !new Named({ name }).hasErrors() === fitsLength(name, 3));
   fc.assert(property, { seed: 1, numRuns: 500 });
 });
+
+test("upsert finds a row by what another field's setter makes of its key", async () => {
+  class Named extends Model {
+    declare slug: string;
+    #name?: string;
+    get name() {
+      return this.#name;
+    }
+    set name(name) {
+      this.#name = name;
+      if (name) this.slug = name.toLowerCase();
+    }
+  }
+  const Tag = defineModel('Tag', { slug: [id(), column('string')], name: [column('string')] }, { base: Named });
+  const tags = (await synced(memory(), [Tag])).repository(Tag);
+  await tags.create({ name: 'ab' });
+  expect((await tags.upsert({ slug: 'AB', name: 'AB' }, { onConflict: 'ignore' })).name).toBe('ab');
+});

@@ -111,14 +111,15 @@ function insert(
   drafts: readonly Draft[],
   items: readonly InsertItem[],
   finish: (models: Values[]) => Eventual<Values[]>,
-): Eventual<Values[]> {
+): Promise<Values[]> {
   const { plan } = call;
   const followUp = async (rows: readonly Row[]): Promise<Values[]> => {
     if (judgesStoredRow(call, 'create')) await requireAllowed(call, 'create', writesOfNew(plan, drafts, rows));
     await requireReferences(call, items, rows);
     return concealing(call, rows, () => finish(hydrateAll(plan, rows)));
   };
-  return after(storeOf(call).insert(call, items), (rows) => {
+  // Listeners must not run inside the call that they are told of, even where the store has answered at once.
+  return Promise.resolve(storeOf(call).insert(call, items)).then((rows) => {
     emitAfterCommit(call, 'create', rows);
     return plan.access || isFollowedUp(call) ? followUp(rows) : finish(hydrateAll(plan, rows));
   });

@@ -16,11 +16,13 @@ export function read(
   shape: Shape = WHOLE_ROW,
   skipMissing = false,
 ): Eventual<Values[]> {
+  const hasHooks = call.host.hasHooks('read');
   const fetch = (items: readonly KeyItem[]): Eventual<Values[]> => {
     const locking = lockingIn(call, shape);
     if (items.length === 0) return load(items, []);
     const found = locking ? readLocked(call, items, locking) : storeOf(call).read(call, items);
-    return after(found, (rows) => load(items, rows));
+    // A handler must not run inside the call that it follows, even where the store has answered at once.
+    return after(hasHooks ? Promise.resolve(found) : found, (rows) => load(items, rows));
   };
   const load = (items: readonly KeyItem[], found: readonly (Row | undefined)[]): Eventual<Values[]> => {
     if (!skipMissing) return loadRows(call, requireAll(call, items, found), shape, { items });
@@ -28,7 +30,7 @@ export function read(
     return loadRows(call, rows, shape, { items: items.filter((_item, position) => found[position]) });
   };
   return call.start(() => {
-    if (!call.host.hasHooks('read')) return fetch(parseKeys(call, given));
+    if (!hasHooks) return fetch(parseKeys(call, given));
     const positions: Item[] = given.map((_key, position) => ({ index: call.indexOf(position) }));
     return after(runPrefix(call, positions, given), (keys) => fetch(parseKeys(call, keys, positions)));
   });

@@ -105,16 +105,17 @@ function targetOf(call: Call, { on, onConflict = 'update' }: UpsertChoice): Targ
 async function candidatesOf(call: Call, target: Target, sources: readonly unknown[]): Promise<Candidate[]> {
   const { plan } = call;
   const inputs = await parseInputs(call, sources);
-  // The target's values may be defaults or derived. Then each row is drafted as a create would draft it.
+  // The target's values may be defaults, derived or a setter's doing. Then each row is drafted as a create would draft it.
   const isGiven = ({ values }: ParsedInput): boolean => target.fields.every(({ name }) => !isAbsent(values[name]));
-  const isAsGiven = ({ name, derivation }: FieldPlan): boolean => !derivation && !(name in plan.modelClass.prototype);
-  if (!plan.tenant && target.fields.every(isAsGiven) && inputs.every(isGiven))
+  const isDerived = target.fields.some((field) => field.derivation);
+  const hasSetters = plan.fields.some(({ name }) => name in plan.modelClass.prototype);
+  if (!plan.tenant && !isDerived && !hasSetters && inputs.every(isGiven))
     return inputs.map((input) => ({ input, lookup: lookupOf(target, input.values) }));
   const drafts = await openDrafts(
     call,
     inputs.map((input) => ({ ...input, errors: new FieldErrors() })),
   );
-  if (target.fields.some((field) => field.derivation)) {
+  if (isDerived) {
     for (const { model } of drafts) await derive(plan, model, false).catch(() => undefined);
   }
   return drafts.map(({ model }, position) => ({

@@ -216,10 +216,11 @@ export class Transaction<R = unknown> {
       for (const step of this.#early.splice(0)) await step();
       return result;
     };
-    const work = (frame: Frame): T | PromiseLike<T> =>
+    // A lazy thenable only begins its work when it is resolved, which has to be inside the frame too.
+    const work = (frame: Frame): Promise<T> =>
       inFrame(
         (this.#frame = { ...frame, transaction: options.propagation === 'none' ? undefined : this }),
-        this.#early.length > 0 ? withEarly : action,
+        this.#early.length > 0 ? withEarly : () => promised(action as () => Promise<T>),
       );
     this.#hasStarted = true;
     const running = runTransaction(outer, {

@@ -1,6 +1,6 @@
 import type { BeginOptions, RequestScope } from '../adapter/adapter';
 import { TransactionError } from '../errors/errors';
-import { after, attempt, type Eventual } from '../values/eventual';
+import { after, attempt, type Eventual, rejected } from '../values/eventual';
 import { isPromiseLike } from '../values/kinds';
 import { Aftermath } from './aftermath';
 import { Connection } from './connection';
@@ -21,7 +21,6 @@ export interface UnitOptions {
 }
 
 const TURN_MILLISECONDS = 30_000;
-const BEGUN_AT_ONCE = Promise.resolve();
 
 /**
  * A transaction, a savepoint in one, or a write with its handlers. It begins at first use. From then until its end it
@@ -133,8 +132,11 @@ export class UnitOfWork {
         (error) => isSent && this.doom(error),
       );
     if (this.#hasNoQueue && this.#ready) return onWire(this.#ready.handle);
-    const begun = this.#beginOrDoom(scope);
-    return this.#hasNoQueue && !isPromiseLike(begun) ? onWire(begun) : this.#inTurn(begun, scope, onWire);
+    if (this.parent || this.#begun || !this.#hasNoQueue) return this.#inTurn(this.#begin(scope), scope, onWire);
+    // The request that begins a transaction is ahead of all others, so where that takes no time it need not queue.
+    const opening = this.#open(scope);
+    const begun = this.#beginWith(opening);
+    return isPromiseLike(opening) ? this.#inTurn(begun, scope, onWire) : onWire(opening);
   }
 
   get #hasNoQueue(): boolean {
@@ -142,14 +144,14 @@ export class UnitOfWork {
   }
 
   async #inTurn<T>(
-    begun: Eventual<unknown>,
+    begun: Promise<unknown>,
     scope: RequestScope,
     onWire: (transaction: unknown) => Eventual<T>,
   ): Promise<T> {
     let sent: Eventual<T>;
     this.#queued++;
     try {
-      const transaction = await begun;
+      const transaction = await this.#dooming(begun);
       const wait = this.#turn.acquire(scope.signal);
       if (wait) await wait;
       try {
@@ -167,7 +169,7 @@ export class UnitOfWork {
   /** Begins on a user's store, whose methods are then called directly. */
   async join(resource: Resource, access: Access): Promise<void> {
     if (!this.claim(resource, access)) return;
-    await this.#beginOrDoom({});
+    await this.#dooming(this.#begin({}));
     await this.#turn.run(() => this.assertOpen());
   }
 
@@ -250,25 +252,21 @@ export class UnitOfWork {
     if (this.parent) this.parent.#assertSound();
   }
 
-  #beginOrDoom(scope: RequestScope): Eventual<unknown> {
-    return attempt(
-      () => this.#begin(scope),
-      (handle) => handle,
-      (error) => {
-        this.doom(error);
-        throw error;
-      },
-    );
+  #dooming<T>(step: Promise<T>): Promise<T> {
+    return step.catch((error: unknown) => {
+      this.doom(error);
+      throw error;
+    });
   }
 
   /** A failure to begin is that of the call which waited for it. The units around that call can try again. */
-  #begin(scope: RequestScope): Eventual<unknown> {
+  #begin(scope: RequestScope): Promise<unknown> {
     if (this.#begun) return this.#awaitBegun(this.#begun, scope);
-    const opening = this.parent ? this.#openInside(this.parent, scope) : this.#open(scope);
-    if (!isPromiseLike(opening)) {
-      this.#begun = BEGUN_AT_ONCE;
-      return (this.#ready = { handle: opening }).handle;
-    }
+    return this.#beginWith(this.parent ? this.#openInside(this.parent, scope) : this.#open(scope));
+  }
+
+  /** It is never ready at once, or a plain request would pass the units that were started just before it. */
+  #beginWith(opening: Eventual<unknown>): Promise<unknown> {
     return (this.#begun = Promise.resolve(opening).then(
       (handle) => (this.#ready = { handle }).handle,
       (error: unknown) => {
@@ -280,8 +278,7 @@ export class UnitOfWork {
 
   async #awaitBegun(begun: Promise<unknown>, scope: RequestScope): Promise<unknown> {
     try {
-      await untilAborted(begun, scope.signal);
-      return this.#ready?.handle;
+      return await untilAborted(begun, scope.signal);
     } catch {
       scope.signal?.throwIfAborted();
       this.assertOpen();
@@ -290,10 +287,11 @@ export class UnitOfWork {
   }
 
   #open(scope: RequestScope): Eventual<unknown> {
-    return after(this.#connection.begin(this.asked, scope), (handle) => {
-      this.#opened = { handle };
-      return (this.#connection.handle = handle);
-    });
+    return attempt(
+      () => this.#connection.begin(this.asked, scope),
+      (handle) => (this.#connection.handle = (this.#opened = { handle }).handle),
+      rejected,
+    );
   }
 
   async #openInside(parent: UnitOfWork, scope: RequestScope): Promise<unknown> {

@@ -52,7 +52,7 @@ export function promised<T>(work: () => Eventual<T>): Promise<T> {
   }
 }
 
-function rejected(error: unknown): Promise<never> {
+export function rejected(error: unknown): Promise<never> {
   // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- a user's code may throw anything
   return Promise.reject(error);
 }
