@@ -6,6 +6,7 @@ import { Increment } from '../query/op';
 import { checkedReferencesOf, heldFieldsOfReference } from '../relations/checked-references';
 import { after, type Eventual } from '../values/eventual';
 import type { JsonValue } from '../values/json';
+import { hasKeys } from '../values/kinds';
 import { countRows, selectRows } from './adapter-store';
 import type { Call } from './call';
 import { needsDeviceRow } from './device-rows';
@@ -78,14 +79,10 @@ function validRowOf(call: Call, { values, errors }: ParsedInput, written: readon
 }
 
 function assign(call: Call, where: Filter, set: Row, add: Row, returning: boolean): Eventual<WriteResult> {
-  if (isEmpty(set) && isEmpty(add)) return matchOnly(call, where, returning);
+  if (!hasKeys(set) && !hasKeys(add)) return matchOnly(call, where, returning);
   const { table } = call;
   const request = Object.freeze({ table, where: call.within(where), set, add, touch: stampsOnChange(call), returning });
   return call.request('write', (adapter, scope) => adapter.updateWhere(request, scope));
-}
-
-function isEmpty(row: Row): boolean {
-  return Object.keys(row).length === 0;
 }
 
 async function matchOnly(call: Call, where: Filter, returning: boolean): Promise<WriteResult> {
