@@ -24,7 +24,8 @@ export function stateOf(instance: object): InstanceState | undefined {
 }
 
 export function setState(instance: object, state: InstanceState): InstanceState {
-  Object.defineProperty(instance, STATE, { value: state, configurable: true });
+  // The engine reads a complete descriptor faster.
+  Object.defineProperty(instance, STATE, { value: state, writable: false, enumerable: false, configurable: true });
   return state;
 }
 

@@ -11,7 +11,16 @@ import { after, attempt, type Eventual, promised } from '../values/eventual';
 import type { JsonValue } from '../values/json';
 import { hasKeys } from '../values/kinds';
 import { blame, blameSent, type Call, type Item } from './call';
-import { identityOfKey, keyFilter, type KeyItem, notFound, requireAll, rowsByKey, versionConflict } from './keys';
+import {
+  identityOfKey,
+  keyColumnsOf,
+  keyFilter,
+  type KeyItem,
+  notFound,
+  requireAll,
+  rowsByKey,
+  versionConflict,
+} from './keys';
 import { type Fetch, readMerged } from './merged-reads';
 import type { InsertItem, Store, UpdateItem } from './store';
 
@@ -48,6 +57,12 @@ export async function anyRow(call: Call, where: Filter): Promise<boolean> {
 export function lockRows(call: Call, where: Filter, columns?: readonly string[]): Promise<readonly Row[]> {
   const lock = call.operation === 'delete' ? 'exclusive' : 'change';
   return selectRows(call, where, { order: keyOrderOf(call.plan), lock, columns });
+}
+
+/** Locks rows of which nothing needs to be read. A missing one is a NotFoundError. */
+export async function lockKeys(call: Call, items: readonly KeyItem[]): Promise<void> {
+  const { plan } = call;
+  requireAll(call, items, rowsByKey(plan, items, await lockRows(call, filterOf(call, items), keyColumnsOf(plan))));
 }
 
 export function sendBatch<T>(call: Call, items: readonly Item[], request: Request<T>): Eventual<T> {

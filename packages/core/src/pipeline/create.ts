@@ -29,6 +29,7 @@ import {
   type Draft,
   fingerprintsOf,
   hasDerivations,
+  modelOf,
   requireValid,
   runSealing,
   type Sealing,
@@ -36,12 +37,14 @@ import {
 } from './draft';
 import { runPrefix, runSuffix } from './hooks';
 import { addExtras, fillAbsent, type ParsedInput, parseInputs, type ParseOptions } from './input';
+import { eachSlice } from './slices';
 import { stampNew } from './stamps';
 import type { InsertItem } from './store';
 import { storeOf } from './stores';
 
 export function create(outer: Call, sources: readonly unknown[]): Eventual<Values[]> {
   const isOneStatement = createIsOneStatement(outer, sources);
+  if (isOneStatement && outer.bulk) return outer.start((call) => createInSlices(call, sources));
   const work = (call: Call): Eventual<Values[]> =>
     after(parseInputs(call, sources, optionsOf(call)), (inputs) =>
       hasNested(call.plan, sources) ? createParsed(call, inputs) : createFlat(call, inputs, !isOneStatement),
@@ -74,11 +77,11 @@ export async function createParsed(call: Call, inputs: readonly ParsedInput[], n
   const drafts = await throughPrefix(call, opened);
   if (drafts.length === 0) return [];
   return insert(call, drafts, await finishDrafts(call, drafts), async (models) => {
-    const modelOf = new Map(drafts.map((draft, position) => [draft, models[position]]));
+    const byDraft = new Map(drafts.map((draft, position) => [draft, models[position]]));
     await nested.createChildren(
       call,
       inputs,
-      opened.map((draft) => modelOf.get(draft)),
+      opened.map((draft) => byDraft.get(draft)),
       parents,
     );
     return runSuffix(call, drafts, models);
@@ -95,6 +98,22 @@ function createFlat(call: Call, inputs: readonly ParsedInput[], ownsUnit: boolea
       return insert(sender, drafts, items, (models) => runSuffix(call, drafts, models));
     });
   return after(openDrafts(call, inputs), (opened) => after(throughPrefix(call, opened), store));
+}
+
+/** For a batch whose drafts no hook or access rule gets to see. */
+function createInSlices(call: Call, sources: readonly unknown[]): Eventual<Values[]> {
+  const items: InsertItem[] = [];
+  const preparing = eachSlice(call, sources, (inputs) => addItems(call, inputs, items));
+  return after(preparing, () => (items.length === 0 ? [] : insert(call, [], items, (models) => models)));
+}
+
+/** Makes the rows of inputs that go through no Prefix. */
+export function addItems(call: Call, inputs: readonly ParsedInput[], items: InsertItem[]): Eventual<true> {
+  const finishing = after(openDrafts(call, inputs), (drafts) => finishDrafts(call, drafts));
+  return after(finishing, (finished) => {
+    for (const item of finished) items.push(item);
+    return true;
+  });
 }
 
 /** Whether nothing can fail once the rows are stored. */
@@ -142,7 +161,7 @@ export function openDrafts(call: Call, inputs: readonly ParsedInput[]): Eventual
   const tenant = plan.tenant && call.clearance.caller.tenantFor(plan.name, plan.tenant);
   const drafts: Draft[] = [];
   const opening = forEachItem(inputs, (input) => {
-    const model = Object.assign(blankModel(plan, input.sealed), input.defaults, input.values);
+    const model = modelOf(plan, input);
     if (plan.tenant && tenant !== undefined) model[plan.tenant.name] = input.values[plan.tenant.name] ?? tenant;
     const claimed = plan.ruled.length > 0 ? claimedBy(plan, input) : undefined;
     const skip = call.host.farSide && leftToServer(plan, model, 'create');

@@ -12,7 +12,7 @@ import { planCascade, type Removal } from '../relations/cascade';
 import { dependentsOf, needsPipeline } from '../relations/dependents';
 import type { Eventual } from '../values/eventual';
 import type { Values } from '../values/kinds';
-import { deleteRows } from './adapter-store';
+import { deleteRows, lockKeys } from './adapter-store';
 import { inLockedBatches } from './batches';
 import { blame, type Call, type Item, splitAtRepeats } from './call';
 import { runPrefix, runSuffix } from './hooks';
@@ -79,7 +79,8 @@ async function prepare(
   if (isGuarded && !keysAreFinal) await judge(items);
   if (storesItself) await lockOwnRows(call, items);
   // Finding a row missing before anything is removed leaves nothing to undo.
-  if (storesItself ? call.bulk : !isOneStatement) await lockPrevious(call, items);
+  if (storesItself ? !call.bulk : isOneStatement) return items;
+  await (isGuarded || !call.previous.isEmpty || !deleteIsOneStatement(call) ? lockPrevious : lockKeys)(call, items);
   return items;
 }
 

@@ -13,7 +13,7 @@ import { validate } from '../validation/validate';
 import { compileCopier, type CopyStep } from '../values/copier';
 import { deepEqual } from '../values/deep';
 import type { JsonValue } from '../values/json';
-import { isAbsent, isRecord, kindOf, type Values } from '../values/kinds';
+import { hasKeys, isAbsent, isRecord, kindOf, type Values } from '../values/kinds';
 import { oncePer } from '../values/once';
 import type { Call, Item } from './call';
 import { addExtras, clean, type ParsedInput, readUndeclared, readValue } from './input';
@@ -34,6 +34,23 @@ export function blankModel(plan: Plan, sealed: Readonly<Values>): Values {
   if (plan.sealed.length > 0) setState(model, { plan, sealed: { ...sealed } });
   return model;
 }
+
+/** A new row's model, with what its input holds. */
+export function modelOf(plan: Plan, { sealed, defaults, values }: ParsedInput): Values {
+  const model = blankModel(plan, sealed);
+  if (hasKeys(defaults)) Object.assign(model, defaults);
+  return assignerOf(plan)(values, model, values);
+}
+
+const assignerOf = oncePer((plan: Plan) =>
+  compileCopier(
+    plan.fields.map(({ name }): CopyStep<Values> => {
+      const convert = (value: unknown, _model: Values, values: Values): unknown =>
+        value !== undefined && Object.hasOwn(values, name) ? value : undefined;
+      return { from: name, to: name, convert };
+    }),
+  ),
+);
 
 export function fingerprintsOf(plan: Plan, model: Values): unknown[] {
   return plan.fields.map((field) => quickFingerprint(field, model[field.name]));

@@ -52,6 +52,8 @@ export interface ParseOptions {
   readonly changesOnly?: boolean;
   /** The sources are no list of the caller's, so errors name no item. */
   readonly unlisted?: boolean;
+  /** Where the sources begin in the caller's list. */
+  readonly first?: number;
   /** May refuse the write before any attachment is stored. */
   readonly beforeFiles?: () => void;
 }
@@ -62,13 +64,13 @@ const NO_ANCESTORS: readonly object[] = Object.freeze([]);
 export function parseInputs(
   call: Call,
   sources: readonly unknown[],
-  { changesOnly = false, unlisted = false, beforeFiles }: ParseOptions = NONE,
+  { changesOnly = false, unlisted = false, first = 0, beforeFiles }: ParseOptions = NONE,
 ): Eventual<ParsedInput[]> {
   const { plan } = call;
   call.outer.identities?.noteWritten(call, sources);
   const readValues = valueReaderOf(plan);
   const inputs = sources.map((source, position): ParsedInput => {
-    const index = unlisted ? undefined : call.indexOf(position);
+    const index = unlisted ? undefined : call.indexOf(first + position);
     try {
       if (!isRecord(source))
         throw new ValidationError(`A write of ${plan.name} takes an object, not ${kindOf(source)}.`);

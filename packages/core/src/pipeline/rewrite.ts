@@ -39,6 +39,7 @@ import { runPrefix, runSuffix } from './hooks';
 import { applyIncrement } from './increments';
 import { addExtras } from './input';
 import { identityOfKey, identityOfRow, keyOfModel, versionConflict } from './keys';
+import { ROWS_PER_SLICE } from './slices';
 import { addStamps, stampsOnChange } from './stamps';
 import type { UpdateItem } from './store';
 import { storeOf } from './stores';
@@ -48,6 +49,16 @@ interface UpdateDraft extends Draft {
   readonly given: Values;
   readonly unreadable: readonly FieldPlan[] | undefined;
   changed: readonly FieldPlan[];
+}
+
+/** The edits of a call, and side by side with them what is known of their rows. */
+interface Drafting {
+  readonly edits: readonly Edit[];
+  readonly rows: readonly Row[];
+  readonly unreadable: readonly (readonly FieldPlan[])[] | undefined;
+  /** The field that a restore clears. */
+  readonly revived: FieldPlan | undefined;
+  readonly isJudged: boolean;
 }
 
 const NO_FIELDS: readonly FieldPlan[] = [];
@@ -68,41 +79,26 @@ export async function rewrite(
   const unreadable = isJudged && plan.ruled.length > 0 ? await unreadableFields(call, rows) : undefined;
   const unseen = call.host.farSide ? rows.map((row) => perhapsUnsent(plan, row)) : unreadable;
   const edits = unseen ? given.map((edit, position) => keeping(edit, unseen[position] ?? [])) : given;
-  const revived = isRestore ? plan.deletedAt : undefined;
   const hasHooks = call.host.hasHooks('update');
   call.previous.add(rows, (row) => identityOfRow(plan, row));
+  void forEachItem(edits, (edit, position) => requireCurrent(call, edit, rows[position] as Row));
+  const drafting = { edits, rows, unreadable, revived: isRestore ? plan.deletedAt : undefined, isJudged };
+  // Hooks and access rules get to see all drafts together.
+  const size = hasHooks || isJudged ? edits.length : ROWS_PER_SLICE;
+  const [items, sealing]: [UpdateItem[], Sealing] = [[], []];
   let drafts: UpdateDraft[] = [];
-  await forEachItem(edits, (edit, position) => {
-    const stored = rows[position] as Row;
-    if (plan.version && edit.version !== undefined && edit.version !== stored[plan.version.column])
-      throw versionConflict(plan);
-    if (plan.version && call.host.farSide && hasChangedUnder(plan, edit, stored)) throw versionConflict(plan);
-    const draft = openDraft(plan, edit, stored, unreadable?.[position]);
-    if (revived) draft.model[revived.name] = null;
-    drafts.push(draft);
-    return call.host.overrides('merge') ? mergeByOverride(call, draft) : undefined;
-  });
-  if (hasHooks) drafts = await throughPrefix(call, drafts);
-  if (drafts.length === 0) return [];
-
-  let changed = NO_FIELDS;
-  const check = (draft: UpdateDraft): Promise<void> | undefined => {
-    draft.changed = changed = changedFields(plan, draft, changed);
-    return isJudged ? undefined : requireValidChange(plan, draft);
-  };
-  await forEachItem(drafts, (draft) => {
-    restoreKept(plan, draft);
-    if (revived) draft.model[revived.name] = null;
-    return hasDerivations(plan) ? deriveOrExplain(plan, draft, true).then(() => check(draft)) : check(draft);
-  });
-  const writes = isJudged ? drafts.map((draft) => writeOf(call, draft)) : [];
-  if (isJudged) {
-    await requireAllowed(call, 'update', writes);
-    await forEachItem(drafts, (draft) => requireValidChange(plan, draft));
+  let writes: Write[] = [];
+  for (let first = 0; first < edits.length; first += size) {
+    drafts = await draftsOf(call, drafting, first, first + size);
+    if (isJudged && drafts.length > 0) {
+      writes = drafts.map((draft) => writeOf(call, draft));
+      await requireAllowed(call, 'update', writes);
+      await forEachItem(drafts, (draft) => requireValidChange(plan, draft));
+    }
+    addItems(call, drafts, items, sealing);
   }
-  const items = await toItems(call, drafts);
-  // Only a Suffix needs them again, and the collector would copy them while the rows are stored.
-  if (!hasHooks) drafts = [];
+  if (items.length === 0) return [];
+  if (sealing.length > 0) await runSealing(call, sealing);
   if (plan.attached.length > 0) for (const { stored, set } of items) releaseFiles(call, [stored], set);
   const written = await storeOf(call).update(call, items);
   const isWritten = (_row: Row, position: number): boolean => hasKeys(items[position]?.set ?? {});
@@ -119,6 +115,38 @@ export async function rewrite(
     const models = hydrateAll(plan, written);
     return hasHooks ? runSuffix(call, drafts, models) : models;
   });
+}
+
+function requireCurrent({ plan, host }: Call, edit: Edit, stored: Row): undefined {
+  if (!plan.version) return;
+  const isStale = edit.version !== undefined && edit.version !== stored[plan.version.column];
+  if (isStale || (host.farSide && hasChangedUnder(plan, edit, stored))) throw versionConflict(plan);
+}
+
+/** Takes some of the edits as far as knowing what they change. Those that are not to be judged first are validated too. */
+async function draftsOf(call: Call, drafting: Drafting, first: number, end: number): Promise<UpdateDraft[]> {
+  const { plan, host } = call;
+  const { edits, rows, unreadable, revived, isJudged } = drafting;
+  let drafts: UpdateDraft[] = [];
+  await forEachItem(edits.slice(first, end), (edit, position) => {
+    const draft = openDraft(plan, edit, rows[first + position] as Row, unreadable?.[first + position]);
+    if (revived) draft.model[revived.name] = null;
+    drafts.push(draft);
+    return host.overrides('merge') ? mergeByOverride(call, draft) : undefined;
+  });
+  if (host.hasHooks('update')) drafts = await throughPrefix(call, drafts);
+
+  let changed = NO_FIELDS;
+  const check = (draft: UpdateDraft): Promise<void> | undefined => {
+    draft.changed = changed = changedFields(plan, draft, changed);
+    return isJudged ? undefined : requireValidChange(plan, draft);
+  };
+  await forEachItem(drafts, (draft) => {
+    restoreKept(plan, draft);
+    if (revived) draft.model[revived.name] = null;
+    return hasDerivations(plan) ? deriveOrExplain(plan, draft, true).then(() => check(draft)) : check(draft);
+  });
+  return drafts;
 }
 
 /** Asks the access rules about an edit as the caller gave it, and writes nothing. */
@@ -248,14 +276,11 @@ function isChanged(field: FieldPlan, { model, stored, given }: UpdateDraft): boo
   return !equalsStored(field, value, stored);
 }
 
-async function toItems(call: Call, drafts: readonly UpdateDraft[]): Promise<UpdateItem[]> {
+function addItems(call: Call, drafts: readonly UpdateDraft[], items: UpdateItem[], sealing: Sealing): void {
   let stamps: Assignments | undefined;
-  const sealing: Sealing = [];
-  const items = drafts.map(({ model, changed, stored, index, args }) => {
+  for (const { model, changed, stored, index, args } of drafts) {
     const set = toRow(call.plan, model, sealing, changed);
     if (hasKeys(set)) addStamps(set, (stamps ??= stampsOnChange(call)), stored);
-    return { stored, set, index, args };
-  });
-  if (sealing.length > 0) await runSealing(call, sealing);
-  return items;
+    items.push({ stored, set, index, args });
+  }
 }
