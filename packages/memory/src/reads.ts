@@ -17,6 +17,7 @@ import {
   compileReader,
   compileRowTest,
   type JoinLookup,
+  setOwn,
   type Slice,
   sortRows,
   tupleIdentity,
@@ -34,20 +35,26 @@ export class Reads {
     this.#committedOnly = committedOnly;
   }
 
-  find({ table, where }: FilterRequest): Found {
-    return this.#tableOf(table).find(where, compileRowTest(table, where, this.#lookup), this.#committedOnly);
+  find({ table, where }: FilterRequest, prefersStoredOrder = false): Found {
+    const test = compileRowTest(table, where, this.#lookup);
+    return this.#tableOf(table).find(where, test, this.#committedOnly, prefersStoredOrder);
   }
 
   select(request: SelectRequest): readonly Row[] {
     const { table, order, perGroup, columns, also } = request;
-    let rows = sortRows(table, this.#rows(request), order, this.#lookup);
+    const isByKey = order[0]?.column === table.key[0] && order[0]?.direction === 'asc';
+    let rows = sortRows(table, this.find(request, isByKey).rows, order, this.#lookup);
     if (perGroup) rows = [...groupsOf(table, perGroup.columns, rows).values()].flatMap((group) => cut(group, perGroup));
     if (!columns && !also) return cut(rows, request);
     const own = (columns ?? table.columns.map(({ name }) => name)).map((column) => [column, { column }] as const);
     const readers = [...own, ...Object.entries(also ?? {})].map(
       ([name, source]) => [name, compileReader(source, this.#lookup)] as const,
     );
-    return cut(rows, request).map((row) => Object.fromEntries(readers.map(([name, read]) => [name, read(row)])));
+    return cut(rows, request).map((row) => {
+      const values: Record<string, JsonValue> = {};
+      for (const [name, read] of readers) setOwn(values, name, read(row));
+      return values;
+    });
   }
 
   explain({ table, where, order }: SelectRequest): Explanation {

@@ -11,12 +11,30 @@ import {
 } from 'decorm/internal';
 import { PagedMap } from './paged-map';
 
+/** A lone id is kept bare and a few in a list that is never changed, since a Set takes more room than its rows. */
+type Ids = number | readonly number[] | Set<number>;
+
+const LONGEST_LIST = 8;
+
+function withId(ids: Ids | undefined, id: number): Ids {
+  if (typeof ids !== 'object') return ids === undefined ? id : [ids, id];
+  if (ids instanceof Set) return ids.add(id);
+  return ids.length < LONGEST_LIST ? ids.toSpliced(ids.length, 0, id) : new Set(ids).add(id);
+}
+
+function withoutId(ids: Ids | undefined, id: number): Ids | undefined {
+  if (typeof ids !== 'object') return undefined;
+  if (ids instanceof Set) return ids.delete(id) && ids.size === 0 ? undefined : ids;
+  const position = ids.indexOf(id);
+  if (position < 0) return ids;
+  return ids.length === 2 ? ids[1 - position] : ids.toSpliced(position, 1);
+}
+
 /** Finds the ids of rows by the values of some columns. */
 export class RowIndex {
   readonly #columns: readonly ColumnSchema[];
   readonly #covers: RowTest | undefined;
-  /** A lone id is kept bare, which saves a Set for each row of a unique index. */
-  readonly #ids = new PagedMap<unknown, number | Set<number>>();
+  readonly #ids = new PagedMap<unknown, Ids>();
 
   constructor(
     table: TableSchema,
@@ -35,17 +53,14 @@ export class RowIndex {
 
   add(id: number, row: Row): void {
     const identity = this.#identityOf(row);
-    if (identity === undefined) return;
-    const ids = this.#ids.get(identity);
-    if (typeof ids === 'object') ids.add(id);
-    else this.#ids.set(identity, ids === undefined ? id : new Set([ids, id]));
+    if (identity !== undefined) this.#ids.set(identity, withId(this.#ids.get(identity), id));
   }
 
   remove(id: number, row: Row): void {
     const identity = this.#identityOf(row);
-    const ids = this.#ids.get(identity);
-    if (typeof ids === 'object') ids.delete(id);
-    if (typeof ids !== 'object' || ids.size === 0) this.#ids.delete(identity);
+    const others = withoutId(this.#ids.get(identity), id);
+    if (others === undefined) this.#ids.delete(identity);
+    else this.#ids.set(identity, others);
   }
 
   /** Whether a row that changes from one to the other keeps its place. */
@@ -56,7 +71,7 @@ export class RowIndex {
   /** Whether another row has the values of this one, which is in the index. */
   isShared(row: Row): boolean {
     const ids = this.#ids.get(this.#identityOf(row));
-    return typeof ids === 'object' && ids.size > 1;
+    return typeof ids === 'object' && (!(ids instanceof Set) || ids.size > 1);
   }
 
   has(values: readonly JsonValue[]): boolean {

@@ -94,10 +94,14 @@ export class Table {
     }
   }
 
-  /** The matching rows, found by index where one fits. */
-  find(where: Filter, test: RowTest, committedOnly: boolean): Found {
+  /**
+   * The matching rows, found by index where one fits. With `prefersStoredOrder`, an index that leads to most rows is passed
+   * over, since sorting what it gives costs more than testing the others.
+   */
+  find(where: Filter, test: RowTest, committedOnly: boolean, prefersStoredOrder = false): Found {
     const hidden = committedOnly && this.journal.length > 0 ? this.committed : undefined;
-    const ids = this.#candidates(where);
+    const candidates = this.#candidates(where);
+    const ids = prefersStoredOrder && candidates && candidates.length > this.rows.size / 2 ? undefined : candidates;
     const found: Found = { ids: [], rows: [] };
     const take = (row: Row | undefined, id: number): void => {
       if (!row || !test(row)) return;

@@ -133,17 +133,17 @@ export function sortRows(
     sign: step.direction === 'asc' ? 1 : -1,
     compare: comparatorOf(columnAt(table, step)),
   }));
-  const positions = rows
-    .map((_row, position) => position)
-    .sort((left, right) => {
-      for (const { values, sign, compare } of steps) {
-        const a = values[left] ?? null;
-        const b = values[right] ?? null;
-        const result = a === b ? 0 : a === null ? 1 : b === null ? -1 : compare(a, b);
-        if (result !== 0) return sign * result;
-      }
-      return 0;
-    });
+  const compareAt = (left: number, right: number): number => {
+    for (const { values, sign, compare } of steps) {
+      const a = values[left] ?? null;
+      const b = values[right] ?? null;
+      const result = a === b ? 0 : a === null ? 1 : b === null ? -1 : compare(a, b);
+      if (result !== 0) return sign * result;
+    }
+    return 0;
+  };
+  if (rows.every((_row, position) => position === 0 || compareAt(position - 1, position) <= 0)) return rows;
+  const positions = rows.map((_row, position) => position).sort(compareAt);
   return positions.map((position) => rows[position] as Row);
 }
 

@@ -139,7 +139,8 @@ function groupsOf(
     if (value !== previous || columns.length > 1) {
       previous = value;
       const identity = identify(valuesAt(row, columns));
-      groups.set(identity, (group = groups.get(identity) ?? []));
+      group = groups.get(identity) ?? [];
+      if (group.length === 0) groups.set(identity, group);
     }
     group.push(row);
   }

@@ -13,6 +13,7 @@ import { after, type Eventual } from '../values/eventual';
 import type { Values } from '../values/kinds';
 import { Allowance } from './allowance';
 import { fieldsNeededFor } from './columns-needed';
+import { distinctGroups, distinctRows } from './distinct-rows';
 import { countRelated, fetchRelated, hostAt } from './fetch-related';
 import { growTrees, type TreeNode } from './tree';
 
@@ -142,36 +143,14 @@ async function loadRelated(
   for (const branch of branches) {
     const found = await fetchRelated(call, branch, rows, allowance);
     const lists = relation.many ? found : found.map((list) => (list.length > 1 ? list.slice(0, 1) : list));
-    const { distinct, appearances, places } = distinctRows(lists, weights, branch.route.up === undefined);
+    const { distinct, appearances, listsOf } = (branch.route.up ? distinctRows : distinctGroups)(lists, weights);
     allowance.spend(appearances.reduce((sum, count) => sum + count, 0));
     const target = call.on(hostAt(call, branch.route), 'read');
     const models = await loadRows(target, distinct, branch.shape, { allowance, weights: appearances });
-    const ofBranch = places.map((list) => list.map((place) => models[place] as Values));
+    const ofBranch = listsOf(models);
     related = related?.map((earlier, position) => earlier.concat(ofBranch[position] ?? [])) ?? ofBranch;
   }
   return related ?? [];
-}
-
-/** Each row once, how often it appears, and the lists as places among them. `areGroups`: two lists share all rows or none. */
-function distinctRows(
-  lists: readonly (readonly Row[])[],
-  weights: readonly number[] | undefined,
-  areGroups: boolean,
-): { distinct: Row[]; appearances: number[]; places: number[][] } {
-  const [distinct, appearances]: [Row[], number[]] = [[], []];
-  const placeOf = new Map<Row, number>();
-  const places = lists.map((list, position) => {
-    const weight = weights?.[position] ?? 1;
-    let place = -1;
-    return list.map((row, i) => {
-      if (areGroups && i > 0) place++;
-      else placeOf.set(row, (place = placeOf.get(row) ?? distinct.length));
-      distinct[place] = row;
-      appearances[place] = (appearances[place] ?? 0) + weight;
-      return place;
-    });
-  });
-  return { distinct, appearances, places };
 }
 
 async function loadTrees(

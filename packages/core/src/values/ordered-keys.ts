@@ -14,8 +14,12 @@ export function membershipOf(values: readonly unknown[]): (value: unknown) => bo
     const set = new Set(values);
     return (value) => set.has(value);
   }
+  // Values tend to be asked for in order too.
+  let low = 0;
   return (value) => {
-    let low = 0;
+    if (values[low] === value) return true;
+    if (low + 1 < values.length && values[++low] === value) return true;
+    low = 0;
     for (let high = values.length - 1; low < high;) {
       const middle = (low + high) >>> 1;
       if ((values[middle] as number) < (value as number)) low = middle + 1;
