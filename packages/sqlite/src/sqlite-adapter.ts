@@ -190,6 +190,10 @@ function refusedWrite(): TransactionError {
 }
 
 function runOn(connection: Connection, { text, values, kind }: Statement, readOnly = false): Outcome {
+  if (kind === 'read') {
+    const rows = connection.read(text, values);
+    return { rows, count: rows.length };
+  }
   // A pragma may act when it is prepared, so raw SQL is prepared every time.
   const statement = kind ? connection.prepare(text) : connection.compile(text);
   if (readOnly && !statement.readonly) throw refusedWrite();
