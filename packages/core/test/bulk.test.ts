@@ -114,3 +114,21 @@ test('on PostgreSQL, a bulk update does not read the whole table', async () => {
     expect(await scans()).toBe(before);
   });
 });
+
+test.each([
+  ['no statistics', 'SELECT 1'],
+  ['statistics', 'ANALYZE counted'],
+])('on PostgreSQL, nor does each part of a large one, with %s', async (_name, analyze) => {
+  const Counted = defineModel('Counted', { id: [id(), column('integer')], label: [column('string')] });
+  const db = await synced(emptyAdapter.postgres(), [Counted]);
+  await db.adapter.execute(sql`INSERT INTO counted (id) SELECT generate_series(1, 10000)`);
+  await db.adapter.execute(sql.raw(analyze));
+  const scans = async () =>
+    (await db.adapter.execute(sql`SELECT pg_stat_get_xact_numscans('counted'::regclass)::integer AS count`))[0].count;
+  await db.transaction(async () => {
+    const before = await scans();
+    await db.repository(Counted).updateAll(Array.from({ length: 8000 }, (_, i) => ({ id: i + 1, label: 'a' })));
+    // Locking the rows may take one.
+    expect(await scans()).toBeLessThanOrEqual(before + 1);
+  });
+});

@@ -2,6 +2,7 @@ import type { ColumnSchema, InsertRequest, JsonValue, Row, TableSchema, UpdateRe
 import { columnOf, hasExactly } from 'decorm/internal';
 import { columnList, compileInsert, insertOf, Parameters, quote, type Statement } from 'decorm/internal/sql';
 import { postgresDialect as dialect, sampleOf } from './dialect';
+import { echoesAmong, FEWEST_ROWS_WITHOUT_ECHOES, type Given, storesAsGiven } from './echoes';
 import { encodeList } from './values';
 
 const MOST_ROWS_PER_STATEMENT = 2000;
@@ -14,13 +15,12 @@ export function partsOf<T>(table: TableSchema, items: readonly T[], rowOf: (item
   // An update binds a row's key and version besides its columns.
   const mostByParameters = dialect.mostParameters / (table.columns.length + table.key.length + 2);
   const most = Math.min(MOST_ROWS_PER_STATEMENT, Math.floor(mostByParameters));
-  const mayBeLong = table.columns.filter(({ type, array }) => array || ['string', 'json', 'bytes'].includes(type));
   const parts: T[][] = [];
   let [part, characters]: [T[], number] = [[], 0];
   for (const item of items) {
     const row = rowOf(item);
     let length = 0;
-    for (const { name } of mayBeLong) length += lengthOf(row[name]);
+    for (const name in row) length += lengthOf(row[name]);
     if (part.length === 0 || part.length === most || characters + length > MOST_CHARACTERS_PER_STATEMENT) {
       parts.push((part = []));
       characters = 0;
@@ -32,7 +32,11 @@ export function partsOf<T>(table: TableSchema, items: readonly T[], rowOf: (item
 }
 
 function lengthOf(value: JsonValue | undefined): number {
-  return typeof value === 'string' ? value.length : value ? JSON.stringify(value).length : 0;
+  return typeof value === 'string'
+    ? value.length
+    : typeof value === 'object' && value
+      ? JSON.stringify(value).length
+      : 0;
 }
 
 /** A key that the caller gives moves the sequence past it, as on the other backends; a later row would else get it again. */
@@ -65,19 +69,46 @@ function arraysOf(
   );
 }
 
+export interface BatchInsert {
+  readonly statement: Statement;
+  /** The columns that it does not return, if any. Then it stores no row unless it can store them as they are given. */
+  readonly echoes?: Given;
+}
+
 /** The insert of several rows. Only among tuples can some rows leave a column to its default. */
-export function insertStatement(request: InsertRequest): Statement {
+export function insertStatement(request: InsertRequest, skipsEchoes: boolean): BatchInsert {
   const { table, rows } = request;
   const parameters = new Parameters(dialect);
-  const lists = table.columns
-    .map((column) => [column, rows.map((row) => row[column.name]) as JsonValue[]] as const)
-    .filter(([, values]) => values.some((value) => value !== undefined));
-  const isEven = lists.every(([column, values]) => fitsInArray(column) && !values.includes(undefined as never));
-  if (!isEven || lists.length === 0) return oneOff(compileInsert(request, parameters, sequenceClause(request)));
+  const byName = valuesByName(rows);
+  const columns = table.columns.filter(({ name }) => byName?.has(name));
+  if (columns.length === 0 || !columns.every(fitsInArray))
+    return { statement: oneOff(compileInsert(request, parameters, sequenceClause(request))) };
+  const given = new Map(columns.map((column) => [column, byName?.get(column.name) ?? []]));
   // In FROM, each array would first be copied into a store of its own.
-  const items = arraysOf(table, lists, parameters).map((array) => `unnest(${array})`);
-  const source = `(${columnList(lists.map(([column]) => column))}) SELECT ${items.join(', ')}`;
-  return insertOf(request, source, parameters, sequenceClause(request));
+  const items = arraysOf(table, [...given], parameters).map((array) => `unnest(${array})`);
+  const source = `(${columnList(columns)}) SELECT ${items.join(', ')}`;
+  const sequence = sequenceClause({ table, rows: rows.slice(0, 1) });
+  const echoes = skipsEchoes && rows.length >= FEWEST_ROWS_WITHOUT_ECHOES ? echoesAmong(table, given) : undefined;
+  if (!echoes?.size) return { statement: insertOf(request, source, parameters, sequence) };
+  const returned = table.columns.filter((column) => !echoes.has(column));
+  const guarded = `${source} WHERE ${storesAsGiven(table, echoes)}`;
+  return { statement: insertOf(request, guarded, parameters, sequence, returned), echoes };
+}
+
+/** The rows turned into columns, if all have values under the same names, in the same order. */
+function valuesByName(rows: readonly Row[]): Map<string, JsonValue[]> | undefined {
+  const names = Object.keys(rows[0] ?? {});
+  const lists = names.map(() => new Array<JsonValue>(rows.length));
+  const isAlike = rows.every((row, position) => {
+    let count = 0;
+    for (const name in row) {
+      const value = row[name];
+      if (name !== names[count] || value === undefined) return false;
+      (lists[count++] as JsonValue[])[position] = value;
+    }
+    return count === names.length;
+  });
+  return isAlike ? new Map(names.map((name, i) => [name, lists[i] as JsonValue[]])) : undefined;
 }
 
 /** Groups the rows that set and match the same columns. */
@@ -96,7 +127,7 @@ export function positionsByColumns(rows: UpdateRequest['rows']): Iterable<number
 }
 
 /** Updates rows that all set the same columns. Each returned row ends in its position among them, from 1. */
-export function updateStatement(table: TableSchema, rows: UpdateRequest['rows']): Statement {
+export function updateStatement(table: TableSchema, rows: UpdateRequest['rows'], isOneOfMany: boolean): Statement {
   const parameters = new Parameters(dialect);
   const [setNames, matchNames] = [Object.keys(rows[0]?.set ?? {}), Object.keys(rows[0]?.match ?? {})];
   const listsOf = (names: readonly string[], parts: readonly Row[]): (readonly [ColumnSchema, JsonValue[]])[] =>
@@ -124,9 +155,10 @@ export function updateStatement(table: TableSchema, rows: UpdateRequest['rows'])
   const assignments = setNames.map((name, i) => `${quote(name)} = given.c${i}`);
   const conditions = matchNames.map((name, i) => `stored.${quote(name)} = given.c${setNames.length + i}`);
   const keyName = table.key[0] ?? '';
-  // It selects nothing new, but without it the planner hashes the whole table for each part of a batch.
-  if (arrays && matchNames.includes(keyName))
-    conditions.push(`stored.${quote(keyName)} = ANY(${arrays[setNames.length + matchNames.indexOf(keyName)]})`);
+  const keys = matchNames.includes(keyName) && arrays?.[setNames.length + matchNames.indexOf(keyName)];
+  // It selects nothing new, but leads the planner to the key's index. Where that sees how many keys there are, it may
+  // still scan the table, which is fine once but not for each part of a batch.
+  if (keys) conditions.push(`stored.${quote(keyName)} = ANY(${isOneOfMany ? `ARRAY(SELECT unnest(${keys}))` : keys})`);
   const text =
     `UPDATE ${dialect.tableName(table)} AS stored SET ${assignments.join(', ')} ` +
     `FROM ${given} AS given (${lists.map((_list, i) => `c${i}`).join(', ')}, place) ` +

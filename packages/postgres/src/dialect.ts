@@ -93,23 +93,19 @@ export const postgresDialect: Dialect = {
   },
   operand: (_table, column, value, _purpose, binder) =>
     binder.value(encode(column, value)) + (isInteger(column) ? '::bigint' : ''),
-  among(table, columns, tuples, binder) {
-    const lists = columns.map(([column], i) => {
-      const list = binder.value(
-        encodeList(
-          column,
-          tuples.map((tuple) => tuple[i] ?? null),
-        ),
-      );
+  among(table, columns, lists, binder) {
+    const arrays = columns.map(([column], i) => {
+      const values = lists[i] ?? [];
+      const list = binder.value(encodeList(column, values));
       // The server hashes a list only if it has the column's own type, and otherwise goes through it for each row.
-      const isNarrow = (): boolean => tuples.every((tuple) => ((tuple[i] as number) | 0) === tuple[i]);
+      const isNarrow = (): boolean => values.every((value) => ((value as number) | 0) === value);
       if (isInteger(column)) return `${list}::${column.dbType === undefined && isNarrow() ? 'integer' : 'bigint'}[]`;
       return columns.length === 1 ? list : `COALESCE(${list}, ARRAY${sampleOf(table, column.name)})`;
     });
     const names = columns.map(([, expression]) => expression).join(', ');
     return columns.length === 1
-      ? `${names} = ANY(${lists.join()})`
-      : `(${names}) IN (SELECT * FROM unnest(${lists.join(', ')}))`;
+      ? `${names} = ANY(${arrays.join()})`
+      : `(${names}) IN (SELECT * FROM unnest(${arrays.join(', ')}))`;
   },
   search,
   inside,

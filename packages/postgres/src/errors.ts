@@ -104,6 +104,10 @@ export function translate(error: unknown, subject?: Subject): DecormError {
   return /^(25|40)/.test(code) ? new TransactionError(text, details) : new QueryError(text, details);
 }
 
+export function droppedRows({ model }: TableSchema): QueryError {
+  return new QueryError(`A trigger or rule on the table of ${model} kept PostgreSQL from returning the new rows.`);
+}
+
 function unreachable(error: unknown): ConnectionError {
   // Where a name has several addresses, Node reports an AggregateError without a message.
   const { errors, code } = (error ?? {}) as { errors?: Error[]; code?: string };

@@ -1,15 +1,14 @@
-import {
-  type Cursor,
-  type ExplainRequest,
-  type Explanation,
-  type InsertRequest,
-  QueryError,
-  type RequestScope,
-  type Row,
-  type SchemaSupport,
-  type SelectRequest,
-  type TableSchema,
-  type UpdateRequest,
+import type {
+  Cursor,
+  ExplainRequest,
+  Explanation,
+  InsertRequest,
+  RequestScope,
+  Row,
+  SchemaSupport,
+  SelectRequest,
+  TableSchema,
+  UpdateRequest,
 } from 'decorm';
 import { atomically, isList, promised, type Server } from 'decorm/internal';
 import type { SchemaBackend } from 'decorm/internal/schema';
@@ -27,13 +26,21 @@ import {
   updateOfRow,
 } from 'decorm/internal/sql';
 import type { QueryConfig, QueryResult } from 'pg';
-import { insertStatement, partsOf, positionsByColumns, sequenceClause, updateStatement } from './batch-statements';
+import {
+  type BatchInsert,
+  insertStatement,
+  partsOf,
+  positionsByColumns,
+  sequenceClause,
+  updateStatement,
+} from './batch-statements';
 import { describeTable } from './catalog';
 import type { Notifications } from './changes/feed';
 import type { Connections } from './connections';
 import { postgresDialect as dialect } from './dialect';
 import { callBack, through } from './done';
-import { mayBeOfOneRow } from './errors';
+import { NeedsEchoes, needsEchoes, withEchoes } from './echoes';
+import { droppedRows, mayBeOfOneRow } from './errors';
 import { isWorthKeeping } from './keeping';
 import type { QueryOptions } from './lease';
 import type * as Migrations from './migrations/backend';
@@ -54,6 +61,8 @@ export class PostgresDatabase extends AbstractSqlAdapter {
   readonly hasLatency = true;
   readonly #prepares: boolean;
   readonly #feed: Notifications | undefined;
+  /** The tables that may change what is inserted. */
+  readonly #needingEchoes = new WeakSet<TableSchema>();
   #cursorCount = 0;
 
   readonly schema: SchemaSupport = {
@@ -112,47 +121,47 @@ export class PostgresDatabase extends AbstractSqlAdapter {
 
   insert(request: InsertRequest, outer: RequestScope): Promise<readonly Row[]> {
     const { table, rows: all, onConflict } = request;
-    if (all.length === 1) return promised(() => this.#insert(request, outer));
-    return this.#batch(
-      partsOf(table, all, (row) => row),
-      outer,
-      (rows, scope) => this.#insert({ table, rows, onConflict }, scope),
-    );
+    if (all.length === 1) return promised(() => this.#insert(request, outer, false));
+    const parts = partsOf(table, all, (row) => row);
+    const insertAll = (skipsEchoes: boolean): Promise<Row[]> =>
+      this.#batch(parts, outer, (rows, scope) => this.#insert({ table, rows, onConflict }, scope, skipsEchoes));
+    // A caller's transaction may have an isolation of its own, and a row that is there may keep some of its values.
+    if (outer.transaction !== undefined || onConflict || this.#needingEchoes.has(table)) return insertAll(false);
+    return insertAll(true).catch((error: unknown) => {
+      if (!needsEchoes(error)) throw error;
+      this.#needingEchoes.add(table);
+      return insertAll(false);
+    });
   }
 
-  #insert(request: InsertRequest, scope: RequestScope): Promise<Row[]> {
+  #insert(request: InsertRequest, scope: RequestScope, skipsEchoes: boolean): Promise<Row[]> {
     const { table, rows } = request;
-    const statement =
+    const { statement, echoes }: BatchInsert =
       rows.length === 1
-        ? this.statements.insert(request, rows[0] as Row, sequenceClause(request))
-        : insertStatement(request);
+        ? { statement: this.statements.insert(request, rows[0] as Row, sequenceClause(request)) }
+        : insertStatement(request, skipsEchoes);
     return this.run(statement, scope, { table, set: {} }, (stored) => {
-      if (stored.rows.length === rows.length)
-        return decodeWritten(stored.rows, rowDecoder(dialect, table), scope.transaction === undefined);
-      throw new QueryError(
-        `A trigger or rule on the table of ${table.model} kept PostgreSQL from returning the new rows.`,
-      );
+      if (stored.rows.length !== rows.length) throw echoes ? new NeedsEchoes() : droppedRows(table);
+      if (echoes) return withEchoes(table, echoes, stored.rows);
+      return decodeWritten(stored.rows, rowDecoder(dialect, table), scope.transaction === undefined);
     });
   }
 
   update({ table, rows: all }: UpdateRequest, outer: RequestScope): Promise<readonly (Row | undefined)[]> {
     const decode = rowDecoder(dialect, table);
-    return this.#batch(
-      partsOf(table, all, (row) => row.set),
-      outer,
-      async (rows, scope) => {
-        if (rows.length === 1)
-          return [(await this.updateWhere(updateOfRow(table, rows[0] as RowUpdate), scope)).rows[0]];
-        const results = rows.map((): Row | undefined => undefined);
-        for (const positions of positionsByColumns(rows)) {
-          const group = positions.map((position) => rows[position] as RowUpdate);
-          for (const raw of await this.#rowsOf(updateStatement(table, group), scope, { table, set: {} })) {
-            results[positions[Number(raw.at(-1)) - 1] as number] = decode(raw);
-          }
+    const parts = partsOf(table, all, (row) => row.set);
+    return this.#batch(parts, outer, async (rows, scope) => {
+      if (rows.length === 1) return [(await this.updateWhere(updateOfRow(table, rows[0] as RowUpdate), scope)).rows[0]];
+      const results = rows.map((): Row | undefined => undefined);
+      for (const positions of positionsByColumns(rows)) {
+        const group = positions.map((position) => rows[position] as RowUpdate);
+        const statement = updateStatement(table, group, parts.length > 1);
+        for (const raw of await this.#rowsOf(statement, scope, { table, set: {} })) {
+          results[positions[Number(raw.at(-1)) - 1] as number] = decode(raw);
         }
-        return results;
-      },
-    );
+      }
+      return results;
+    });
   }
 
   async ping(scope: RequestScope): Promise<void> {

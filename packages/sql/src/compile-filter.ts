@@ -63,7 +63,8 @@ function compileAt(place: Place, filter: Filter): string {
       return `${compileSource(place, filter)} IS NULL`;
     case 'tupleIn': {
       const columns = filter.columns.map((name) => [columnOf(place.table, name), place.column(name)] as const);
-      return place.dialect.among(place.table, columns, filter.tuples, place.binder);
+      const lists = columns.map((_column, i) => filter.tuples.map((tuple) => tuple[i] ?? null));
+      return place.dialect.among(place.table, columns, lists, place.binder);
     }
     default:
       return compileSource(place, filter, (expression, owner) => compileTest(owner, filter, expression));
@@ -102,8 +103,7 @@ function testWriter(dialect: Dialect, table: TableSchema, column: ColumnSchema, 
   return (test, binder) => {
     const special = dialect.search(table, column, expression, test, binder);
     if (special !== undefined || test.op !== 'in' || binder.isLiteral) return special ?? '';
-    const tuples = test.values.map((value) => [value]);
-    return dialect.among(table, [[column, expression]], tuples, binder);
+    return dialect.among(table, [[column, expression]], [Array.from(test.values)], binder);
   };
 }
 

@@ -94,6 +94,7 @@ export function insertOf(
   source: string,
   parameters: Parameters,
   alsoReturning: string,
+  returned = table.columns,
 ): Statement {
   const { dialect } = parameters;
   let text = `INSERT INTO ${dialect.tableName(table)}${onConflict ? ' AS stored' : ''} ${source}`;
@@ -114,9 +115,5 @@ export function insertOf(
       : dialect.indexKey(table, { ...onConflict, nullsEqual: false });
     text += ` ON CONFLICT ${target} DO UPDATE SET ${assignments.join(', ')}`;
   }
-  return parameters.statement(
-    text + returningClause({ table, returning: true }) + alsoReturning,
-    'write',
-    table.columns,
-  );
+  return parameters.statement(`${text} RETURNING ${columnList(returned)}${alsoReturning}`, 'write', returned);
 }

@@ -43,11 +43,11 @@ export interface Dialect {
   comparable(table: TableSchema, column: ColumnSchema, expression: string, purpose: Purpose, binder?: Binder): string;
   /** A value to compare with that. */
   operand(table: TableSchema, column: ColumnSchema, value: JsonValue, purpose: Purpose, binder: Binder): string;
-  /** A test of columns against any number of tuples, with a fixed number of parameters. */
+  /** A test of columns against any number of tuples, given as a list for each column. Its parameters are as few. */
   among(
     table: TableSchema,
     columns: readonly (readonly [ColumnSchema, expression: string])[],
-    tuples: readonly (readonly JsonValue[])[],
+    lists: readonly (readonly JsonValue[])[],
     binder: Binder,
   ): string;
   /** The tests that are no plain comparison: patterns and the contents of arrays. Undefined for the others. */

@@ -83,7 +83,7 @@ function operand(table: TableSchema, column: ColumnSchema, value: JsonValue, pur
 }
 
 /** How a value travels inside the JSON of a list, and the SQL that takes it out again. */
-function listItem({ type }: ColumnSchema): { pack(value: JsonValue): JsonValue; unpack(expression: string): string } {
+function listItem({ type }: ColumnSchema): { pack: (value: JsonValue) => JsonValue; unpack: (item: string) => string } {
   const same = (value: JsonValue): JsonValue => value;
   if (type === 'bigint') return { pack: same, unpack: (item) => `CAST(${item} AS INTEGER)` };
   // SQLite's own reading of a float can be off in the last digit.
@@ -149,16 +149,17 @@ export const sqliteDialect: Dialect = {
 
   comparable,
   operand,
-  among(table, columns, tuples, binder) {
+  among(table, columns, lists, binder) {
     const isTuple = columns.length > 1;
-    const items = columns.map(([column]) => listItem(column));
     const left = columns.map(([column, expression]) => comparable(table, column, expression, 'equality'));
     const right = columns.map(([column], i) => {
       const item = listItem(column).unpack(isTuple ? `(value ->> ${i})` : 'value');
       return usesDecimalKey(table, column, 'equality') ? decimalKey(column, item) : item;
     });
-    const packed = tuples.map((tuple) => items.map((item, i) => item.pack(tuple[i] ?? null)));
-    const list = binder.value(JSON.stringify(isTuple ? packed : packed.flat()));
+    const packed = columns.map(([column], i) => (lists[i] ?? []).map(listItem(column).pack));
+    const [first = []] = packed;
+    const items = isTuple ? first.map((_item, position) => packed.map((values) => values[position])) : first;
+    const list = binder.value(JSON.stringify(items));
     return `(${left.join(', ')}) IN (SELECT ${right.join(', ')} FROM json_each(${list}))`;
   },
   search,
