@@ -35,6 +35,8 @@ export interface Run {
   sqlite?: Times;
   /** By backend, one for each of the sizes. */
   scaling?: Record<Backend, Growth[]>;
+  /** The same without Decorm, at the largest size. */
+  scalingByHand?: Record<'sqlite' | 'memory', Growth>;
   caching?: Caching;
   resources?: Resources;
 }
@@ -77,6 +79,9 @@ export async function measure(
         for (const size of SIZES)
           run.scaling[backend].push(await onBackend('scaling.js', backend, size.rows, size.rounds));
       }
+      const { rows, rounds: count } = SIZES[SIZES.length - 1];
+      const byHand = (backend: Backend): Promise<Growth> => onBackend('scaling.js', backend, rows, count, 1);
+      run.scalingByHand = { sqlite: await byHand('sqlite'), memory: await byHand('memory') };
     } else if (section === 'caching') {
       run.caching = await onBackend('caching.js', 'postgres');
     } else if (section === 'resources') {

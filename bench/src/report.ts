@@ -55,7 +55,11 @@ function raceTable(section: 'postgres' | 'sqlite', runs: readonly Times[], judge
   return tableOf([['Workload', `${baseline}, µs`, ...(section === 'postgres' ? ['Target'] : []), ...names], ...rows]);
 }
 
-function scalingTable(runs: readonly NonNullable<Run['scaling']>[], judge: Judge): string {
+function scalingTable(
+  runs: readonly NonNullable<Run['scaling']>[],
+  byHand: readonly NonNullable<Run['scalingByHand']>[],
+  judge: Judge,
+): string {
   const jobs = Object.keys(runs[0].memory[0]);
   const figureOf = (backend: Backend, size: number, job: string, kind: keyof Growth[string]): number =>
     medianOf(runs.map((run) => run[backend][size][job][kind]));
@@ -69,6 +73,14 @@ function scalingTable(runs: readonly NonNullable<Run['scaling']>[], judge: Judge
       return [step, ...cells];
     }),
   );
+  for (const [backend, name] of [
+    ['sqlite', 'better-sqlite3'],
+    ['memory', 'Two Maps'],
+  ] as const) {
+    const of = (job: string, kind: keyof Growth[string]): string =>
+      medianOf(byHand.map((run) => run[backend][job][kind])).toFixed(1);
+    rows.push([`${name}, by hand`, ...jobs.map((job) => `${of(job, 'whole')} (${of(job, 'working')})`)]);
+  }
   const largest = SIZES.length - 1;
   const times = BACKENDS.map((backend) => [
     BACKEND_NAMES[backend],
@@ -124,13 +136,13 @@ function resourceTable(runs: readonly Resources[], judge: Judge): string {
 export function reportOf(runs: readonly Run[]): { tables: Map<Section, string>; missed: string[] } {
   const missed: string[] = [];
   const judge: Judge = (holds, text, target) => (holds ? text : (missed.push(`${target}: ${text}`), `**${text}**`));
-  const all = <S extends Section>(section: S): NonNullable<Run[S]>[] =>
+  const all = <S extends keyof Run>(section: S): NonNullable<Run[S]>[] =>
     runs.map((run) => run[section] as NonNullable<Run[S]>);
   const tables = new Map<Section, string>();
   for (const section of ['postgres', 'sqlite'] as const) {
     if (runs[0][section]) tables.set(section, raceTable(section, all(section), judge));
   }
-  if (runs[0].scaling) tables.set('scaling', scalingTable(all('scaling'), judge));
+  if (runs[0].scaling) tables.set('scaling', scalingTable(all('scaling'), all('scalingByHand'), judge));
   if (runs[0].caching) tables.set('caching', cachingTable(all('caching'), judge));
   if (runs[0].resources) tables.set('resources', resourceTable(all('resources'), judge));
   return { tables, missed };
