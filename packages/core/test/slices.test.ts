@@ -72,6 +72,20 @@ describe.each(BACKENDS.flatMap((backend) => Object.keys(MODELS).map((name) => [b
   },
 );
 
+test.each(BACKENDS)('on %s, an upsertAll of stored rows that are not alike asks for no default', async (backend) => {
+  const made = jest.fn(() => 'default');
+  const Item = defineModel('Item', {
+    id: [id(), column('integer')],
+    label: [column('string')],
+    amount: [column('integer')],
+    note: [column('string', { default: made })],
+  });
+  const items = (await synced(emptyAdapter[backend](), [Item])).repository(Item);
+  await items.createAll(rowsOf('old', { note: 'given' }));
+  const rows = await items.upsertAll(rowsOf('new').with(-1, { id: COUNT - 1, amount: 0 }));
+  expect([rows[0].label, made.mock.calls.length]).toEqual(['new', 0]);
+});
+
 test.each(BACKENDS)('on %s, a deleteAll that misses a row leaves its transaction whole', async (backend) => {
   const db = await synced(emptyAdapter[backend](), [MODELS['a rule']]);
   const items = db.repository(MODELS['a rule']);

@@ -108,11 +108,10 @@ function createInSlices(call: Call, sources: readonly unknown[]): Eventual<Value
 }
 
 /** Makes the rows of inputs that go through no Prefix. */
-export function addItems(call: Call, inputs: readonly ParsedInput[], items: InsertItem[]): Eventual<true> {
+export function addItems(call: Call, inputs: readonly ParsedInput[], items: InsertItem[]): Eventual<void> {
   const finishing = after(openDrafts(call, inputs), (drafts) => finishDrafts(call, drafts));
   return after(finishing, (finished) => {
     for (const item of finished) items.push(item);
-    return true;
   });
 }
 

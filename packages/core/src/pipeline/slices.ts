@@ -1,16 +1,14 @@
 import { after, type Eventual, promised } from '../values/eventual';
-import { isPromiseLike } from '../values/kinds';
 import type { Call } from './call';
 import { type ParsedInput, parseInputs } from './input';
 
 /** So few that what is made on the way to their rows is garbage before the collector comes to copy it. */
 export const ROWS_PER_SLICE = 250;
 
-/** Takes some of a batch's inputs, and says whether to go on. */
-type Step = (inputs: ParsedInput[]) => Eventual<boolean>;
+type Step = (inputs: ParsedInput[]) => Eventual<void>;
 
-/** Parses a batch and hands it to `step` a slice at a time. It says whether every step went on. */
-export function eachSlice(call: Call, sources: readonly unknown[], step: Step): Eventual<boolean> {
+/** Parses a batch and hands it to `step` a slice at a time. */
+export function eachSlice(call: Call, sources: readonly unknown[], step: Step): Eventual<void> {
   const { cleansInput, attached, sealed } = call.plan;
   // Nothing slow may be done for one row while a later one could still be refused.
   const size = cleansInput || attached.length > 0 || sealed.length > 0 ? sources.length : ROWS_PER_SLICE;
@@ -18,13 +16,12 @@ export function eachSlice(call: Call, sources: readonly unknown[], step: Step): 
     parseInputs(call, sources.slice(first, end), { first });
   for (let first = 0; first < sources.length; first += size) {
     const end = first + size;
-    const goesOn = after(parse(first, end), step);
-    if (goesOn === true) continue;
-    if (!isPromiseLike(goesOn) || end >= sources.length) return goesOn;
+    const pending = after(parse(first, end), step);
+    if (!pending) continue;
+    if (end >= sources.length) return pending;
     // The caller may change its objects as soon as the call has returned.
     const rest = promised(() => parse(end));
     rest.catch(() => undefined);
-    return goesOn.then((isFine) => isFine && rest.then(step));
+    return pending.then(() => rest).then(step);
   }
-  return true;
 }

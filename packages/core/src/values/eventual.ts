@@ -11,7 +11,7 @@ export function after<T, R>(value: Eventual<T>, next: (value: T) => Eventual<R>)
 export function attempt<T, R>(
   work: () => Eventual<T>,
   next: (value: T) => Eventual<R>,
-  fail: (error: unknown) => Eventual<NoInfer<R>>,
+  fail: (error: unknown) => Eventual<never>,
 ): Eventual<R> {
   let value: Eventual<T>;
   try {
