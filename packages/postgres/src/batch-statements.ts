@@ -2,7 +2,7 @@ import type { ColumnSchema, InsertRequest, JsonValue, Row, TableSchema, UpdateRe
 import { columnOf, hasExactly } from 'decorm/internal';
 import { columnList, compileInsert, insertOf, Parameters, quote, type Statement } from 'decorm/internal/sql';
 import { postgresDialect as dialect, sampleOf } from './dialect';
-import { echoesAmong, FEWEST_ROWS_WITHOUT_ECHOES, type Given, storesAsGiven } from './echoes';
+import { echoesAmong, FEWEST_ROWS_WITHOUT_ECHOES, type Given, guardClause } from './echoes';
 import { encodeList } from './values';
 
 const MOST_ROWS_PER_STATEMENT = 2000;
@@ -71,7 +71,7 @@ function arraysOf(
 
 export interface BatchInsert {
   readonly statement: Statement;
-  /** The columns that it does not return, if any. Then it stores no row unless it can store them as they are given. */
+  /** The columns that it does not return, if any. Then it fails unless it can store them as they are given. */
   readonly echoes?: Given;
 }
 
@@ -91,8 +91,7 @@ export function insertStatement(request: InsertRequest, skipsEchoes: boolean): B
   const echoes = skipsEchoes && rows.length >= FEWEST_ROWS_WITHOUT_ECHOES ? echoesAmong(table, given) : undefined;
   if (!echoes?.size) return { statement: insertOf(request, source, parameters, sequence) };
   const returned = table.columns.filter((column) => !echoes.has(column));
-  const guarded = `${source} WHERE ${storesAsGiven(table, echoes)}`;
-  return { statement: insertOf(request, guarded, parameters, sequence, returned), echoes };
+  return { statement: insertOf(request, source + guardClause(table), parameters, sequence, returned), echoes };
 }
 
 /** The rows turned into columns, if all have values under the same names, in the same order. */

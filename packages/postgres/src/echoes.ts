@@ -1,5 +1,5 @@
 // A large insert does not have the server send back the values that it was given, where it cannot have changed them.
-import { type ColumnSchema, type ColumnType, ForbiddenError, type JsonValue, type Row, type TableSchema } from 'decorm';
+import type { ColumnSchema, ColumnType, JsonValue, Row, TableSchema } from 'decorm';
 import { rowDecoder } from 'decorm/internal/sql';
 import { postgresDialect as dialect, sampleOf } from './dialect';
 
@@ -19,41 +19,54 @@ const BEFORE_EACH_INSERT = 7;
 /** The values that a statement is given, by column. */
 export type Given = ReadonlyMap<ColumnSchema, readonly JsonValue[]>;
 
-/** The given columns that need not come back. The table's first always does, so that there are rows to count. */
+/** The table's first column always comes back, so that there are rows to count. */
+function mayBeEcho(table: TableSchema, column: ColumnSchema): boolean {
+  const { type, array, dbType } = column;
+  return column !== table.columns[0] && FAITHFUL_TYPES[type] !== undefined && !array && dbType === undefined;
+}
+
+/** The given columns that need not come back. */
 export function echoesAmong(table: TableSchema, given: Given): Given {
   // A varchar that is too short for a value cuts its trailing spaces without a word.
   const mayBeCut = (value: JsonValue): boolean => typeof value === 'string' && value.endsWith(' ');
-  const isEcho = ([column, values]: [ColumnSchema, readonly JsonValue[]]): boolean =>
-    column !== table.columns[0] && FAITHFUL_TYPES[column.type] !== undefined && !values.some(mayBeCut);
-  return new Map([...given].filter(isEcho));
+  return new Map([...given].filter(([column, values]) => mayBeEcho(table, column) && !values.some(mayBeCut)));
 }
 
-/**
- * A condition that holds if the table stores those columns as they are given. As part of the insert it is tested under
- * that statement's lock, so no change of the schema gets past it, unless the transaction sees the catalog as it once was.
- */
-export function storesAsGiven(table: TableSchema, echoes: Given): string {
+/** A condition that holds if the table stores such columns as they are given. */
+export function storesAsGiven(table: TableSchema): string {
   const oid = `${dialect.literal(dialect.tableName(table))}::regclass`;
   const bits = BEFORE_EACH_INSERT;
+  const columns = table.columns.filter((column) => mayBeEcho(table, column));
   return [
+    // At a higher level, a transaction sees the catalog as it once was.
     "current_setting('transaction_isolation') = 'read committed'",
     "getdatabaseencoding() = 'UTF8'",
     `EXISTS (SELECT FROM pg_catalog.pg_class WHERE oid = ${oid} AND relkind = 'r' AND NOT relhasrules)`,
     `NOT EXISTS (SELECT FROM pg_catalog.pg_trigger WHERE tgrelid = ${oid} AND tgtype & ${bits} = ${bits})`,
-    ...[...echoes.keys()].map(
+    ...columns.map(
       ({ name, type }) => `pg_typeof(${sampleOf(table, name)}) = ANY('${FAITHFUL_TYPES[type]}'::regtype[])`,
     ),
   ].join(' AND ');
 }
 
-/** The condition did not hold, so the statement stored nothing. */
+/**
+ * Tests that again as part of the insert, under its lock, so that no change of the schema gets past it. It fails the
+ * statement, since one that merely stored no row would still run the table's statement triggers.
+ */
+export function guardClause(table: TableSchema): string {
+  return ` WHERE 1 / (${storesAsGiven(table)})::integer = 1`;
+}
+
+/** The insert has to be made again, with all columns coming back. */
 export class NeedsEchoes extends Error {}
 
-/** Whether the insert has to be made again, with all columns coming back. */
-export function needsEchoes(error: unknown): boolean {
-  return (
-    error instanceof NeedsEchoes || (error instanceof ForbiddenError && /\bpg_(class|trigger)\b/.test(error.message))
-  );
+/** Division by zero, and no right to read the catalog. */
+const GUARD_FAILURES: readonly unknown[] = ['22012', '42501'];
+
+/** Passes on the error of a guarded insert, unless the guard may have caused it. */
+export function blameGuard(error: unknown): never {
+  const { code } = ((error as Error | undefined)?.cause ?? {}) as { code?: unknown };
+  throw GUARD_FAILURES.includes(code) ? new NeedsEchoes() : error;
 }
 
 /** Whole rows, of what the server returned for the other columns. */

@@ -1,14 +1,16 @@
-import type {
-  Cursor,
-  ExplainRequest,
-  Explanation,
-  InsertRequest,
-  RequestScope,
-  Row,
-  SchemaSupport,
-  SelectRequest,
-  TableSchema,
-  UpdateRequest,
+import {
+  type Cursor,
+  ForbiddenError,
+  MigrationError,
+  type ExplainRequest,
+  type Explanation,
+  type InsertRequest,
+  type RequestScope,
+  type Row,
+  type SchemaSupport,
+  type SelectRequest,
+  type TableSchema,
+  type UpdateRequest,
 } from 'decorm';
 import { atomically, isList, promised, type Server } from 'decorm/internal';
 import type { SchemaBackend } from 'decorm/internal/schema';
@@ -39,7 +41,7 @@ import type { Notifications } from './changes/feed';
 import type { Connections } from './connections';
 import { postgresDialect as dialect } from './dialect';
 import { callBack, through } from './done';
-import { NeedsEchoes, needsEchoes, withEchoes } from './echoes';
+import { blameGuard, FEWEST_ROWS_WITHOUT_ECHOES, NeedsEchoes, storesAsGiven, withEchoes } from './echoes';
 import { droppedRows, mayBeOfOneRow } from './errors';
 import { isWorthKeeping } from './keeping';
 import type { QueryOptions } from './lease';
@@ -61,8 +63,8 @@ export class PostgresDatabase extends AbstractSqlAdapter {
   readonly hasLatency = true;
   readonly #prepares: boolean;
   readonly #feed: Notifications | undefined;
-  /** The tables that may change what is inserted. */
-  readonly #needingEchoes = new WeakSet<TableSchema>();
+  /** What the catalog last said of each table. */
+  readonly #storingAsGiven = new WeakMap<TableSchema, boolean>();
   #cursorCount = 0;
 
   readonly schema: SchemaSupport = {
@@ -126,12 +128,28 @@ export class PostgresDatabase extends AbstractSqlAdapter {
     const insertAll = (skipsEchoes: boolean): Promise<Row[]> =>
       this.#batch(parts, outer, (rows, scope) => this.#insert({ table, rows, onConflict }, scope, skipsEchoes));
     // A caller's transaction may have an isolation of its own, and a row that is there may keep some of its values.
-    if (outer.transaction !== undefined || onConflict || this.#needingEchoes.has(table)) return insertAll(false);
-    return insertAll(true).catch((error: unknown) => {
-      if (!needsEchoes(error)) throw error;
-      this.#needingEchoes.add(table);
+    if (outer.transaction !== undefined || onConflict || all.length < FEWEST_ROWS_WITHOUT_ECHOES)
       return insertAll(false);
-    });
+    return this.#storesAsGiven(table, outer)
+      .then(insertAll)
+      .catch((error: unknown) => {
+        if (!(error instanceof NeedsEchoes)) throw error;
+        this.#storingAsGiven.delete(table);
+        return insertAll(false);
+      });
+  }
+
+  async #storesAsGiven(table: TableSchema, scope: RequestScope): Promise<boolean> {
+    if (!this.#storingAsGiven.has(table)) {
+      const asked = this.#rowsOf({ text: `SELECT ${storesAsGiven(table)}`, values: [] }, scope);
+      const rows = await asked.catch((error: unknown) => {
+        // What is wrong with the table or the role's rights, the insert will say better.
+        if (error instanceof MigrationError || error instanceof ForbiddenError) return [];
+        throw error;
+      });
+      this.#storingAsGiven.set(table, rows[0]?.[0] === 't');
+    }
+    return this.#storingAsGiven.get(table) === true;
   }
 
   #insert(request: InsertRequest, scope: RequestScope, skipsEchoes: boolean): Promise<Row[]> {
@@ -140,11 +158,12 @@ export class PostgresDatabase extends AbstractSqlAdapter {
       rows.length === 1
         ? { statement: this.statements.insert(request, rows[0] as Row, sequenceClause(request)) }
         : insertStatement(request, skipsEchoes);
-    return this.run(statement, scope, { table, set: {} }, (stored) => {
-      if (stored.rows.length !== rows.length) throw echoes ? new NeedsEchoes() : droppedRows(table);
+    const storing = this.run(statement, scope, { table, set: {} }, (stored) => {
+      if (stored.rows.length !== rows.length) throw droppedRows(table);
       if (echoes) return withEchoes(table, echoes, stored.rows);
       return decodeWritten(stored.rows, rowDecoder(dialect, table), scope.transaction === undefined);
     });
+    return echoes ? storing.catch(blameGuard) : storing;
   }
 
   update({ table, rows: all }: UpdateRequest, outer: RequestScope): Promise<readonly (Row | undefined)[]> {

@@ -1,5 +1,5 @@
 // A large insert leaves out of RETURNING what it was given. It must still return what is stored, whatever the table.
-import { column, defineModel, generated, id, UniqueViolationError } from 'decorm';
+import { column, defineModel, generated, id, UniqueViolationError, ValidationError } from 'decorm';
 import { postgres } from 'decorm/postgres';
 import { sql } from 'decorm/sql';
 import { Client } from 'pg';
@@ -107,12 +107,41 @@ test.each(['read committed', 'repeatable read'])('at %s, so does one that waits 
   expect((await creating)[0].label).toBe('AB');
 });
 
-test('a trigger on the statement leaves its mark once', async () => {
-  const { url, expectStoredRows } = await itemsOn(`${tableWith('char(8)')} CREATE TABLE mark ();
-    CREATE FUNCTION mark() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO mark DEFAULT VALUES; RETURN NULL; END';
-    CREATE TRIGGER mark AFTER INSERT ON item EXECUTE FUNCTION mark()`);
-  await expectStoredRows(rowsOf(100));
-  expect(await onPostgres(url, 'SELECT FROM mark')).toHaveLength(1);
+const MARK = `CREATE TABLE mark (rows integer NOT NULL);
+  CREATE FUNCTION mark() RETURNS trigger LANGUAGE plpgsql
+    AS 'BEGIN INSERT INTO mark SELECT nullif(count(*), 0) FROM added; RETURN NULL; END';
+  CREATE TRIGGER mark AFTER INSERT ON item REFERENCING NEW TABLE AS added EXECUTE FUNCTION mark();`;
+
+test.each([
+  ['never', '', 'SELECT'],
+  ['from the start', shoutOn('item'), 'SELECT'],
+  ['later', '', shoutOn('item')],
+])(
+  'a trigger on the statement sees each batch once and whole, where rows get changed %s',
+  async (_when, first, later) => {
+    const { url, expectStoredRows } = await itemsOn(tableWith() + MARK + first);
+    await expectStoredRows(rowsOf(120));
+    await onPostgres(url, later);
+    await expectStoredRows(rowsOf(130));
+    expect(await onPostgres(url, 'SELECT * FROM mark ORDER BY 1')).toEqual([{ rows: 120 }, { rows: 130 }]);
+  },
+);
+
+test('no part of a batch is stored twice for a table that changes its rows', async () => {
+  const { expectStoredRows } = await itemsOn(tableWith() + shoutOn('item'));
+  await expectStoredRows(rowsOf(2200, ['a']).map((row, i) => (i < 2000 ? { ...row, label: 'a ' } : row)));
+});
+
+test("the table's own division by zero is laid to its row", async () => {
+  const { items } = await itemsOn(tableWith('text', 'integer CHECK (1 / amount >= 0)'));
+  const rows = rowsOf(200).map((row, i) => (i === 150 ? { ...row, amount: 0 } : row));
+  await expect(items.createAll(rows)).rejects.toMatchObject({ constructor: ValidationError, index: 150 });
+});
+
+test('a missing table is called that', async () => {
+  const { items } = await itemsOn('SELECT');
+  const [few, many] = await Promise.all([2, 200].map((count) => items.createAll(rowsOf(count)).catch(String)));
+  expect([few, many]).toEqual([expect.stringContaining('MigrationError'), few]);
 });
 
 test('a refused row is named, and none is stored', async () => {
