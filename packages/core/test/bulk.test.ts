@@ -66,6 +66,19 @@ describe.each(BACKENDS)('on %s', (backend) => {
     await fc.assert(property, { seed: 1, numRuns: 60 });
   });
 
+  test('a deleteAll that misses a row deletes none, and the transaction around it goes on', async () => {
+    const db = await synced(emptyAdapter[backend](), [Item]);
+    const items = db.repository(Item);
+    await refill(items, [1, 2, 3]);
+    await db.transaction(async () => {
+      await items.delete(3);
+      await expect(items.deleteAll([1, 3, 2])).rejects.toMatchObject({ constructor: NotFoundError, index: 1 });
+      await items.create(blank(4));
+      expect(await items.deleteAll([4, 2])).toEqual([blank(4), blank(2)]);
+    });
+    expect(await stored(items)).toEqual([blank(1)]);
+  });
+
   test('a list of keys finds each row once', async () => {
     const items = await itemsOf();
     await refill(items, KEYS);

@@ -23,9 +23,8 @@ import { lockPrevious, storeOf } from './stores';
 
 export function remove(call: Call, keys: readonly unknown[], isPurge = false): Eventual<Values[]> {
   const isOneStatement = !call.bulk && !call.plan.isScoped && deleteIsOneStatement(call);
-  const positions = keys.map((_key, position) => ({ index: call.indexOf(position) }));
   const work = async (inner: Call): Promise<Values[]> => {
-    const items = await prepare(inner, keys, positions, isOneStatement);
+    const items = await prepare(inner, keys, true, isOneStatement);
     // What the caller may read is asked while the rows, and all that their rules lead to, are still there.
     const rows = concealsFields(inner) ? await lockPrevious(inner, items) : [];
     return concealing(inner, rows, () => removeWithDependents(inner, items, isPurge));
@@ -39,19 +38,22 @@ function deleteIsOneStatement(call: Call): boolean {
   return !host.runsUserCode('delete', bulk) && !dependentsOf(host).some(needsPipeline);
 }
 
-/** Runs the Prefix, asks the access rules, and locks the rows that are then to go. */
+/** Runs the Prefix, asks the access rules, and locks the rows that are then to go. Errors name only listed keys. */
 async function prepare(
   call: Call,
   given: readonly unknown[],
-  positions: Item[],
+  areListed: boolean,
   isOneStatement = false,
 ): Promise<KeyItem[]> {
   const { host } = call;
   const hasHooks = host.hasHooks('delete');
   const storesItself = host.storesItself('delete');
+  const indexAt = (position: number): number | undefined =>
+    areListed && position < given.length ? call.indexOf(position) : undefined;
+  const positions: Item[] = hasHooks ? given.map((_key, position) => ({ index: indexAt(position) })) : [];
   const itemsOf = (keys: readonly unknown[]): KeyItem[] =>
     parseKeys(call, keys, positions).map((item, position) => {
-      const index = positions[position]?.index;
+      const index = indexAt(position);
       return item.index === index ? item : { index, args: item.args, key: item.key };
     });
 
@@ -89,11 +91,7 @@ function prepareLocked(call: Call, rows: readonly Row[]): Promise<KeyItem[]> {
   const { plan } = call;
   call.previous.add(rows, (row) => identityOfRow(plan, row));
   const keys = rows.map((row) => loadKey(plan, keyOfRow(plan, row)));
-  return prepare(
-    call,
-    keys,
-    keys.map(() => ({ index: undefined })),
-  );
+  return prepare(call, keys, false);
 }
 
 async function removeWithDependents(call: Call, items: readonly KeyItem[], isPurge = false): Promise<Values[]> {
