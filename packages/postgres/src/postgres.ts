@@ -9,6 +9,7 @@ import type { ChangesOptions, PoolStats, PostgresOptions, PostgresPool } from '.
 import { PostgresDatabase } from './postgres-adapter';
 import type { PostgresRepository } from './postgres-repository';
 import type * as Replicas from './replicas/connections';
+import { socketFor } from './socket';
 
 /** Makes `db.repository()` a PostgresRepository. */
 export interface PostgresRepositoryKind extends RepositoryKind {
@@ -62,6 +63,7 @@ export function postgres(source?: string | PostgresPool, options: PostgresOption
       connectionTimeoutMillis: connectionTimeout,
       allowExitOnIdle: true,
       keepAlive: true,
+      stream: socketFor,
       ...(ssl !== undefined && { ssl }),
       ...own,
     });
