@@ -17,6 +17,7 @@ import { keyIdentifier, keysHeldBy, parentKeyOf, referringTo } from './held-keys
 import { columnsOf, joinUp, leadsTo, ofParentType } from './joins';
 import { fetchParents } from './referenced-rows';
 import { type Reference, type Route, routesOf } from './routes';
+import { type RowLists, rowLists, rowsByOwner } from './row-lists';
 
 export function hostAt({ host }: Call, { down, target }: Route): Host {
   return (down ? host.visit(down.child) : host).visit(target);
@@ -31,14 +32,21 @@ function childCallOf(call: Call, { child }: Reference): Call {
   );
 }
 
+interface Wanted {
+  /** False for only each row's first. */
+  readonly many: boolean;
+  /** Fields that the branch's shape does not ask for. */
+  readonly also?: readonly FieldPlan[];
+}
+
 /** For each row, its related rows in order. It takes one statement, or for links two, however many rows there are. */
 export async function fetchRelated(
   call: Call,
   branch: Branch,
   rows: readonly Row[],
   allowance: Allowance,
-  also: readonly FieldPlan[] = [],
-): Promise<(readonly Row[])[]> {
+  { many, also = [] }: Wanted,
+): Promise<RowLists> {
   const { route, where, order, shape, limit, skip } = branch;
   const { down, up } = route;
   const target = call.on(hostAt(call, route), 'read').under({ deleted: branch.deleted });
@@ -50,6 +58,7 @@ export async function fetchRelated(
       columns,
       limit,
       skip,
+      kept: many ? undefined : 1,
     });
   }
   const reference = up as Reference;
@@ -62,11 +71,12 @@ export async function fetchRelated(
   const found = await fetchParents(target, reference, keys.flat(), { where, columns, ...(isSorted && { order }) });
   const identify = keyIdentifier(reference);
   const ranks = new Map<Row, number>(isSorted ? [...found.values()].map((row, rank) => [row, rank]) : []);
-  return keys.map((held) => {
+  const lists = keys.map((held) => {
     const related = held.map((key) => found.get(identify(key))).filter((row) => row !== undefined);
     if (isSorted) related.sort((left, right) => (ranks.get(left) ?? 0) - (ranks.get(right) ?? 0));
     return isSliced ? related : related.slice(skip, (skip ?? 0) + (limit ?? Infinity));
   });
+  return rowLists(many ? lists : lists.map((list) => (list.length > 1 ? list.slice(0, 1) : list)));
 }
 
 async function fetchLinkedKeys(
@@ -83,7 +93,7 @@ async function fetchLinkedKeys(
     ...step,
     through: [joinUp(target.vantage, up), ...(step.through ?? [])],
   });
-  const found = await fetchChildren(links, down, rows, allowance, {
+  const { distinct, listsOf } = await fetchChildren(links, down, rows, allowance, {
     where:
       isSliced || (canJoin && (where !== EVERY_ROW || target.plan.isScoped))
         ? allOf([ofParentType(up), exists(joinUp(target.vantage, up, where))])
@@ -91,7 +101,7 @@ async function fetchLinkedKeys(
     columns: columnsOf([...new Set([...down.fields, ...up.fields, ...(up.discriminator ? [up.discriminator] : [])])]),
     ...(isSliced && { order: deepFreeze(order.map(throughLink)), limit, skip }),
   });
-  return { keys: found.map((ofRow) => ofRow.flatMap((link) => keysHeldBy(up, link))), isSliced };
+  return { keys: listsOf(distinct).map((ofRow) => ofRow.flatMap((link) => keysHeldBy(up, link))), isSliced };
 }
 
 async function fetchChildren(
@@ -105,8 +115,9 @@ async function fetchChildren(
     skip,
     order = [],
     columns: wanted,
-  }: { where: Filter } & Slice & Partial<Pick<SelectRequest, 'order' | 'columns'>>,
-): Promise<(readonly Row[])[]> {
+    kept,
+  }: { where: Filter; kept?: number } & Slice & Partial<Pick<SelectRequest, 'order' | 'columns'>>,
+): Promise<RowLists> {
   const columns = columnsOf(reference.fields);
   // A plain limit lets the database stop early, and does for one parent.
   const isGrouped = parents.length > 1 && (limit !== undefined || skip !== undefined);
@@ -120,31 +131,8 @@ async function fetchChildren(
   });
   allowance.require(rows.length);
   const identify = keyIdentifier(reference);
-  const groups = groupsOf(rows, columns, identify);
-  return parents.map((parent) => groups.get(identify(parentKeyOf(reference, parent))) ?? []);
-}
-
-function groupsOf(
-  rows: readonly Row[],
-  columns: readonly string[],
-  identify: (key: StoredKey) => unknown,
-): Map<unknown, Row[]> {
-  const groups = new Map<unknown, Row[]>();
-  const first = columns[0] ?? '';
-  let group: Row[] = [];
-  let previous: unknown = NaN;
-  for (const row of rows) {
-    // The rows of one parent tend to lie together.
-    const value = row[first];
-    if (value !== previous || columns.length > 1) {
-      previous = value;
-      const identity = identify(valuesAt(row, columns));
-      group = groups.get(identity) ?? [];
-      if (group.length === 0) groups.set(identity, group);
-    }
-    group.push(row);
-  }
-  return groups;
+  const keys = parents.map((parent) => identify(parentKeyOf(reference, parent)));
+  return rowsByOwner(keys, rows, (row) => identify(valuesAt(row, columns)), kept);
 }
 
 /** For each row, how many rows the relation leads to, in one statement. */
@@ -164,7 +152,8 @@ export async function countRelated(call: Call, relation: RelationPlan, rows: rea
   const canJoin = mayDangle && children.host.sharesDatabaseWith(route.target);
   if (mayDangle && !canJoin && route.target.isScoped) {
     const branch = { route, where: EVERY_ROW, order: [], isOrdered: false, deleted: undefined, shape: WHOLE_ROW };
-    return (await fetchRelated(call, branch, rows, new Allowance())).map((related) => related.length);
+    const { distinct, listsOf } = await fetchRelated(call, branch, rows, new Allowance(), { many: true });
+    return listsOf(distinct).map((related) => related.length);
   }
   const whole = canJoin ? leadsTo(children.vantage, { up: route.up }, () => EVERY_ROW) : EVERY_ROW;
   const request = countingRequest(reference.child, allOf([referringTo(reference, rows), whole]), reference.fields);

@@ -13,15 +13,15 @@ import { after, type Eventual } from '../values/eventual';
 import type { Values } from '../values/kinds';
 import { Allowance } from './allowance';
 import { fieldsNeededFor } from './columns-needed';
-import { distinctGroups, distinctRows } from './distinct-rows';
 import { countRelated, fetchRelated, hostAt } from './fetch-related';
+import { appearancesIn } from './row-lists';
 import { growTrees, type TreeNode } from './tree';
 
 interface Loading {
   /** What each row's Suffix goes on with. */
   readonly items?: readonly Item[];
   readonly allowance?: Allowance;
-  /** How often each row appears in the result, where that is not once. */
+  /** How often each row appears in the result, where that is not once and the allowance has a limit. */
   readonly weights?: readonly number[];
 }
 
@@ -141,13 +141,12 @@ async function loadRelated(
 ): Promise<Values[][]> {
   let related: Values[][] | undefined;
   for (const branch of branches) {
-    const found = await fetchRelated(call, branch, rows, allowance);
-    const lists = relation.many ? found : found.map((list) => (list.length > 1 ? list.slice(0, 1) : list));
-    const { distinct, appearances, listsOf } = (branch.route.up ? distinctRows : distinctGroups)(lists, weights);
-    allowance.spend(appearances.reduce((sum, count) => sum + count, 0));
+    const found = await fetchRelated(call, branch, rows, allowance, { many: relation.many });
+    const appearances = allowance.most === Infinity ? undefined : appearancesIn(found, weights);
+    if (appearances) allowance.spend(appearances.reduce((sum, count) => sum + count, 0));
     const target = call.on(hostAt(call, branch.route), 'read');
-    const models = await loadRows(target, distinct, branch.shape, { allowance, weights: appearances });
-    const ofBranch = listsOf(models);
+    const models = await loadRows(target, found.distinct, branch.shape, { allowance, weights: appearances });
+    const ofBranch = found.listsOf(models);
     related = related?.map((earlier, position) => earlier.concat(ofBranch[position] ?? [])) ?? ofBranch;
   }
   return related ?? [];

@@ -29,7 +29,8 @@ export async function growTrees(
   allowance: Allowance,
 ): Promise<TreeNode[][]> {
   const identify = (row: Row): unknown => identityOfRow(call.plan, row);
-  const [branch, needed] = [include.branches[0] as Branch, fieldsNeededBy(call.plan, include)];
+  const branch = include.branches[0] as Branch;
+  const wanted = { many: include.relation.many, also: fieldsNeededBy(call.plan, include) };
   let level: TreeNode[] = rows.map((row, i) => ({
     row,
     weight: weights?.[i] ?? 1,
@@ -39,10 +40,10 @@ export async function growTrees(
   const levels = [level];
   for (let depth = 0; depth < (include.depth ?? 1) && level.length > 0; depth++) {
     const unknown = level.map(({ row }) => row).filter((row) => !fetched.has(identify(row)));
-    const lists = unknown.length === 0 ? [] : await fetchRelated(call, branch, unknown, allowance, needed);
-    unknown.forEach((row, i) =>
-      fetched.set(identify(row), lists[i]?.slice(0, include.relation.many ? undefined : 1) ?? []),
-    );
+    if (unknown.length > 0) {
+      const { distinct, listsOf } = await fetchRelated(call, branch, unknown, allowance, wanted);
+      listsOf(distinct).forEach((list, i) => fetched.set(identify(unknown[i] as Row), list));
+    }
     const next: TreeNode[] = [];
     for (const node of level) {
       const { weight, followed } = node;
