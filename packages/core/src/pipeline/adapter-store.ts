@@ -7,13 +7,11 @@ import { parentsFirst } from '../database/parents-first';
 import { tableOf } from '../plan/compile-table';
 import { isConstraint, type Plan } from '../plan/plan';
 import { keyOrderOf } from '../query/compile-order';
-import type { Access } from '../transactions/resource';
 import { after, attempt, type Eventual, promised } from '../values/eventual';
 import type { JsonValue } from '../values/json';
 import { hasKeys } from '../values/kinds';
 import { blame, blameSent, type Call, type Item } from './call';
 import {
-  hasExactKeys,
   identityOfKey,
   keyColumnsOf,
   keyFilter,
@@ -40,9 +38,9 @@ function requestRows(call: Call, where: Filter, options?: SelectOptions): Eventu
   return call.request(request.lock ? 'lock' : 'read', (adapter, scope) => adapter.select(request, scope));
 }
 
-export function countRows(call: Call, where: Filter, access: Access = 'read'): Promise<number> {
+export function countRows(call: Call, where: Filter): Promise<number> {
   const request = Object.freeze({ table: call.table, where: call.within(where) });
-  return call.send(access, (adapter, scope) => adapter.count(request, scope));
+  return call.send('read', (adapter, scope) => adapter.count(request, scope));
 }
 
 export function aggregateRows(call: Call, request: AggregateRequest): Promise<readonly Row[]> {
@@ -63,14 +61,8 @@ export function lockRows(call: Call, where: Filter, columns?: readonly string[])
 
 /** Locks rows of which nothing needs to be read. A missing one is a NotFoundError. */
 export async function lockKeys(call: Call, items: readonly KeyItem[]): Promise<void> {
-  const { plan, host, outer } = call;
-  const { resource } = host.link;
-  const where = filterOf(call, items);
-  // A transaction that is the only writer holds every row, so their number says enough.
-  const mayCount = resource.transactions.isOnlyWriter !== undefined && hasExactKeys(plan);
-  const isWhole = mayCount && (await countRows(call, where, 'lock')) === items.length;
-  if (isWhole && outer.unit?.holdsOnlyWriter(resource)) return;
-  requireAll(call, items, rowsByKey(plan, items, await lockRows(call, where, keyColumnsOf(plan))));
+  const { plan } = call;
+  requireAll(call, items, rowsByKey(plan, items, await lockRows(call, filterOf(call, items), keyColumnsOf(plan))));
 }
 
 export function sendBatch<T>(call: Call, items: readonly Item[], request: Request<T>): Eventual<T> {

@@ -27,13 +27,6 @@ export function keyFieldsOf(plan: Plan): readonly FieldPlan[] {
 
 export const keyColumnsOf = oncePer((plan: Plan): readonly string[] => keyFieldsOf(plan).map((field) => field.column));
 
-const EXACT_TYPES: readonly unknown[] = ['integer', 'bigint', 'uuid'];
-
-/** Other keys may be equal to the database and not to JavaScript, as in a column that ignores case. */
-export function hasExactKeys(plan: Plan): boolean {
-  return plan.keys.every(({ type }) => EXACT_TYPES.includes(type));
-}
-
 export function parseKey(plan: Plan, key: unknown): StoredKey {
   const fields = keyFieldsOf(plan);
   if (fields.length === 1) return [storeOperand(plan, fields[0] as FieldPlan, key, 'key')];

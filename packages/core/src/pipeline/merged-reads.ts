@@ -3,7 +3,7 @@ import type { Row } from '../adapter/adapter';
 import { ModelDefinitionError, QueryError } from '../errors/errors';
 import { deepEqual } from '../values/deep';
 import type { Call } from './call';
-import { hasExactKeys, identityOfKey, identityOfRow, type StoredKey } from './keys';
+import { identityOfKey, identityOfRow, type StoredKey } from './keys';
 
 /** Finds the rows that have any of these keys. */
 export type Fetch = (call: Call, keys: readonly StoredKey[]) => Promise<readonly Row[]>;
@@ -20,6 +20,9 @@ interface Merge {
   readonly waiters: Waiter[];
   isSent: boolean;
 }
+
+/** Other keys may be equal to the database and not to JavaScript, as in a column that ignores case. */
+const EXACT_TYPES: readonly unknown[] = ['integer', 'bigint', 'uuid'];
 
 /** How far back a read looks for one to join. Many contexts in one tick would else cost their number squared. */
 const MOST_LOOKED_AT = 64;
@@ -90,7 +93,7 @@ function serve(call: Call, waiters: readonly Waiter[], fetch: Fetch): void {
     for (const waiter of waiters) {
       const row = byKey.get(identityOfKey(waiter.key));
       if (row) waiter.resolve([row]);
-      else if (rows.length === 0 || hasExactKeys(plan)) waiter.resolve([]);
+      else if (rows.length === 0 || plan.keys.every(({ type }) => EXACT_TYPES.includes(type))) waiter.resolve([]);
       else serveAlone(waiter);
     }
   };
