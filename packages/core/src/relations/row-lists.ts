@@ -14,8 +14,8 @@ export function rowLists(lists: readonly (readonly Row[])[]): RowLists {
   const placeOf = new Map<Row, number>();
   const places = lists.map((list) =>
     list.map((row) => {
-      const place = placeOf.get(row) ?? distinct.push(row) - 1;
-      placeOf.set(row, place);
+      let place = placeOf.get(row);
+      if (place === undefined) placeOf.set(row, (place = distinct.push(row) - 1));
       return place;
     }),
   );
