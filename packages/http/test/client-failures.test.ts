@@ -65,6 +65,31 @@ describe('errors', () => {
     expect(paths).toHaveLength(1);
   });
 
+  test.each(['{"ok":true}', '[{"ok":true}]', '[1]', '"ok"', '7'])(
+    "another service's %s is not taken for an answer",
+    async (body) => {
+      const { url } = await listen((_request, response) => response.end(body));
+      const adapter = http(url);
+      const tags = open(adapter).repository(Tag);
+      const calls = [
+        () => tags.find(),
+        () => tags.findById('x'),
+        () => tags.paginate({}),
+        () => tags.count(),
+        () => tags.exists({ name: 'x' }),
+        () => tags.create({ name: 'x' }),
+        () => tags.createAll([{ name: 'x' }]),
+        () => tags.delete('x'),
+        () => tags.deleteWhere({ name: 'x' }),
+        () => adapter.batch(() => [tags.create({ name: 'x' })]),
+      ];
+      for (const call of calls) {
+        const error = await failureOf(call());
+        expect([error.constructor, error.message]).toEqual([ConnectionError, expect.stringContaining('Check the URL')]);
+      }
+    },
+  );
+
   test('a write whose answer is lost says that it may have been made, and is not sent again', async () => {
     let count = 0;
     const { url } = await listen((request) => (count++, request.socket.destroy()));

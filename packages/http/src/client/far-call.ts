@@ -12,6 +12,7 @@ import {
 } from 'decorm/internal';
 import type { Operation } from '../wire/operation';
 import { modelOfJson } from '../wire/rows';
+import { requireAnswerTo } from './answers';
 import { spellQuery } from './spell-query';
 
 export interface Circumstances {
@@ -80,7 +81,7 @@ export class FarCall {
     const isWrite = call.operation !== 'read';
     const operation = { table: call.table.name, method, ...members };
     const { interests } = call.outer.reading ?? {};
-    return call.send(isWrite ? 'write' : 'read', (_adapter, { signal }) =>
+    const answer = await call.send(isWrite ? 'write' : 'read', (_adapter, { signal }) =>
       call.enter(() =>
         this.channel.send(operation, {
           plan,
@@ -91,7 +92,9 @@ export class FarCall {
           interests,
         }),
       ),
-    ) as Promise<T>;
+    );
+    if (!this.channel.isForeign) requireAnswerTo(method, plan, answer);
+    return answer as T;
   }
 
   readonly model = (json: unknown): Values => modelOfJson(this.plan, json as Values, this.options);

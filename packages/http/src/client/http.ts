@@ -2,6 +2,7 @@ import { type Adapter, ModelDefinitionError, QueryError, type RequestScope } fro
 import { checkOptions, type FarSide } from 'decorm/internal';
 import { METHOD_STEP, type Operation } from '../wire/operation';
 import { errorOfProblem } from '../wire/problems';
+import { resultsOfBatch } from './answers';
 import { aboutCall, Batch } from './batch';
 import { answerBy, farAdapter } from './far-adapter';
 import type { Channel, Circumstances } from './far-call';
@@ -43,7 +44,10 @@ export function http(baseUrl: string | URL, options: HttpOptions = {}): HttpAdap
       return resultOf(await transport.exchange({ method: 'POST', path, body, headers, signal, isWrite }));
     },
   };
-  const sendAll = async (operations: readonly Operation[], { context, signal }: Circumstances): Promise<unknown[]> => {
+  const sendAll = async (
+    operations: readonly Operation[],
+    { context, signal }: Circumstances,
+  ): Promise<readonly unknown[]> => {
     const headers = await transport.headersFor(context);
     const answer = await transport.exchange({
       method: 'POST',
@@ -54,7 +58,7 @@ export function http(baseUrl: string | URL, options: HttpOptions = {}): HttpAdap
       isWrite: true,
     });
     if (isProblem(answer.body)) throw aboutCall(errorOfProblem(answer.body), answer.body.operation);
-    return (resultOf(answer) as { results: unknown[] }).results;
+    return resultsOfBatch(resultOf(answer), operations.length);
   };
 
   let collecting: Batch | undefined;
