@@ -1,3 +1,4 @@
+import { platform } from '#platform';
 import type { Row } from '../adapter/adapter';
 import type { FieldPlan, Plan } from '../plan/plan';
 import { compileCopier, type CopyStep } from '../values/copier';
@@ -11,19 +12,61 @@ import { constructBare, type InstanceState, setState, stateOf } from './instance
 
 /** Makes the instance for a stored row. What the row lacks is absent, whatever its initialiser. */
 export function hydrate(plan: Plan, row: Row): Values {
-  return hydratorOf(plan)(row);
+  return hydratorOf(plan).instanceOf(row);
 }
 
 export function hydrateAll(plan: Plan, rows: readonly Row[]): Values[] {
-  return rows.map(hydratorOf(plan));
+  return rows.map(hydratorOf(plan).instanceOf);
 }
 
-const hydratorOf = oncePer((plan: Plan): ((row: Row) => Values) => {
-  const [blank, load] = [blankMakerOf(plan), compileCopier(plan.stored.map(loadingStep))];
-  return (row) => {
-    const instance = load(row, blank(), undefined);
-    setState(instance, { plan, row });
-    return instance;
+/** More would wait for their rows long enough for the collector to copy them. */
+const MOST_MADE_AHEAD = 2000;
+
+/**
+ * `hydrateAll` for rows that a server is about to be asked for. Giving an instance its state is most of the work, and
+ * needs no row, so it is done once the request has left.
+ */
+export function hydratorAhead(plan: Plan, count: number): (rows: readonly Row[]) => Values[] {
+  const { isInert, instanceOf, shellOf, fill } = hydratorOf(plan);
+  const shells: Values[] = [];
+  let wanted = isInert ? Math.min(count, MOST_MADE_AHEAD) : 0;
+  const makeShells = (): void => {
+    while (shells.length < wanted) shells.push(shellOf(undefined));
+  };
+  // The request may have some promises to go through first.
+  queueMicrotask(() => platform.afterThisTick(makeShells));
+  return (rows) => {
+    wanted = 0;
+    return rows.map((row) => {
+      const shell = shells.pop();
+      return shell ? fill(shell, row) : instanceOf(row);
+    });
+  };
+}
+
+interface Hydrator {
+  readonly isInert: boolean;
+  readonly instanceOf: (row: Row) => Values;
+  /** An instance with its state and without its values. */
+  readonly shellOf: (row: Row | undefined) => Values;
+  readonly fill: (shell: Values, row: Row) => Values;
+}
+
+const hydratorOf = oncePer((plan: Plan): Hydrator => {
+  const [{ make, isInert }, load] = [blankMakerOf(plan), compileCopier(plan.stored.map(loadingStep))];
+  const shellOf: Hydrator['shellOf'] = (row) => {
+    const shell = make();
+    setState(shell, { plan, row });
+    return shell;
+  };
+  return {
+    isInert,
+    shellOf,
+    instanceOf: (row) => load(row, shellOf(row), undefined),
+    fill(shell, row) {
+      (stateOf(shell) as { row?: Row }).row = row;
+      return load(row, shell, undefined);
+    },
   };
 });
 

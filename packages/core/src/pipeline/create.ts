@@ -10,7 +10,7 @@ import {
 import type { Row } from '../adapter/adapter';
 import { emitAfterCommit } from '../changes/events';
 import { FieldErrors } from '../errors/field-errors';
-import { hydrateAll } from '../model/hydrate';
+import { hydrateAll, hydratorAhead } from '../model/hydrate';
 import { constructBare } from '../model/instance-state';
 import { EVENTS } from '../operations/operations';
 import { type FieldPlan, fillsItself, type Plan } from '../plan/plan';
@@ -130,16 +130,20 @@ function insert(
   items: readonly InsertItem[],
   finish: (models: Values[]) => Eventual<Values[]>,
 ): Promise<Values[]> {
-  const { plan } = call;
+  const { plan, host } = call;
+  const modelsOf =
+    items.length > 1 && host.linkIfAny?.adapter.hasLatency
+      ? hydratorAhead(plan, items.length)
+      : (rows: readonly Row[]): Values[] => hydrateAll(plan, rows);
   const followUp = async (rows: readonly Row[]): Promise<Values[]> => {
     if (judgesStoredRow(call, 'create')) await requireAllowed(call, 'create', writesOfNew(plan, drafts, rows));
     await requireReferences(call, items, rows);
-    return concealing(call, rows, () => finish(hydrateAll(plan, rows)));
+    return concealing(call, rows, () => finish(modelsOf(rows)));
   };
   // Listeners must not run inside the call that they are told of, even where the store has answered at once.
   return Promise.resolve(storeOf(call).insert(call, items)).then((rows) => {
     emitAfterCommit(call, 'create', rows);
-    return plan.access || isFollowedUp(call) ? followUp(rows) : finish(hydrateAll(plan, rows));
+    return plan.access || isFollowedUp(call) ? followUp(rows) : finish(modelsOf(rows));
   });
 }
 
