@@ -28,7 +28,7 @@ function mayBeEcho(table: TableSchema, column: ColumnSchema): boolean {
 /** The given columns that need not come back. */
 export function echoesAmong(table: TableSchema, given: Given): Given {
   // A varchar that is too short for a value cuts its trailing spaces without a word.
-  const mayBeCut = (value: JsonValue): boolean => typeof value === 'string' && value.endsWith(' ');
+  const mayBeCut = (value: JsonValue): boolean => typeof value === 'string' && value[value.length - 1] === ' ';
   return new Map([...given].filter(([column, values]) => mayBeEcho(table, column) && !values.some(mayBeCut)));
 }
 

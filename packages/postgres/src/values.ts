@@ -12,9 +12,8 @@ const needsEscape = (text: string): boolean => text.includes('"') || text.includ
 export function encodeList(column: ColumnSchema, values: readonly JsonValue[]): string {
   // Most lists need no string made for each item.
   if (values.every((value) => typeof value === 'number')) return `{${JSON.stringify(values).slice(1, -1)}}`;
-  const isText =
-    column.type !== 'json' && column.type !== 'bytes' && values.every((value) => typeof value === 'string');
-  if (isText && !needsEscape(values.join(''))) return `{"${values.join('","')}"}`;
+  const plain = column.type === 'json' || column.type === 'bytes' ? undefined : plainTextList(values);
+  if (plain !== undefined) return plain;
   const items = values.map((value) => {
     if (value === null) return 'NULL';
     if (typeof value === 'number') return value;
@@ -22,6 +21,17 @@ export function encodeList(column: ColumnSchema, values: readonly JsonValue[]): 
     return `"${needsEscape(text) ? text.replace(/["\\]/g, '\\$&') : text}"`;
   });
   return `{${items.join()}}`;
+}
+
+/** The list, if all its items are text that needs no escape. Adding strings up is faster than `join`. */
+function plainTextList(values: readonly JsonValue[]): string | undefined {
+  let [list, texts] = ['', ''];
+  for (const value of values) {
+    if (typeof value !== 'string') return undefined;
+    list += (list === '' ? '{"' : '","') + value;
+    texts += value;
+  }
+  return needsEscape(texts) ? undefined : `${list}"}`;
 }
 
 function encodeItem({ type }: ColumnSchema, value: JsonValue): string {
