@@ -51,11 +51,13 @@ async function prepare(
   const indexAt = (position: number): number | undefined =>
     areListed && position < given.length ? call.indexOf(position) : undefined;
   const positions: Item[] = hasHooks ? given.map((_key, position) => ({ index: indexAt(position) })) : [];
-  const itemsOf = (keys: readonly unknown[]): KeyItem[] =>
-    parseKeys(call, keys, positions).map((item, position) => {
-      const index = indexAt(position);
-      return item.index === index ? item : { index, args: item.args, key: item.key };
+  const itemsOf = (keys: readonly unknown[]): KeyItem[] => {
+    const items = parseKeys(call, keys, positions);
+    items.forEach(({ index, args, key }, position) => {
+      if (index !== indexAt(position)) items[position] = { index: indexAt(position), args, key };
     });
+    return items;
+  };
 
   // Handlers would each load their own row; an overridden Prefix may first want to change the keys.
   const keysAreFinal = !host.overrides('deletePrefix') && !host.overrides('deleteAllPrefix');

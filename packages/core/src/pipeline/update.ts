@@ -124,12 +124,12 @@ async function modifyLocked(
 
 export function updateWhere(outer: Call, where: Filter, changes: unknown): Eventual<number> {
   const { plan } = outer;
-  const parse = (call: Call, count: number): Eventual<ParsedInput[]> =>
-    parseInputs(call, new Array<unknown>(count).fill(changes), { unlisted: true });
+  const parse = (call: Call, sources: readonly unknown[]): Eventual<ParsedInput[]> =>
+    parseInputs(call, sources, { unlisted: true });
   const rowByRow = async (call: Call, { errors }: ParsedInput): Promise<number> => {
     const count = await inLockedBatches(call, where, undefined, async (batch, rows) => {
       // A copy for each row, since a handler may change what it is given.
-      const inputs = await parse(batch, rows.length);
+      const inputs = await parse(batch, new Array<unknown>(rows.length).fill(changes));
       await rewrite(
         batch,
         inputs.map((each, position) => editOf(plan, each, keyOfRow(plan, rows[position] as Row))),
@@ -141,7 +141,7 @@ export function updateWhere(outer: Call, where: Filter, changes: unknown): Event
     return count;
   };
   return outer.start((call) =>
-    after(parse(call, 1), (inputs) => {
+    after(parse(call, [changes]), (inputs) => {
       const input = inputs[0] as ParsedInput;
       refuseFixedFields(plan, withoutRelations(plan, input));
       if (updatesNeedRow(call) || changeNeedsRow(call, input)) return rowByRow(call, input);

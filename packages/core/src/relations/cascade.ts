@@ -32,14 +32,28 @@ interface Batch extends Removal {
   readonly rows: readonly Row[];
 }
 
-/** The rows that are to go, by table and key. */
-class Doomed {
-  readonly #tables = new Map<string, Map<unknown, { readonly row: Row; readonly batch: Batch }>>();
+type DoomedRows = Map<unknown, { readonly row: Row; readonly batch: Batch }>;
 
-  of(plan: Plan): Map<unknown, { readonly row: Row; readonly batch: Batch }> {
-    const table = tableIdentity(plan);
-    if (!this.#tables.has(table)) this.#tables.set(table, new Map());
-    return this.#tables.get(table) as ReturnType<Doomed['of']>;
+/** The rows that are to go, by table and key. A table's are only indexed once they are asked for, and most never are. */
+class Doomed {
+  readonly #tables = new Map<string, { readonly byKey: DoomedRows; readonly unindexed: Batch[] }>();
+
+  add(batch: Batch): void {
+    this.#tableOf(batch.call.plan).unindexed.push(batch);
+  }
+
+  of(plan: Plan): DoomedRows {
+    const { byKey, unindexed } = this.#tableOf(plan);
+    for (const batch of unindexed.splice(0))
+      batch.rows.forEach((row) => byKey.set(identityOfRow(batch.call.plan, row), { row, batch }));
+    return byKey;
+  }
+
+  #tableOf(plan: Plan): { readonly byKey: DoomedRows; readonly unindexed: Batch[] } {
+    const name = tableIdentity(plan);
+    const table = this.#tables.get(name) ?? { byKey: new Map(), unindexed: [] };
+    this.#tables.set(name, table);
+    return table;
   }
 
   /** The filter for the model's other rows. To a parent that really goes, one that is only marked still refers. */
@@ -71,8 +85,7 @@ export async function planCascade(
   let time = now.getTime();
   const condemn = async ({ call, items, isSoft }: Removal): Promise<void> => {
     const batch = { call, items, isSoft, rows: await lockPrevious(call, items) };
-    const known = doomed.of(call.plan);
-    batch.rows.forEach((row) => known.set(identityOfRow(call.plan, row), { row, batch }));
+    doomed.add(batch);
     if (items.length > 0) batches.push(batch);
   };
   await condemn(root);
