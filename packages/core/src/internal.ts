@@ -8,6 +8,7 @@ export {
   columnsIn,
   earlierNameOf,
   findColumn,
+  identitiesIn,
   identityOf,
   isOwnColumn,
   limitsOf,

@@ -17,7 +17,7 @@ export function engineRequests(engine: Engine, { read, write }: Access): Pick<Ad
     read(scope, (committedOnly) => engine.reads(committedOnly).select(request));
   return {
     select,
-    count: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).find(request).ids.length),
+    count: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).find(request).rows.length),
     aggregate: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).aggregate(request)),
     explain: (request, scope) => read(scope, (committedOnly) => engine.reads(committedOnly).explain(request)),
     async openCursor(request, scope) {

@@ -23,7 +23,7 @@ import {
   tupleIdentity,
   valuesAt,
 } from 'decorm/internal';
-import type { Found, Table } from './table';
+import type { Found, Purpose, Table } from './table';
 
 /** One request's view of the tables: with the open transaction's changes, or as they were committed. */
 export class Reads {
@@ -35,15 +35,15 @@ export class Reads {
     this.#committedOnly = committedOnly;
   }
 
-  find({ table, where }: FilterRequest, prefersStoredOrder = false): Found {
+  find({ table, where }: FilterRequest, purpose?: Purpose): Found {
     const test = compileRowTest(table, where, this.#lookup);
-    return this.#tableOf(table).find(where, test, this.#committedOnly, prefersStoredOrder);
+    return this.#tableOf(table).find(where, test, this.#committedOnly, purpose);
   }
 
   select(request: SelectRequest): readonly Row[] {
     const { table, order, perGroup, columns, also } = request;
     const isByKey = order[0]?.column === table.key[0] && order[0]?.direction === 'asc';
-    let rows = sortRows(table, this.find(request, isByKey).rows, order, this.#lookup);
+    let rows = sortRows(table, this.find(request, isByKey ? 'key order' : 'any order').rows, order, this.#lookup);
     if (perGroup) rows = [...groupsOf(table, perGroup.columns, rows).values()].flatMap((group) => cut(group, perGroup));
     if (!columns && !also) return cut(rows, request);
     const own = (columns ?? table.columns.map(({ name }) => name)).map((column) => [column, { column }] as const);

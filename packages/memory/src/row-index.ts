@@ -2,6 +2,7 @@ import type { ColumnSchema, Filter, IndexSchema, JsonValue, Row, TableSchema } f
 import {
   columnOf,
   compileRowTest,
+  identitiesIn,
   identityOf,
   isAscending,
   isOwnColumn,
@@ -28,6 +29,16 @@ function withoutId(ids: Ids | undefined, id: number): Ids | undefined {
   const position = ids.indexOf(id);
   if (position < 0) return ids;
   return ids.length === 2 ? ids[1 - position] : ids.toSpliced(position, 1);
+}
+
+function countOf(ids: Ids | undefined): number {
+  return typeof ids === 'object' ? (ids instanceof Set ? ids.size : ids.length) : ids === undefined ? 0 : 1;
+}
+
+/** Ends a list that was made as long as it might get. One that grows is copied many times on its way. */
+export function cutTo<T>(length: number, list: T[]): T[] {
+  if (length < list.length) list.length = length;
+  return list;
 }
 
 /** Finds the ids of rows by the values of some columns. */
@@ -83,16 +94,25 @@ export class RowIndex {
     return typeof ids === 'number' ? [ids] : (ids ?? []);
   }
 
+  /** How many rows `lookupsFor` leads to at most. */
+  mostAt(lookups: readonly unknown[]): number {
+    if (this.schema.unique) return lookups.length;
+    let count = 0;
+    for (const identity of lookups) count += countOf(this.#ids.get(identity));
+    return count;
+  }
+
   /** The rows that `lookupsFor` leads to, each once. */
-  idsAt(lookups: readonly unknown[]): number[] {
-    const found: number[] = [];
-    const add = (id: number): number => found.push(id);
+  idsAt(lookups: readonly unknown[], most = lookups.length): number[] {
+    const found = new Array<number>(most);
+    let count = 0;
+    const add = (id: number): number => (found[count++] = id);
     (isAscending(lookups) ? lookups : new Set(lookups)).forEach((identity) => {
       const ids = this.#ids.get(identity);
       if (typeof ids === 'number') add(ids);
       else ids?.forEach(add);
     });
-    return found;
+    return cutTo(count, found);
   }
 
   /** The identities to look up for a filter, if it pins down all of this index's columns. */
@@ -113,9 +133,9 @@ export class RowIndex {
     if (open.length === 0) return [completed([])];
     for (const part of conditions) {
       if (part.op === 'in' && open.length === 1 && part.column === open[0])
-        return Array.from(part.values).map((value) =>
-          columns.length === 1 ? identityOf(first, value) : completed([value]),
-        );
+        return columns.length === 1
+          ? identitiesIn(first, part.values)
+          : Array.from(part.values, (value) => completed([value]));
       if (part.op === 'tupleIn' && part.columns.join() === open.join()) return part.tuples.map(completed);
     }
     return undefined;

@@ -2,9 +2,12 @@ import { BackendErrors, type ColumnSchema, type Filter, type Row, type TableSche
 import { compileRowTest, findColumn, type RowTest } from 'decorm/internal';
 import { Journal } from './journal';
 import { PagedMap } from './paged-map';
-import { RowIndex } from './row-index';
+import { cutTo, RowIndex } from './row-index';
 
-/** Rows and their ids, side by side. */
+/** What rows are looked up for: to be read in some order, or to be changed. */
+export type Purpose = 'any order' | 'key order' | 'change';
+
+/** Rows and, for a change, their ids side by side with them. */
 export interface Found {
   readonly ids: number[];
   readonly rows: Row[];
@@ -94,25 +97,24 @@ export class Table {
     }
   }
 
-  /**
-   * The matching rows, found by index where one fits. With `prefersStoredOrder`, an index that leads to most rows is passed
-   * over, since sorting what it gives costs more than testing the others.
-   */
-  find(where: Filter, test: RowTest, committedOnly: boolean, prefersStoredOrder = false): Found {
+  /** The matching rows, found by index where one fits. */
+  find(where: Filter, test: RowTest, committedOnly: boolean, purpose: Purpose = 'any order'): Found {
     const hidden = committedOnly && this.journal.length > 0 ? this.committed : undefined;
-    const candidates = this.#candidates(where);
-    const ids = prefersStoredOrder && candidates && candidates.length > this.rows.size / 2 ? undefined : candidates;
-    const found: Found = { ids: [], rows: [] };
+    const { candidates, most } = this.#candidates(where, purpose);
+    const rows = new Array<Row>(most);
+    // The candidates' list is written over, always behind the one that is being read.
+    const ids = purpose === 'change' ? (candidates ?? []) : undefined;
+    let count = 0;
     const take = (row: Row | undefined, id: number): void => {
       if (!row || !test(row)) return;
-      found.ids.push(id);
-      found.rows.push(row);
+      if (ids) ids[count] = id;
+      rows[count++] = row;
     };
     const takeVisible = hidden ? (row: Row | undefined, id: number) => hidden.has(id) || take(row, id) : take;
-    if (ids) ids.forEach((id) => takeVisible(this.rows.get(id), id));
+    if (candidates) candidates.forEach((id) => takeVisible(this.rows.get(id), id));
     else this.rows.forEach(takeVisible);
     hidden?.forEach(take);
-    return found;
+    return { ids: ids ? cutTo(count, ids) : [], rows: cutTo(count, rows) };
   }
 
   /** How `find` goes about it. */
@@ -121,11 +123,16 @@ export class Table {
     return index ? `look up ${this.schema.name} by (${index.schema.columns.join(', ')})` : `scan ${this.schema.name}`;
   }
 
-  #candidates(where: Filter): number[] | undefined {
+  /** Without candidates, every row has to be tested. `most` is 0 where nothing limits the number of matches. */
+  #candidates(where: Filter, purpose: Purpose): { candidates: number[] | undefined; most: number } {
     for (const index of this.#indexes) {
       const lookups = index.lookupsFor(where);
-      if (lookups) return index.idsAt(lookups);
+      if (!lookups) continue;
+      const most = Math.min(index.mostAt(lookups), this.rows.size);
+      // Sorting what an index gives costs more than testing the other rows, if those are the fewer.
+      const scans = purpose === 'key order' && most > this.rows.size / 2;
+      return { candidates: scans ? undefined : index.idsAt(lookups, most), most };
     }
-    return undefined;
+    return { candidates: undefined, most: 0 };
   }
 }

@@ -64,6 +64,13 @@ export function identityOf(column: Pick<ColumnSchema, 'type' | 'array'>, value: 
   return column.array || column.type === 'json' ? canonicalJson(value) : value;
 }
 
+/** It goes by index, since the engine maps a frozen list slowly and a copy of a long one is not cheap either. */
+export function identitiesIn(column: ColumnSchema, values: readonly JsonValue[]): unknown[] {
+  const identities = new Array<unknown>(values.length);
+  for (let i = 0; i < values.length; i++) identities[i] = identityOf(column, values[i] as JsonValue);
+  return identities;
+}
+
 export function tupleIdentity(columns: readonly ColumnSchema[], values: readonly JsonValue[]): unknown {
   if (columns.length === 1) return identityOf(columns[0] as ColumnSchema, values[0] ?? null);
   return JSON.stringify(columns.map((column, i) => identityOf(column, values[i] ?? null)));

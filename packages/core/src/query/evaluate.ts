@@ -1,5 +1,5 @@
 import type { Row } from '../adapter/adapter';
-import { columnAt, columnOf, identityOf, tupleIdentity, valuesAt } from '../adapter/columns';
+import { columnAt, columnOf, identitiesIn, identityOf, isOwnColumn, tupleIdentity, valuesAt } from '../adapter/columns';
 import type { Filter, Join, Ordering, Source, Test } from '../adapter/filter';
 import type { ColumnSchema, TableSchema } from '../adapter/table-schema';
 import { QueryError, UnsupportedError } from '../errors/errors';
@@ -64,8 +64,7 @@ export function compileValueTest(column: ColumnSchema, test: Test): (value: Json
       return () => false;
     case 'eq':
     case 'in': {
-      const values = 'values' in test ? Array.from(test.values) : [test.value];
-      const isWanted = membershipOf(values.map((one) => identityOf(column, one)));
+      const isWanted = membershipOf(identitiesIn(column, 'values' in test ? test.values : [test.value]));
       return (value) => isWanted(identityOf(column, value));
     }
     case 'includes':
@@ -127,6 +126,7 @@ export function sortRows(
   lookup = NO_JOINS,
 ): readonly Row[] {
   if (order.length === 0 || rows.length < 2) return rows;
+  if (risesStrictly(table, rows, order[0] as Ordering)) return rows;
   // Each value is read once, since reading it may take a join.
   const steps = order.map((step) => ({
     values: rows.map(compileReader(step, lookup)),
@@ -145,6 +145,19 @@ export function sortRows(
   if (rows.every((_row, position) => position === 0 || compareAt(position - 1, position) <= 0)) return rows;
   const positions = rows.map((_row, position) => position).sort(compareAt);
   return positions.map((position) => rows[position] as Row);
+}
+
+/** Rows tend to be stored in the order of their key, and seeing that takes no list of their values. */
+function risesStrictly(table: TableSchema, rows: readonly Row[], step: Ordering): boolean {
+  if (step.direction !== 'asc' || !isOwnColumn(step)) return false;
+  const compare = comparatorOf(columnAt(table, step));
+  let earlier: JsonValue = null;
+  for (const row of rows) {
+    const value = row[step.column] ?? null;
+    if (value === null || (earlier !== null && compare(earlier, value) >= 0)) return false;
+    earlier = value;
+  }
+  return true;
 }
 
 export function comparatorOf({ type, field }: ColumnSchema): (left: JsonValue, right: JsonValue) => number {
