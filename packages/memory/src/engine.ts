@@ -76,7 +76,6 @@ export class Engine {
 
   insert({ table: model, rows, onConflict }: InsertRequest): Row[] {
     const table = this.#toChange(model);
-    table.journal.expect(rows.length);
     const create = (given: Row): Row => this.#write(table, model, table.newId(), completed(table, model, given));
     if (!onConflict) return eachRow(rows, create);
     const [columns, update] = [[...onConflict.columns], [...onConflict.update]];
@@ -90,7 +89,6 @@ export class Engine {
 
   update({ table: model, rows }: UpdateRequest): (Row | undefined)[] {
     const table = this.#toChange(model);
-    table.journal.expect(rows.length);
     return eachRow(rows, ({ match, set }) => {
       const id = idOfMatch(table, model, model.key, match);
       return id === undefined ? undefined : this.#write(table, model, id, Object.assign({}, table.rows.get(id), set));
@@ -101,14 +99,12 @@ export class Engine {
     const { table: model, touch } = request;
     const table = this.#toChange(model);
     const { ids, rows } = this.reads().find(request, 'change');
-    table.journal.expect(rows.length);
     return rows.map((row, i) => this.#write(table, model, ids[i] as number, assigned(model, row, request, touch)));
   }
 
   deleteWhere(request: DeleteWhereRequest): Row[] {
     const table = this.#toChange(request.table);
     const { ids, rows } = this.reads().find(request, 'change');
-    table.journal.expect(rows.length);
     ids.forEach((id) => table.change(id, undefined));
     // Checked at the end, so that rows which refer to each other can go together.
     for (const referrer of this.#tables.values()) {

@@ -1,14 +1,13 @@
 import fc from 'fast-check';
 import { Journal } from '../src/journal';
 
-const step = fc.record({ announced: fc.nat(400), added: fc.nat(300), undone: fc.nat(300) });
+const step = fc.record({ added: fc.nat(300), undone: fc.nat(300) });
 
-test('a journal takes back exactly its last changes, however much room it was told to make', () => {
+test('a journal takes back exactly its last changes', () => {
   const property = fc.property(fc.array(step), (steps) => {
     const [journal, changes] = [new Journal(), []];
     let lastId = 0;
-    for (const { announced, added, undone } of steps) {
-      journal.expect(announced);
+    for (const { added, undone } of steps) {
       for (let count = 0; count < added; count++) {
         const id = ++lastId;
         const replaced = id % 3 === 0 ? undefined : { id };
