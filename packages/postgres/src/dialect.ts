@@ -75,7 +75,7 @@ export const postgresDialect: Dialect = {
   },
   tableName: ({ name, schema }) => (schema === undefined ? quote(name) : `${quote(schema)}.${quote(name)}`),
   mostParameters: 65_535,
-  noLimit: 'ALL',
+  limit: (placeholder = 'ALL') => placeholder,
   lockClause: (lock, whenLocked) =>
     LOCKS[lock] + (whenLocked ? (whenLocked === 'skip' ? ' SKIP LOCKED' : ' NOWAIT') : ''),
   // The planner makes a join of it, whatever the indexes.

@@ -25,7 +25,7 @@ const bindSkip: Writer<Slice> = ({ skip }, binder) => binder.value(skip);
 function sliceClause(slice: Slice, parameters: Parameters): string {
   const { limit, skip } = slice;
   if (limit === undefined && !skip) return '';
-  const text = ` LIMIT ${limit === undefined ? parameters.dialect.noLimit : parameters.part(slice, bindLimit)}`;
+  const text = ` LIMIT ${parameters.dialect.limit(limit === undefined ? undefined : parameters.part(slice, bindLimit))}`;
   return skip ? `${text} OFFSET ${parameters.part(slice, bindSkip)}` : text;
 }
 

@@ -28,7 +28,8 @@ export interface Dialect {
   literal(driverValue: unknown): string;
   tableName(table: TableName): string;
   readonly mostParameters: number;
-  readonly noLimit: string;
+  /** What follows `LIMIT`, for a bound number or for none. */
+  limit(placeholder: string | undefined): string;
   lockClause(lock: RowLock, whenLocked: 'skip' | 'fail' | undefined): string;
   /** Whether a subquery at this depth should look at the row around it, rather than list its keys once. */
   correlates(join: Join, depth: number): boolean;

@@ -131,7 +131,8 @@ export const sqliteDialect: Dialect = {
   },
   tableName: (table) => quote(qualifiedName(table)),
   mostParameters: 32_766,
-  noLimit: '-1',
+  // SQLite would plan the statement anew on every run for a bare placeholder.
+  limit: (placeholder) => (placeholder === undefined ? '-1' : `+${placeholder}`),
   // A transaction holds the only write lock from its start.
   lockClause: () => '',
   // Each is run again for each row, so it needs an index, and nested ones multiply. A many-to-many relation takes two.
