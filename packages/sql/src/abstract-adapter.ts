@@ -126,9 +126,9 @@ export abstract class AbstractSqlAdapter implements SqlAdapter {
   }
 
   #write(statement: DecodingStatement, scope: RequestScope, subject: Subject): Eventual<WriteResult> {
-    return this.run(statement, scope, subject, ({ rows, count }) => ({
+    return this.run(statement, scope, subject, ({ rows, decoded, count }) => ({
       count,
-      rows: decodeWritten(rows, statement.decode, scope.transaction === undefined),
+      rows: decoded ?? decodeWritten(rows, statement.decode, scope.transaction === undefined),
     }));
   }
 }

@@ -1,19 +1,14 @@
 import type BetterSqlite3 from 'better-sqlite3';
 import { cannotOpen, isBusy, openDatabase, unlock } from './driver';
 import { defineFunctions } from './functions';
-
-const MOST_CACHED_STATEMENTS = 500;
-
-/** Below this, an integer is exact as a number and has no more digits than a float is trusted with. */
-const LARGE = 1e15;
-
-const isLarge = (value: unknown): boolean => typeof value === 'number' && Math.abs(value) >= LARGE;
+import { RowFeed } from './row-feed';
+import { StatementShelf } from './statement-shelf';
 
 /** One open database, with Decorm's functions and a cache of its statements. */
 export class Connection {
   readonly database: BetterSqlite3.Database;
-  readonly #statements = new Map<string, BetterSqlite3.Statement>();
-  readonly #givingLargeNumbers = new WeakSet<BetterSqlite3.Statement>();
+  readonly feed: RowFeed;
+  readonly #statements = new StatementShelf<BetterSqlite3.Statement>();
   #hasSuspendedKeys = false;
 
   /** Bytes are those of a database to keep in memory. */
@@ -29,6 +24,7 @@ export class Connection {
       throw isBusy(error) ? error : cannotOpen(path, error);
     }
     defineFunctions(database);
+    this.feed = new RowFeed(database);
   }
 
   /** For the transaction that has just begun, which is begun anew, since the setting cannot change inside one. */
@@ -55,25 +51,10 @@ export class Connection {
   }
 
   prepare(text: string): BetterSqlite3.Statement {
-    return this.#statements.get(text) ?? this.#keep(text, this.compile(text));
-  }
-
-  /** The rows of a compiled read. Integers come as numbers, which cost less than bigints, until one is too large for that. */
-  read(text: string, values: readonly unknown[]): unknown[][] {
-    const statement = this.#statements.get(text) ?? this.#keep(text, this.compile(text).safeIntegers(false));
-    const rows = statement.all(...values) as unknown[][];
-    if (this.#givingLargeNumbers.has(statement) || !rows.some((row) => row.some(isLarge))) return rows;
-    this.#givingLargeNumbers.add(statement);
-    return statement.safeIntegers().all(...values) as unknown[][];
+    return this.#statements.get(text) ?? this.#statements.keep(text, this.compile(text));
   }
 
   all(text: string, ...values: readonly unknown[]): unknown[][] {
     return this.prepare(text).all(...values) as unknown[][];
-  }
-
-  #keep(text: string, statement: BetterSqlite3.Statement): BetterSqlite3.Statement {
-    if (this.#statements.size >= MOST_CACHED_STATEMENTS) this.#statements.clear();
-    this.#statements.set(text, statement);
-    return statement;
   }
 }

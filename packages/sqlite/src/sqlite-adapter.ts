@@ -110,7 +110,7 @@ export class SqliteDatabase extends AbstractSqlAdapter {
     subject: Subject,
     finish: (outcome: Outcome) => T,
   ): Eventual<T> {
-    const work = (connection: Connection): T => finish(runOn(connection, statement, isReadOnly(scope)));
+    const work = (connection: Connection): T => finish(outcomeOf(connection, statement, scope));
     return this.#use(scope, !isSelect(traced(scope, statement)), work, subject);
   }
 
@@ -189,11 +189,15 @@ function refusedWrite(): TransactionError {
   return new TransactionError('This transaction is read-only, so its raw SQL must be one statement that only reads.');
 }
 
+function outcomeOf(connection: Connection, statement: Statement, scope: RequestScope): Outcome {
+  const { kind, decode } = statement;
+  // A row that cannot be decoded must not stop a write that commits by itself.
+  const mayStop = kind === 'read' || (scope.transaction !== undefined && !isReadOnly(scope));
+  const decoded = decode && mayStop ? connection.feed.gather(statement, decode) : undefined;
+  return decoded ? { rows: [], decoded, count: decoded.length } : runOn(connection, statement, isReadOnly(scope));
+}
+
 function runOn(connection: Connection, { text, values, kind }: Statement, readOnly = false): Outcome {
-  if (kind === 'read') {
-    const rows = connection.read(text, values);
-    return { rows, count: rows.length };
-  }
   // A pragma may act when it is prepared, so raw SQL is prepared every time.
   const statement = kind ? connection.prepare(text) : connection.compile(text);
   if (readOnly && !statement.readonly) throw refusedWrite();
