@@ -159,7 +159,8 @@ export class PostgresDatabase extends AbstractSqlAdapter {
         ? { statement: this.statements.insert(request, rows[0] as Row, sequenceClause(request)) }
         : insertStatement(request, skipsEchoes);
     const storing = this.run(statement, scope, { table, set: {} }, (stored) => {
-      if (stored.rows.length !== rows.length) throw droppedRows(table);
+      if ((stored.decoded ?? stored.rows).length !== rows.length) throw droppedRows(table);
+      if (stored.decoded) return stored.decoded as Row[];
       if (echoes) return withEchoes(table, echoes, stored.rows);
       return decodeWritten(stored.rows, rowDecoder(dialect, table), scope.transaction === undefined);
     });

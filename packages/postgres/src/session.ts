@@ -99,24 +99,20 @@ export class Session {
     const { name, parses } = keeps && statements.isDirect ? statements.choose(text, canRunAgain) : UNNAMED;
     const before = this.#takeBegin();
     const bytes = encodeMessage({ text, values, name, parses, closes: statements.takeUnwanted(), before });
-    const progress = exchange(
-      this.#client,
-      { text, bytes, columns, decode: statement.kind === 'read' ? decode : undefined },
-      (error, answer) => {
-        if (answer) return done(undefined, answer);
-        // A kept statement that is refused before it runs may only have been overtaken by the schema.
-        const isStale = !parses && progress.boundCount === (before === undefined ? 0 : 1) && isRefusal(error);
-        // Whether the server got as far as keeping a new one, it does not say.
-        if (isStale || (parses && name !== '')) statements.forget(text);
-        if (!isStale || !canRunAgain) return done(error);
-        const again = (): void => this.#exchange(statement, keeps, done);
-        if (before === undefined) return again();
-        this.#client.query('ROLLBACK').then(() => {
-          this.#unsentBegin = before;
-          again();
-        }, done);
-      },
-    );
+    const progress = exchange(this.#client, { text, bytes, columns, decode }, (error, answer) => {
+      if (answer) return done(undefined, answer);
+      // A kept statement that is refused before it runs may only have been overtaken by the schema.
+      const isStale = !parses && progress.boundCount === (before === undefined ? 0 : 1) && isRefusal(error);
+      // Whether the server got as far as keeping a new one, it does not say.
+      if (isStale || (parses && name !== '')) statements.forget(text);
+      if (!isStale || !canRunAgain) return done(error);
+      const again = (): void => this.#exchange(statement, keeps, done);
+      if (before === undefined) return again();
+      this.#client.query('ROLLBACK').then(() => {
+        this.#unsentBegin = before;
+        again();
+      }, done);
+    });
   }
 
   #runThroughPg(statement: Statement, done: Done<Answer>): void {

@@ -62,7 +62,7 @@ export interface Request {
   /** The protocol's messages for it. */
   readonly bytes: string;
   readonly columns: readonly ColumnSchema[];
-  /** Is run on each row as it comes, while the server is busy with the next. */
+  /** Is run on each row as it comes, while the server is busy with the next. The fields are then not kept. */
   readonly decode: Statement['decode'];
 }
 
@@ -83,12 +83,13 @@ class Exchange implements RowSink, Progress {
   boundCount = 0;
   /** For tools that trace pg's queries. */
   readonly text: string;
-  readonly rows: unknown[][] = [];
+  /** Decoded, where there is a decoder. */
+  readonly rows: (Row | unknown[])[] = [];
   readonly columns: readonly ColumnSchema[];
   readonly #bytes: string;
   readonly #sieve: RowSieve | undefined;
-  readonly #decoded: Row[] = [];
-  #decode: Request['decode'];
+  readonly #decode: Request['decode'];
+  #unreadable: unknown[] | undefined;
   #unlisten: (() => unknown) | undefined;
   #tag = '';
 
@@ -126,12 +127,10 @@ class Exchange implements RowSink, Progress {
   }
 
   add(fields: unknown[]): void {
-    this.rows.push(fields);
     try {
-      if (this.#decode) this.#decoded.push(this.#decode(fields));
+      this.rows.push(this.#decode && !this.#unreadable ? this.#decode(fields) : fields);
     } catch {
-      // Whoever decodes the answer will meet it again, and can report it.
-      this.#decode = undefined;
+      this.rows.push((this.#unreadable = fields));
     }
   }
 
@@ -146,7 +145,10 @@ class Exchange implements RowSink, Progress {
   handleReadyForQuery(): void {
     const [rows, tag] = [this.rows, this.#tag];
     const count = rows.length || Number(tag.slice(tag.lastIndexOf(' ') + 1));
-    this.#end(undefined, { rows, count, tag, decoded: this.#decode && this.#decoded });
+    // Whoever decodes the answer meets the unreadable row again, and can report it.
+    const decoded = this.#decode && !this.#unreadable ? (rows as Row[]) : undefined;
+    const raw = this.#unreadable ? [this.#unreadable] : decoded ? [] : (rows as unknown[][]);
+    this.#end(undefined, { rows: raw, count, tag, decoded });
   }
 
   #end(error: unknown, answer?: Answer): void {

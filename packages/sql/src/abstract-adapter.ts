@@ -32,7 +32,7 @@ export type Subject = { readonly table: TableSchema } & Partial<UpdateWhereReque
 
 export interface Outcome {
   readonly rows: readonly (readonly unknown[])[];
-  /** The rows, if the backend has already put them through the statement's `decode`. */
+  /** In place of `rows`, if the backend has already put them through the statement's `decode`. */
   readonly decoded?: readonly Row[];
   /** How many rows a write matched. */
   readonly count: number;

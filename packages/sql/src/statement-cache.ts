@@ -151,7 +151,8 @@ export class StatementCache {
   count(request: FilterRequest): Statement {
     const shape = new Shape(this.#roots.count, request.table);
     shape.filter(request.where);
-    return this.#bound(shape) ?? this.#compiled(shape, request, compileCount, []);
+    const { text, values, kind } = this.#bound(shape) ?? this.#compiled(shape, request, compileCount, []);
+    return { text, values, kind };
   }
 
   /** The insert of one of the request's rows. */

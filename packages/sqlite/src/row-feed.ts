@@ -43,7 +43,7 @@ export class RowFeed {
    * rows to feed or too many columns.
    */
   gather<T>({ text, values, kind, columns }: Statement, convert: (raw: Raw) => T): T[] | undefined {
-    if (!columns?.length || columns.length > MOST_COLUMNS) return undefined;
+    if (!columns || columns.length > MOST_COLUMNS) return undefined;
     let statement = this.#statements.get(text);
     if (statement === undefined) {
       const feeding = kind === 'read' ? feedingRead(text, columns, 'decorm_rows') : feedingWrite(text, columns);
