@@ -1,6 +1,7 @@
 import type BetterSqlite3 from 'better-sqlite3';
 import { cannotOpen, isBusy, openDatabase, unlock } from './driver';
 import { defineFunctions } from './functions';
+import { QuietInserts } from './quiet-inserts';
 import { RowFeed } from './row-feed';
 import { StatementShelf } from './statement-shelf';
 
@@ -8,6 +9,7 @@ import { StatementShelf } from './statement-shelf';
 export class Connection {
   readonly database: BetterSqlite3.Database;
   readonly feed: RowFeed;
+  readonly quietInserts: QuietInserts;
   readonly #statements = new StatementShelf<BetterSqlite3.Statement>();
   #hasSuspendedKeys = false;
 
@@ -25,6 +27,7 @@ export class Connection {
     }
     defineFunctions(database);
     this.feed = new RowFeed(database);
+    this.quietInserts = new QuietInserts(database);
   }
 
   /** For the transaction that has just begun, which is begun anew, since the setting cannot change inside one. */

@@ -65,10 +65,11 @@ export class SqliteDatabase extends AbstractSqlAdapter {
   }
 
   insert(request: InsertRequest, scope: RequestScope): Promise<readonly Row[]> {
-    const { table, rows } = request;
-    return this.#eachRow(scope, rows, (connection, row, isAlone) =>
-      writeRow(connection, traced(scope, this.statements.insert(request, row)), { table, set: row }, isAlone),
-    ) as Promise<Row[]>;
+    const { table, rows, onConflict } = request;
+    return this.#eachRow(scope, rows, (connection, row, isAlone) => {
+      const statement = traced(scope, this.statements.insert(request, row));
+      return writeRow(connection, statement, { table, set: row }, isAlone, onConflict ? undefined : row);
+    }) as Promise<Row[]>;
   }
 
   update({ table, rows }: UpdateRequest, scope: RequestScope): Promise<readonly (Row | undefined)[]> {
@@ -173,9 +174,12 @@ function writeRow(
   statement: DecodingStatement,
   subject: Subject,
   isAlone: boolean,
+  inserted?: Row,
 ): Row | undefined {
+  const { text, values, decode } = statement;
   try {
-    return decodeWritten(runOn(connection, statement).rows, statement.decode, isAlone)[0];
+    const known = inserted && connection.quietInserts.run(text, values, subject.table, inserted);
+    return decodeWritten(known ?? runOn(connection, statement).rows, decode, isAlone)[0];
   } catch (error) {
     throw translate(error, connection, subject);
   }

@@ -13,4 +13,8 @@ export class StatementShelf<T> {
     this.#statements.set(text, statement);
     return statement;
   }
+
+  forget(text: string): void {
+    this.#statements.delete(text);
+  }
 }

@@ -17,7 +17,16 @@ const KINDS: readonly (readonly [RegExp, ColumnType, precision?: number])[] = [
 ];
 
 /** The rules by which SQLite itself decides what to convert a value to, in its order. */
-const AFFINITIES = [/INT/, /CHAR|CLOB|TEXT/, /BLOB|^$/, /REAL|FLOA|DOUB/];
+const AFFINITIES = [
+  [/INT/i, 'INTEGER'],
+  [/CHAR|CLOB|TEXT/i, 'TEXT'],
+  [/BLOB|^$/i, 'BLOB'],
+  [/REAL|FLOA|DOUB/i, 'REAL'],
+] as const;
+
+export function affinityOf(type: string): (typeof AFFINITIES)[number][1] | 'NUMERIC' {
+  return AFFINITIES.find(([pattern]) => pattern.test(type))?.[1] ?? 'NUMERIC';
+}
 
 export function typeOf(sql: string): SqlType {
   const [, words = '', numbers = ''] = /^([^(]*)\(?([^)]*)/.exec(sql) ?? [];
@@ -34,7 +43,7 @@ export function typeOf(sql: string): SqlType {
       ? isSized && second >= 0 && second <= first && { precision: first, scale: second }
       : { precision, scale: type === 'integer' || type === 'bigint' ? 0 : undefined }),
   };
-  const affinity = AFFINITIES.findIndex((pattern) => pattern.test(name));
+  const affinity = AFFINITIES.findIndex(([pattern]) => pattern.test(name));
   const rounds = type === 'decimal' && !/CHAR|CLOB|TEXT/.test(name);
   return { ...reading, rounds, sql, signature: JSON.stringify([reading, affinity, type ?? name]) };
 }
