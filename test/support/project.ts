@@ -6,6 +6,9 @@ export const ROOT = join(__dirname, '../..');
 export const TSC = join(ROOT, 'node_modules/typescript/bin/tsc');
 export const TSX = join(ROOT, 'node_modules/tsx/dist/cli.mjs');
 
+/** On a busy machine, the build outlasts the limit of a test. */
+const BUILD_MILLISECONDS = 180_000;
+
 /** Runs Node and gives what it printed. A failure carries the output too. */
 export function node(args, { cwd = ROOT, env = {} } = {}): Promise<string> {
   return new Promise((resolve, reject) => {
@@ -38,7 +41,7 @@ export function userProject() {
     const installed = join(project.folder, 'node_modules/decorm');
     await node(['scripts/build.mjs', join(installed, 'dist'), '--noCheck']);
     copyFileSync(join(ROOT, 'package.json'), join(installed, 'package.json'));
-  });
+  }, BUILD_MILLISECONDS);
   afterAll(() => rmSync(project.folder, { recursive: true, force: true }));
   return project;
 }
