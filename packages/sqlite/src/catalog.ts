@@ -3,6 +3,9 @@ import { qualifiedName } from 'decorm/internal';
 import { type ExistingTable, quote } from 'decorm/internal/sql';
 import type { Connection } from './connection';
 
+/** SQLite ignores the case of ASCII letters only. */
+export const foldedName = (name: string): string => name.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
+
 export function describeTable(connection: Connection, table: TableSchema): ExistingTable | undefined {
   const name = qualifiedName(table);
   const [entry] = connection.all(
@@ -29,7 +32,7 @@ export function describeTable(connection: Connection, table: TableSchema): Exist
     .map(([id]) => firstValues('SELECT "from" FROM pragma_foreign_key_list(?) WHERE id = ? ORDER BY seq', name, id));
   return {
     isView: entry[0] === 'view',
-    hasColumn: (column) => columns.includes(column.replace(/[A-Z]/g, (letter) => letter.toLowerCase())),
+    hasColumn: (column) => columns.includes(foldedName(column)),
     // SQLite lists its checks nowhere but in the table's definition.
     hasCheck: (check) =>
       [quote(check), `${check} `].some((spelt) => (entry[1] as string).includes(`CONSTRAINT ${spelt}`)),

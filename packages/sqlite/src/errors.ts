@@ -5,6 +5,7 @@ import {
   ForeignKeyError,
   MigrationError,
   QueryError,
+  type TableSchema,
   UniqueViolationError,
   ValidationError,
 } from 'decorm';
@@ -36,6 +37,13 @@ export function translate(error: unknown, connection: Connection, subject?: Subj
   if (STORAGE_FAULTS.test(code))
     return new ConnectionError(`${text} Check the file, its permissions and the free space.`, details);
   return /^no such (table|column)/.test(message) ? new MigrationError(text, details) : new QueryError(text, details);
+}
+
+export function ignoredRow({ model }: TableSchema): QueryError {
+  return new QueryError(
+    `A trigger or an ON CONFLICT IGNORE on the table of ${model} made SQLite skip the new row. ` +
+      "To keep a row that is there, use upsert with onConflict: 'ignore'.",
+  );
 }
 
 function explain(code: string, message: string, connection: Connection, subject: Subject): DecormError | undefined {

@@ -24,11 +24,19 @@ export class RowFeed {
   /** Undefined once a number may have been rounded. */
   #rows: unknown[] | undefined;
   #convert: ((raw: Raw) => unknown) | undefined;
+  /** It waits for the statement's end, since a constraint that then refuses the write says more. */
+  #failure: { error: unknown } | undefined;
 
   constructor(database: BetterSqlite3.Database) {
     this.#database = database;
     const options = { varargs: true, directOnly: true, safeIntegers: true };
-    const take = (raw: Raw): void => void this.#rows?.push(this.#convert?.(raw));
+    const take = (raw: Raw): void => {
+      try {
+        if (!this.#failure) this.#rows?.push(this.#convert?.(raw));
+      } catch (error) {
+        this.#failure = { error };
+      }
+    };
     database.function('decorm_row', options, (...raw) => take(raw));
     database.aggregate('decorm_exact_rows', { ...options, step: (_total, ...raw) => take(raw) });
     database.aggregate('decorm_rows', {
@@ -39,15 +47,20 @@ export class RowFeed {
   }
 
   /**
-   * Runs a compiled statement, and converts each row as it comes. It gives undefined, and runs nothing, where there are no
-   * rows to feed or too many columns.
+   * Runs a compiled statement, and converts each row as it comes. It gives undefined, and runs nothing, where the rows
+   * cannot be fed.
    */
   gather<T>({ text, values, kind, columns }: Statement, convert: (raw: Raw) => T): T[] | undefined {
     if (!columns || columns.length > MOST_COLUMNS) return undefined;
     let statement = this.#statements.get(text);
     if (statement === undefined) {
       const feeding = kind === 'read' ? feedingRead(text, columns, 'decorm_rows') : feedingWrite(text, columns);
-      statement = this.#statements.keep(text, feeding === undefined ? null : this.#prepare(feeding));
+      try {
+        statement = this.#statements.keep(text, feeding === undefined ? null : this.#prepare(feeding));
+      } catch {
+        // The bare statement may still be within SQLite's limits, and otherwise says what is wrong.
+        return undefined;
+      }
     }
     if (!statement) return undefined;
     const rows = this.#run(statement, values, convert);
@@ -69,9 +82,10 @@ export class RowFeed {
       // `get` would not run a write to its end.
       if (statement.readonly) statement.get(...values);
       else statement.all(...values);
+      if (this.#failure) throw this.#failure.error;
       return this.#rows as T[] | undefined;
     } finally {
-      this.#rows = this.#convert = undefined;
+      this.#rows = this.#convert = this.#failure = undefined;
     }
   }
 }

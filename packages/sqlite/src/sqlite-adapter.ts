@@ -30,7 +30,7 @@ import type { Connection } from './connection';
 import { type Connections, isReadOnly } from './connections';
 import { openCursor } from './cursors';
 import { sqliteDialect as dialect } from './dialect';
-import { translate } from './errors';
+import { ignoredRow, translate } from './errors';
 import type * as Migrations from './migrations/backend';
 import { SqliteRepository } from './sqlite-repository';
 
@@ -68,7 +68,9 @@ export class SqliteDatabase extends AbstractSqlAdapter {
     const { table, rows, onConflict } = request;
     return this.#eachRow(scope, rows, (connection, row, isAlone) => {
       const statement = traced(scope, this.statements.insert(request, row));
-      return writeRow(connection, statement, { table, set: row }, isAlone, onConflict ? undefined : row);
+      const stored = writeRow(connection, statement, { table, set: row }, isAlone, onConflict ? undefined : row);
+      if (stored) return stored;
+      throw ignoredRow(table);
     }) as Promise<Row[]>;
   }
 
@@ -195,9 +197,9 @@ function refusedWrite(): TransactionError {
 
 function outcomeOf(connection: Connection, statement: Statement, scope: RequestScope): Outcome {
   const { kind, decode } = statement;
-  // A row that cannot be decoded must not stop a write that commits by itself.
-  const mayStop = kind === 'read' || (scope.transaction !== undefined && !isReadOnly(scope));
-  const decoded = decode && mayStop ? connection.feed.gather(statement, decode) : undefined;
+  // A write that commits by itself has to say so where its row cannot be decoded.
+  const feeds = kind === 'read' || (scope.transaction !== undefined && !isReadOnly(scope));
+  const decoded = decode && feeds ? connection.feed.gather(statement, decode) : undefined;
   return decoded ? { rows: [], decoded, count: decoded.length } : runOn(connection, statement, isReadOnly(scope));
 }
 

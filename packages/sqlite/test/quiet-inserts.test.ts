@@ -1,6 +1,7 @@
 // Where an insert does not ask for its row, it must still give what the table holds.
 import Driver from 'better-sqlite3';
-import { column, defineModel, generated, id, MigrationError, ModelDefinitionError } from 'decorm';
+import { column, defineModel, generated, id, MigrationError, ModelDefinitionError, QueryError } from 'decorm';
+import { sql } from 'decorm/sql';
 import { sqlite } from 'decorm/sqlite';
 import { afterThisTest, open, temporaryFile } from '../../../test/support/backends';
 
@@ -48,21 +49,24 @@ const VALUES = [
   ['bytes', {}, [new Uint8Array(), new Uint8Array([0, 255])]],
 ] as const;
 
-describe.each(['text', 'integer', 'real', 'numeric', 'blob', '', 'floating point'])('a column "%s"', (declared) => {
-  test.each(VALUES)('gives for a new %s what it gives when read', async (type, options, values) => {
-    const { cells, other } = cellsIn(tableWith(declared), type, options);
-    const outcomeOf = (call) =>
-      call.then(
-        (cell) => ({ ...cell }),
-        (error) => error.constructor,
-      );
-    for (const value of [...values, null]) {
-      const created = await outcomeOf(cells.create({ label: 'x', value }));
-      const key = other.prepare('SELECT max(id) FROM cell').pluck().get();
-      expect(created).toEqual(await outcomeOf(cells.read(key)));
-    }
-  });
-});
+describe.each(['text', 'integer', 'real', 'numeric', 'blob', '', '""', 'floating point'])(
+  'a column "%s"',
+  (declared) => {
+    test.each(VALUES)('gives for a new %s what it gives when read', async (type, options, values) => {
+      const { cells, other } = cellsIn(tableWith(declared), type, options);
+      const outcomeOf = (call) =>
+        call.then(
+          (cell) => ({ ...cell }),
+          (error) => error.constructor,
+        );
+      for (const value of [...values, null]) {
+        const created = await outcomeOf(cells.create({ label: 'x', value }));
+        const key = other.prepare('SELECT max(id) FROM cell').pluck().get();
+        expect(created).toEqual(await outcomeOf(cells.read(key)));
+      }
+    });
+  },
+);
 
 test.each([
   ['a default', tableWith("text DEFAULT 'usual'"), {}, 'usual'],
@@ -128,4 +132,41 @@ test('a row number that the model cannot hold is reported as stored', async () =
     constructor: ModelDefinitionError,
     message: expect.stringContaining('The write was stored'),
   });
+});
+
+test('a temporary table that takes the name gets the row, by its own definition', async () => {
+  const { db, cells } = cellsIn(tableWith('text'));
+  await cells.create({ label: 'x' });
+  await db.adapter.execute(sql.raw(tableWith("text DEFAULT 'usual'").replace('TABLE', 'TEMP TABLE')));
+  expect({ ...(await cells.create({ label: 'x' })) }).toEqual({ id: 1, label: 'x', value: 'usual' });
+  expect((await cells.create({ id: 2 })).value).toBe('usual');
+});
+
+test('a definition is read once, also where it is not UTF-8', async () => {
+  const { cells, other } = cellsIn(tableWith('text /* caf? */'));
+  other.unsafeMode().exec("PRAGMA writable_schema = ON; UPDATE sqlite_schema SET sql = replace(sql, '?', x'e9')");
+  const prepare = jest.spyOn(Driver.prototype, 'prepare');
+  await cells.createAll([{ label: 'a' }, { label: 'b' }, { value: 'c' }, { value: 'd' }]);
+  const commands = prepare.mock.calls.map(([text]) => text.split(' ')[0]);
+  expect(commands).toEqual(['SELECT', 'INSERT', 'INSERT']);
+});
+
+test.each([
+  tableWith('text UNIQUE ON CONFLICT IGNORE'),
+  tableWith("text DEFAULT 'a' UNIQUE ON CONFLICT IGNORE"),
+  `${tableWith('text')}; CREATE TRIGGER skipping BEFORE INSERT ON cell WHEN NEW.label = 'second' BEGIN SELECT RAISE(IGNORE); END`,
+])('a row that SQLite skips fails its batch: %s', async (definition) => {
+  const { cells } = cellsIn(definition);
+  const value = definition.includes('DEFAULT') ? undefined : 'a';
+  await expect(
+    cells.createAll([
+      { label: 'first', value },
+      { label: 'second', value },
+    ]),
+  ).rejects.toMatchObject({
+    constructor: QueryError,
+    index: 1,
+    message: expect.stringContaining('made SQLite skip the new row'),
+  });
+  expect(await cells.count()).toBe(0);
 });

@@ -1,5 +1,5 @@
 // Rows reach Decorm as the arguments of a function, which must not show in what a call gives.
-import { column, defineModel, id, ModelDefinitionError } from 'decorm';
+import { column, defineModel, ForeignKeyError, id, ModelDefinitionError } from 'decorm';
 import { sql } from 'decorm/sql';
 import { emptyAdapter, open, synced } from '../../../test/support/backends';
 
@@ -54,4 +54,17 @@ test('such a value among the deleted rows undoes a deleteAll, and a lone delete 
   expect(await cells.count()).toBe(3);
   await expect(cells.delete(2)).rejects.toThrow('The write was stored');
   expect(await cells.count()).toBe(2);
+});
+
+test('a constraint that refuses the delete says more than such a value', async () => {
+  const { db, cells } = await cellsOf('integer', [1, 'two']);
+  await db.adapter.execute(sql`CREATE TABLE note (cell REFERENCES cell); INSERT INTO note VALUES (2)`);
+  await expect(cells.deleteAll([1, 2])).rejects.toThrow(ForeignKeyError);
+});
+
+test('a read that SQLite refuses in that form is made bare', async () => {
+  const Fed = defineModel('Fed', { id: [id(), column('integer')] }, { table: 'decorm_fed' });
+  const feds = (await synced(emptyAdapter.sqlite(), [Fed])).repository(Fed);
+  await feds.create({ id: 4 });
+  expect(await feds.pluck('id')).toEqual([4]);
 });
