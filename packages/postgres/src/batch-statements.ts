@@ -3,7 +3,7 @@ import { columnOf, hasExactly } from 'decorm/internal';
 import { columnList, compileInsert, insertOf, Parameters, quote, type Statement } from 'decorm/internal/sql';
 import { postgresDialect as dialect, sampleOf } from './dialect';
 import { echoesAmong, FEWEST_ROWS_WITHOUT_ECHOES, type Given, guardClause } from './echoes';
-import { encodeList } from './values';
+import { encodeList, encodeSeparated, NO_TEXT, SEPARATOR } from './values';
 
 const MOST_ROWS_PER_STATEMENT = 2000;
 
@@ -62,11 +62,15 @@ function arraysOf(
   table: TableSchema,
   lists: readonly (readonly [ColumnSchema, JsonValue[]])[],
   parameters: Parameters,
+  echoes?: Given,
 ): string[] {
-  return lists.map(
-    ([column, values]) =>
-      `COALESCE(${parameters.value(encodeList(column, values))}, ARRAY${sampleOf(table, column.name)})`,
-  );
+  return lists.map(([column, values]) => {
+    // An echo's column is known to take text, and the server splits a text faster than it reads an array.
+    const text = column.type === 'string' && echoes?.has(column) ? encodeSeparated(values) : undefined;
+    return text === undefined
+      ? `COALESCE(${parameters.value(encodeList(column, values))}, ARRAY${sampleOf(table, column.name)})`
+      : `string_to_array(${parameters.value(text)}, chr(${SEPARATOR.charCodeAt(0)}), chr(${NO_TEXT.charCodeAt(0)}))`;
+  });
 }
 
 export interface BatchInsert {
@@ -84,11 +88,11 @@ export function insertStatement(request: InsertRequest, skipsEchoes: boolean): B
   if (columns.length === 0 || !columns.every(fitsInArray))
     return { statement: oneOff(compileInsert(request, parameters, sequenceClause(request))) };
   const given = new Map(columns.map((column) => [column, byName?.get(column.name) ?? []]));
+  const echoes = skipsEchoes && rows.length >= FEWEST_ROWS_WITHOUT_ECHOES ? echoesAmong(table, given) : undefined;
   // In FROM, each array would first be copied into a store of its own.
-  const items = arraysOf(table, [...given], parameters).map((array) => `unnest(${array})`);
+  const items = arraysOf(table, [...given], parameters, echoes).map((array) => `unnest(${array})`);
   const source = `(${columnList(columns)}) SELECT ${items.join(', ')}`;
   const sequence = sequenceClause({ table, rows: rows.slice(0, 1) });
-  const echoes = skipsEchoes && rows.length >= FEWEST_ROWS_WITHOUT_ECHOES ? echoesAmong(table, given) : undefined;
   if (!echoes?.size) return { statement: insertOf(request, source, parameters, sequence) };
   const returned = table.columns.filter((column) => !echoes.has(column));
   return { statement: insertOf(request, source + guardClause(table), parameters, sequence, returned), echoes };

@@ -16,6 +16,8 @@ const FAITHFUL_TYPES: Partial<Record<ColumnType, string>> = {
 /** The bits of `pg_trigger.tgtype` for FOR EACH ROW, BEFORE and INSERT. */
 const BEFORE_EACH_INSERT = 7;
 
+const SPACE = 32;
+
 /** The values that a statement is given, by column. */
 export type Given = ReadonlyMap<ColumnSchema, readonly JsonValue[]>;
 
@@ -28,7 +30,8 @@ function mayBeEcho(table: TableSchema, column: ColumnSchema): boolean {
 /** The given columns that need not come back. */
 export function echoesAmong(table: TableSchema, given: Given): Given {
   // A varchar that is too short for a value cuts its trailing spaces without a word.
-  const mayBeCut = (value: JsonValue): boolean => typeof value === 'string' && value[value.length - 1] === ' ';
+  const mayBeCut = (value: JsonValue): boolean =>
+    typeof value === 'string' && value.charCodeAt(value.length - 1) === SPACE;
   return new Map([...given].filter(([column, values]) => mayBeEcho(table, column) && !values.some(mayBeCut)));
 }
 
@@ -60,8 +63,8 @@ export function guardClause(table: TableSchema): string {
 /** The insert has to be made again, with all columns coming back. */
 export class NeedsEchoes extends Error {}
 
-/** Division by zero, and no right to read the catalog. */
-const GUARD_FAILURES: readonly unknown[] = ['22012', '42501'];
+/** Division by zero, no right to read the catalog, and a column that no longer takes text. */
+const GUARD_FAILURES: readonly unknown[] = ['22012', '42501', '42804'];
 
 /** Passes on the error of a guarded insert, unless the guard may have caused it. */
 export function blameGuard(error: unknown): never {

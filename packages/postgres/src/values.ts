@@ -34,6 +34,20 @@ function plainTextList(values: readonly JsonValue[]): string | undefined {
   return needsEscape(texts) ? undefined : `${list}"}`;
 }
 
+/** The marks between values and for null: control characters, which text rarely holds. */
+export const [SEPARATOR, NO_TEXT] = ['\x1f', '\x1e'];
+
+/** Two values or more for `string_to_array`, unless it would mistake one of them for a mark. */
+export function encodeSeparated(values: readonly JsonValue[]): string | undefined {
+  let list = '';
+  for (const value of values) {
+    if (value !== null && (typeof value !== 'string' || value === NO_TEXT || value.includes(SEPARATOR)))
+      return undefined;
+    list += SEPARATOR + (value ?? NO_TEXT);
+  }
+  return list.slice(1);
+}
+
 function encodeItem({ type }: ColumnSchema, value: JsonValue): string {
   if (type === 'json') return JSON.stringify(value);
   if (type === 'bytes') return `\\x${Buffer.from(value as string, 'base64').toString('hex')}`;
