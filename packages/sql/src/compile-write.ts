@@ -45,8 +45,8 @@ export function compileUpdate(request: UpdateWhereRequest, parameters: Parameter
       ...Object.keys(add).map((name) => `${quote(name)} IS NULL`),
     ]);
   const assignments = [
-    ...compileAssignments(table, request, parameters, ''),
-    ...compileAssignments(table, touch, parameters, '', isAlwaysChanged ? undefined : changed),
+    ...compileAssignments(table, request, parameters, '', false),
+    ...compileAssignments(table, touch, parameters, '', true, isAlwaysChanged ? undefined : changed),
   ];
   const text = `UPDATE ${dialect.tableName(table)} SET ${assignments.join(', ')}`;
   return parameters.statement(text + whereClause(request, parameters) + returningClause(request), 'write');
@@ -57,19 +57,27 @@ function differs(dialect: Dialect, table: TableSchema, column: ColumnSchema, lef
   return `${a} IS DISTINCT FROM ${b}`;
 }
 
+/** A version's step never changes, so it is written out and need not be bound each time. */
+function stepWriter(name: string): Writer<Row> {
+  return (add) => (add[name] === 1 ? '1' : '');
+}
+
 function compileAssignments(
   table: TableSchema,
   { set, add }: Assignments,
   parameters: Parameters,
   prefix: string,
+  areStamps: boolean,
   condition?: () => string,
 ): string[] {
   return [...Object.keys(set), ...Object.keys(add)].map((name) => {
     const column = columnOf(table, name);
     const current = prefix + quote(name);
     const when = condition?.();
-    const next = Object.hasOwn(add, name)
-      ? parameters.dialect.sum(column, current, () => parameters.cell(add, column))
+    const isSum = Object.hasOwn(add, name);
+    const step = isSum && areStamps && column.type === 'integer' ? parameters.part(add, stepWriter(name)) : '';
+    const next = isSum
+      ? parameters.dialect.sum(column, current, () => step || parameters.cell(add, column))
       : parameters.cell(set, column);
     return `${quote(name)} = ${when === undefined ? next : `CASE WHEN ${when} THEN ${next} ELSE ${current} END`}`;
   });
@@ -107,7 +115,7 @@ export function insertOf(
       );
     const assignments = [
       ...names.map(([, name]) => `${name} = excluded.${name}`),
-      ...compileAssignments(table, onConflict.touch, parameters, 'stored.', changed),
+      ...compileAssignments(table, onConflict.touch, parameters, 'stored.', true, changed),
     ];
     const isKey = onConflict.columns.join() === table.key.join();
     const target = isKey

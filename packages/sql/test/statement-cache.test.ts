@@ -74,6 +74,21 @@ test.each([
   expect(hits).toBeGreaterThan(2000);
 });
 
+test("a version's step of one is written out, and any other is bound", () => {
+  const cache = new StatementCache(postgresDialect);
+  const statementFor = (n) => {
+    const touch = { set: {}, add: { n } };
+    const request = { table, where: { op: 'and', filters: [] }, set: { text: 'a' }, add: {}, touch, returning: false };
+    const { text, values } = cache.update(request as any);
+    return [text.match(/\+ (\S+)/)[1], values];
+  };
+  const [one, two] = [
+    ['1', ['a', 'a']],
+    ['$3', ['a', 'a', '2']],
+  ];
+  expect([1, 2, 2, 1].map(statementFor)).toEqual([one, two, two, one]);
+});
+
 test('the cache forgets rather than grows', () => {
   const cache = new StatementCache(postgresDialect);
   const decoderOf = (other) =>

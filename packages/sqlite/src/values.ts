@@ -4,6 +4,8 @@ import { decodeDate, decodeDecimal, decodeJson, type Decoder, decodeTimestamp } 
 
 export function encode({ type, array }: Pick<ColumnSchema, 'type' | 'array'>, value: JsonValue): unknown {
   if (array || type === 'json') return JSON.stringify(value);
+  // The engine makes a bigint in line where it can see that the number is small.
+  if (type === 'integer' && value === ((value as number) | 0)) return BigInt(value | 0);
   if (type === 'bigint' || type === 'integer' || type === 'boolean') return BigInt(value as string | number | boolean);
   return type === 'bytes' ? Buffer.from(value as string, 'base64') : value;
 }
