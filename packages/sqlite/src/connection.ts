@@ -12,6 +12,8 @@ export class Connection {
   readonly quietInserts: QuietInserts;
   readonly #statements = new StatementShelf<BetterSqlite3.Statement>();
   #hasSuspendedKeys = false;
+  /** As the driver's `open`, which takes a call into it. */
+  isOpen = true;
 
   /** Bytes are those of a database to keep in memory. */
   constructor(path: string | Buffer, synchronous: 'full' | 'normal', key?: Buffer) {
@@ -30,6 +32,11 @@ export class Connection {
     this.quietInserts = new QuietInserts(database);
   }
 
+  close(): void {
+    this.database.close();
+    this.isOpen = false;
+  }
+
   /** For the transaction that has just begun, which is begun anew, since the setting cannot change inside one. */
   suspendForeignKeys(): void {
     if (this.database.inTransaction) this.database.exec('ROLLBACK');
@@ -38,7 +45,7 @@ export class Connection {
   }
 
   endTransaction(): void {
-    if (this.#hasSuspendedKeys && this.database.open) this.restoreSettings();
+    if (this.#hasSuspendedKeys && this.isOpen) this.restoreSettings();
   }
 
   /** Those that a migration changes. */
@@ -49,8 +56,8 @@ export class Connection {
 
   /** A statement that gives its rows as arrays, with exact integers. */
   compile(text: string): BetterSqlite3.Statement {
-    const statement = this.database.prepare(text).safeIntegers();
-    return statement.reader ? statement.raw() : statement;
+    const statement = this.database.prepare(text);
+    return statement.reader ? statement.safeIntegers().raw() : statement;
   }
 
   prepare(text: string): BetterSqlite3.Statement {

@@ -19,7 +19,7 @@ interface SqliteTransaction {
   readonly savepoint?: string;
   readonly readOnly: boolean;
   /** Statements that clear away what the outermost transaction may have left behind. */
-  readonly beforeCommit: Set<string>;
+  readonly beforeCommit: { statements?: Set<string> };
 }
 
 interface Borrowed {
@@ -33,7 +33,8 @@ export function isReadOnly({ transaction }: RequestScope): boolean {
 }
 
 export function cleanupsOf({ transaction }: RequestScope): Set<string> | undefined {
-  return (transaction as SqliteTransaction | undefined)?.beforeCommit;
+  const beforeCommit = (transaction as SqliteTransaction | undefined)?.beforeCommit;
+  return beforeCommit && (beforeCommit.statements ??= new Set());
 }
 
 /**
@@ -73,12 +74,29 @@ export class Connections implements TransactionSupport {
   /** `work` is repeated while another process has the file locked, so it must undo itself when it throws. */
   use<T>(scope: RequestScope, writes: boolean, work: (connection: Connection) => T): Eventual<T> {
     const transaction = scope.transaction as SqliteTransaction | undefined;
-    if (transaction) return this.#patiently(scope, () => work(this.#stillOpen(transaction.connection)));
-    if (!writes && !this.isInMemory) {
-      return this.#patiently(scope, () => (this.#lock.isHeld ? this.#withReader(work) : work(this.#openWriter())));
-    }
-    return after(this.#asWriter(scope, work), (result) => (this.#endWriting(), result));
+    if (transaction) return this.#inTransaction(scope, transaction.connection, work);
+    if (!writes && !this.isInMemory) return this.#read(scope, work);
+    return after(this.#asWriter(scope, work), this.#endWritingWith) as Eventual<T>;
   }
+
+  #inTransaction<T>(scope: RequestScope, connection: Connection, work: (connection: Connection) => T): Eventual<T> {
+    try {
+      return work(this.#stillOpen(connection));
+    } catch (error) {
+      if (!isBusy(error)) throw error;
+      return this.#tryAgainOn(scope, connection, work);
+    }
+  }
+
+  #tryAgainOn<T>(scope: RequestScope, connection: Connection, work: (connection: Connection) => T): Promise<T> {
+    return this.#tryAgain(scope, () => work(this.#stillOpen(connection)), undefined);
+  }
+
+  #read<T>(scope: RequestScope, work: (connection: Connection) => T): Eventual<T> {
+    return this.#patiently(scope, () => (this.#lock.isHeld ? this.#withReader(work) : work(this.#openWriter())));
+  }
+
+  readonly #endWritingWith = (result: unknown): unknown => (this.#endWriting(), result);
 
   /** Takes a connection for stepping through one statement. */
   async borrow(scope: RequestScope, start: (connection: Connection) => IterableIterator<unknown>): Promise<Borrowed> {
@@ -111,7 +129,7 @@ export class Connections implements TransactionSupport {
       readOnly && !this.isInMemory
         ? this.#patiently(scope, () => this.#control(this.#takeReader(), 'BEGIN'))
         : this.#asWriter(scope, (writer) => this.#control(writer, 'BEGIN IMMEDIATE'));
-    return after(begun, (connection) => ({ connection, savepoint: undefined, readOnly, beforeCommit: new Set() }));
+    return after(begun, (connection) => ({ connection, savepoint: undefined, readOnly, beforeCommit: {} }));
   }
 
   isOnlyWriter(transaction: unknown): boolean {
@@ -120,7 +138,7 @@ export class Connections implements TransactionSupport {
 
   commit(transaction: unknown): Promise<void> {
     const { connection, savepoint, beforeCommit } = transaction as SqliteTransaction;
-    const commit = beforeCommit.size === 0 ? 'COMMIT' : [...beforeCommit, 'COMMIT'].join('; ');
+    const commit = beforeCommit.statements?.size ? [...beforeCommit.statements, 'COMMIT'].join('; ') : 'COMMIT';
     const text = savepoint === undefined ? commit : `RELEASE ${savepoint}`;
     const end = (): void => (savepoint === undefined ? this.#end(connection) : undefined);
     return answered(() =>
@@ -184,22 +202,32 @@ export class Connections implements TransactionSupport {
   #asWriter<T>(scope: RequestScope, work: (writer: Connection) => T): Eventual<T> {
     const since = performance.now();
     const wait = this.#lock.take(scope);
-    const attempt = (): Eventual<T> => this.#patiently(scope, () => work(this.#openWriter()), since);
-    const succeed = (result: T): T => ((this.#busySince = undefined), result);
-    const fail = (error: unknown): never => {
-      this.#lock.release();
-      throw error;
-    };
-    const write = (): Eventual<T> => {
-      try {
-        const result = after(this.#leaveGap(scope, wait ? performance.now() : since), attempt);
-        return result instanceof Promise ? result.then(succeed, fail) : succeed(result);
-      } catch (error) {
-        return fail(error);
-      }
-    };
-    return after(wait, write);
+    return wait
+      ? wait.then(() => this.#inTurn(scope, work, since, performance.now()))
+      : this.#inTurn(scope, work, since, since);
   }
+
+  #inTurn<T>(scope: RequestScope, work: (writer: Connection) => T, since: number, now: number): Eventual<T> {
+    const onWriter = (): T => work(this.#openWriter());
+    try {
+      const gap = this.#leaveGap(scope, now);
+      const result = gap
+        ? gap.then(() => this.#patiently(scope, onWriter, since))
+        : this.#patiently(scope, onWriter, since);
+      return (
+        result instanceof Promise ? result.then(this.#keepTurn, this.#giveUpTurn) : this.#keepTurn(result)
+      ) as Eventual<T>;
+    } catch (error) {
+      return this.#giveUpTurn(error);
+    }
+  }
+
+  readonly #keepTurn = (result: unknown): unknown => ((this.#busySince = undefined), result);
+
+  readonly #giveUpTurn = (error: unknown): never => {
+    this.#lock.release();
+    throw error;
+  };
 
   #endWriting(): void {
     this.#lastWriteAt = performance.now();
@@ -207,7 +235,7 @@ export class Connections implements TransactionSupport {
   }
 
   /** SQLite keeps no queue, so a process that writes without a break would starve those that poll for the lock. */
-  #leaveGap({ signal, noWait }: RequestScope, now: number): Eventual<unknown> {
+  #leaveGap({ signal, noWait }: RequestScope, now: number): Promise<unknown> | undefined {
     if (now - this.#lastWriteAt >= LONGEST_PAUSE_MILLISECONDS) this.#writingSince = now;
     const stretch =
       STRETCH_MILLISECONDS[now - this.#lastBusyAt < CONTENTION_MEMORY_MILLISECONDS ? 'contended' : 'alone'];
@@ -226,7 +254,7 @@ export class Connections implements TransactionSupport {
   }
 
   #openWriter(): Connection {
-    return this.#writer?.database.open ? this.#writer : (this.#writer = this.#connect());
+    return this.#writer?.isOpen ? this.#writer : (this.#writer = this.#connect());
   }
 
   #takeReader(): Connection {
@@ -243,7 +271,7 @@ export class Connections implements TransactionSupport {
   }
 
   #giveBack(reader: Connection): void {
-    if (!reader.database.open || this.#idleReaders.length >= MOST_IDLE_READERS) return this.#discard(reader);
+    if (!reader.isOpen || this.#idleReaders.length >= MOST_IDLE_READERS) return this.#discard(reader);
     this.#open.get(reader)?.return?.();
     this.#open.set(reader, undefined);
     this.#idleReaders.push(reader);
@@ -252,7 +280,7 @@ export class Connections implements TransactionSupport {
   #discard(connection: Connection): void {
     this.#open.get(connection)?.return?.();
     this.#open.delete(connection);
-    connection.database.close();
+    connection.close();
   }
 
   #connect(source: string | Buffer = this.path): Connection {
@@ -263,7 +291,7 @@ export class Connections implements TransactionSupport {
   }
 
   #stillOpen(connection: Connection): Connection {
-    if (connection.database.open) return connection;
+    if (connection.isOpen) return connection;
     throw databaseClosed();
   }
 

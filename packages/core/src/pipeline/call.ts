@@ -17,8 +17,8 @@ import { type Gate, tick } from '../transactions/gate';
 import type { Access } from '../transactions/resource';
 import { UnitOfWork } from '../transactions/unit-of-work';
 import { isAscending } from '../values/ordered-keys';
-import { after, attempt, type Eventual, promised } from '../values/eventual';
-import { isList, isPlainObject, kindOf } from '../values/kinds';
+import { after, type Eventual, promised } from '../values/eventual';
+import { isList, isPlainObject, isPromiseLike, kindOf } from '../values/kinds';
 import type { Host } from './host';
 import { LockedRows } from './locked-rows';
 
@@ -146,7 +146,11 @@ export class Call {
 
   /** Like `enter`, but free where nothing ambient would change: entering a frame slows every promise after it. */
   start<T>(work: (call: Call) => Eventual<T>): Eventual<T> {
-    return this.during(() => (this.#context || this.outer.call ? this.enter(() => work(this)) : work(this)));
+    return this.during(this.#context || this.outer.call ? this.#entering(work) : work);
+  }
+
+  #entering<T>(work: (call: Call) => T): () => T {
+    return () => this.enter(() => work(this));
   }
 
   /** Runs `work` as one transaction, or as an indivisible part of the ambient one. */
@@ -164,25 +168,22 @@ export class Call {
   }
 
   /** Closing the Database waits for `work`. `finish` saves the caller a promise of its own. */
-  during<T, R = T>(work: () => Eventual<T>, finish?: (result: T) => R): Eventual<R> {
+  during<T, R = T>(work: (call: Call) => Eventual<T>, finish?: (result: T) => R): Eventual<R> {
     if (this.operation !== 'read' && this.plan.options.view) throw notWritable(this.plan);
     const whole = this.#whole;
     const gate = whole.gate ? undefined : this.host.linkIfAny?.gate;
-    if (!gate) return finish ? after(work(), finish) : (work() as Eventual<never>);
+    if (!gate) return finish ? after(work(this), finish) : (work(this) as Eventual<never>);
     (whole.gate = gate).enter();
-    return attempt(
-      work,
-      (result) => {
-        whole.gate = undefined;
-        gate.leave();
-        return finish ? finish(result) : (result as never);
-      },
-      (error) => {
-        whole.gate = undefined;
-        gate.leave();
-        throw error;
-      },
-    );
+    let result: Eventual<T>;
+    try {
+      result = work(this);
+    } catch (error) {
+      leaveGate(whole);
+      throw error;
+    }
+    if (isPromiseLike(result)) return leaveGateLater(whole, result, finish);
+    leaveGate(whole);
+    return finish ? finish(result) : (result as never);
   }
 
   /** The same call, under the options of a query that are about waiting, the cache and deleted rows. */
@@ -233,12 +234,31 @@ export class Call {
       whole.gate === link.gate
         ? link.sendTracked(frame, access, request, whole)
         : link.send(frame, access, request, whole);
-    return plan.attached.length > 0 ? after(sent, (result) => withFiles(host, result)) : sent;
+    return plan.attached.length > 0 ? after(sent, withFiles.bind(undefined, host) as (result: T) => T) : sent;
   }
 
   indexOf(position: number): number | undefined {
     return this.bulk ? position : undefined;
   }
+}
+
+function leaveGate(whole: Whole): void {
+  const { gate } = whole;
+  whole.gate = undefined;
+  gate?.leave();
+}
+
+function leaveGateLater<T, R>(whole: Whole, pending: PromiseLike<T>, finish?: (result: T) => R): Promise<R> {
+  return Promise.resolve(pending).then(
+    (result) => {
+      leaveGate(whole);
+      return finish ? finish(result) : (result as never);
+    },
+    (error: unknown) => {
+      leaveGate(whole);
+      throw error;
+    },
+  );
 }
 
 function notWritable({ name }: Plan): UnsupportedError {

@@ -17,7 +17,7 @@ import { type FieldPlan, fillsItself, type Plan } from '../plan/plan';
 import { checkedReferencesOf, requireReferences } from '../relations/checked-references';
 import { hasNested, Nesting } from '../relations/nested-create';
 import { leftToServer } from '../validation/left-to-server';
-import { after, type Eventual } from '../values/eventual';
+import { after, type Eventual, later } from '../values/eventual';
 import { isAbsent, type Values } from '../values/kinds';
 import { type Call, forEachItem } from './call';
 import {
@@ -131,20 +131,25 @@ function insert(
   finish: (models: Values[]) => Eventual<Values[]>,
 ): Promise<Values[]> {
   const { plan, host } = call;
-  const modelsOf =
-    items.length > 1 && host.linkIfAny?.adapter.hasLatency
-      ? hydratorAhead(plan, items.length)
-      : (rows: readonly Row[]): Values[] => hydrateAll(plan, rows);
-  const followUp = async (rows: readonly Row[]): Promise<Values[]> => {
-    if (judgesStoredRow(call, 'create')) await requireAllowed(call, 'create', writesOfNew(plan, drafts, rows));
-    await requireReferences(call, items, rows);
-    return concealing(call, rows, () => finish(modelsOf(rows)));
-  };
+  const ahead = items.length > 1 && host.linkIfAny?.adapter.hasLatency ? hydratorAhead(plan, items.length) : undefined;
   // Listeners must not run inside the call that they are told of, even where the store has answered at once.
-  return Promise.resolve(storeOf(call).insert(call, items)).then((rows) => {
+  return later(storeOf(call).insert(call, items), (rows) => {
     emitAfterCommit(call, 'create', rows);
-    return plan.access || isFollowedUp(call) ? followUp(rows) : finish(modelsOf(rows));
+    const finishAll = (): Eventual<Values[]> => finish(ahead ? ahead(rows) : hydrateAll(plan, rows));
+    return plan.access || isFollowedUp(call) ? followUp(call, drafts, items, rows, finishAll) : finishAll();
   });
+}
+
+async function followUp(
+  call: Call,
+  drafts: readonly Draft[],
+  items: readonly InsertItem[],
+  rows: readonly Row[],
+  finish: () => Eventual<Values[]>,
+): Promise<Values[]> {
+  if (judgesStoredRow(call, 'create')) await requireAllowed(call, 'create', writesOfNew(call.plan, drafts, rows));
+  await requireReferences(call, items, rows);
+  return concealing(call, rows, finish);
 }
 
 export function writesOfNew(plan: Plan, drafts: readonly Draft[], stored?: readonly Row[]): Write[] {

@@ -62,7 +62,12 @@ export class Host {
   readonly #hasStorage: boolean;
   #table: TableSchema | undefined;
   #resource: Resource | undefined;
-  readonly #hookChecks = new Map<Operation, HookCheck>();
+  readonly #hookChecks: Record<Operation, HookCheck | undefined> = {
+    create: undefined,
+    read: undefined,
+    update: undefined,
+    delete: undefined,
+  };
 
   constructor(
     readonly repository: object,
@@ -161,6 +166,11 @@ export class Host {
     return this.method(name)?.apply(this.repository, args);
   }
 
+  get overridesMerge(): boolean {
+    const { merge } = this.repository as { merge?: unknown };
+    return typeof merge === 'function' && !builtInMethods.has(merge);
+  }
+
   overrides(name: string): boolean {
     const method = this.method(name);
     return method !== undefined && !builtInMethods.has(method);
@@ -189,7 +199,7 @@ export class Host {
   #checkHooks(operation: Operation): HookCheck {
     const { handlers } = this;
     const hooks = HOOKS_OF[operation](this.repository as Hooks);
-    const known = this.#hookChecks.get(operation);
+    const known = this.#hookChecks[operation];
     return known?.handlers === handlers && areSame(hooks, known.hooks)
       ? known
       : this.#findHooks(operation, handlers, hooks);
@@ -201,9 +211,7 @@ export class Host {
     const overrides = { Prefix: isOverridden('Prefix'), Suffix: isOverridden('Suffix') };
     const hasHooks =
       overrides.Prefix || overrides.Suffix || Object.values(EVENTS[operation]).some((event) => handlers[event]);
-    const check = { handlers, hooks, hasHooks, overrides };
-    this.#hookChecks.set(operation, check);
-    return check;
+    return (this.#hookChecks[operation] = { handlers, hooks, hasHooks, overrides });
   }
 
   /** A store of attachments counts too: it has to hear of each row, inside a unit of work. */

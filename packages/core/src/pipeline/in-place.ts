@@ -4,6 +4,7 @@ import type { Filter } from '../adapter/filter';
 import type { FieldPlan } from '../plan/plan';
 import { Increment } from '../query/op';
 import { checkedReferencesOf, heldFieldsOfReference } from '../relations/checked-references';
+import type { Reference } from '../relations/routes';
 import { after, type Eventual } from '../values/eventual';
 import type { JsonValue } from '../values/json';
 import { hasKeys } from '../values/kinds';
@@ -18,27 +19,25 @@ import { stampsOnChange } from './stamps';
 /** Whether something looks at the stored row on every update of this model, whatever changes. */
 export function updatesNeedRow(call: Call): boolean {
   const { host, plan, bulk } = call;
-  return (
-    plan.needsWholeRow || host.runsUserCode('update', bulk) || host.overrides('merge') || needsJudging(call, 'update')
-  );
+  return plan.needsWholeRow || host.runsUserCode('update', bulk) || host.overridesMerge || needsJudging(call, 'update');
 }
 
 export function changeNeedsRow({ plan, host }: Call, input: ParsedInput): boolean {
   const { values, extras } = input;
   if (extras || (host.farSide && needsDeviceRow(input))) return true;
   const references = checkedReferencesOf(host);
-  if (references.length > 0 && references.flatMap(heldFieldsOfReference).some((field) => isWritten(field, input)))
-    return true;
+  if (references.length > 0 && writesReference(references, input)) return true;
   for (const field of plan.fields) {
-    const value = values[field.name];
-    if (value !== undefined && (field.readonly || (value instanceof Increment && incrementNeedsRow(plan, field))))
-      return true;
+    if (field.readonly && values[field.name] !== undefined) return true;
+    if (incrementNeedsRow(plan, field) && values[field.name] instanceof Increment) return true;
   }
   return false;
 }
 
-function isWritten({ name, stamp }: FieldPlan, { values }: ParsedInput): boolean {
-  return name in values || stamp?.onChange !== undefined;
+function writesReference(references: readonly Reference[], { values }: ParsedInput): boolean {
+  return references
+    .flatMap(heldFieldsOfReference)
+    .some(({ name, stamp }) => name in values || stamp?.onChange !== undefined);
 }
 
 /** Validates a change without the stored row, and applies it to the matching rows in one statement. */

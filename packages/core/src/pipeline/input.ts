@@ -68,26 +68,32 @@ export function parseInputs(
 ): Eventual<ParsedInput[]> {
   const { plan } = call;
   call.outer.identities?.noteWritten(call, sources);
-  const readValues = valueReaderOf(plan);
-  const inputs = sources.map((source, position): ParsedInput => {
+  const inputs = new Array<ParsedInput>(sources.length);
+  for (let position = 0; position < inputs.length; position++) {
     const index = unlisted ? undefined : call.indexOf(first + position);
-    try {
-      if (!isRecord(source))
-        throw new ValidationError(`A write of ${plan.name} takes an object, not ${kindOf(source)}.`);
-      const errors = new FieldErrors();
-      const reading = { errors, path: '', ancestors: NO_ANCESTORS, source, isPlain: isPlainObject(source) };
-      const extras = readUndeclared(plan, source, reading);
-      const state = stateOf(source);
-      const input = { index, source, values: {}, defaults: NONE, sealed: NONE, extras, errors };
-      if (state) readInstance(plan, state, reading, changesOnly, input);
-      else readValues(source, input.values, reading);
-      return input;
-    } catch (error) {
-      throw blame(error, { index });
-    }
-  });
+    inputs[position] = parseInput(plan, sources[position], index, changesOnly);
+  }
   if (plan.attached.length > 0) return withFilesReceived(call, inputs, beforeFiles);
-  if (!plan.cleansInput) return inputs;
+  return plan.cleansInput ? cleanAll(plan, inputs) : inputs;
+}
+
+function parseInput(plan: Plan, source: unknown, index: number | undefined, changesOnly: boolean): ParsedInput {
+  try {
+    if (!isRecord(source)) throw new ValidationError(`A write of ${plan.name} takes an object, not ${kindOf(source)}.`);
+    const errors = new FieldErrors();
+    const reading = { errors, path: '', ancestors: NO_ANCESTORS, source, isPlain: isPlainObject(source) };
+    const extras = readUndeclared(plan, source, reading);
+    const state = stateOf(source);
+    const input = { index, source, values: {}, defaults: NONE, sealed: NONE, extras, errors };
+    if (state) readInstance(plan, state, reading, changesOnly, input);
+    else valueReaderOf(plan)(source, input.values, reading);
+    return input;
+  } catch (error) {
+    throw blame(error, { index });
+  }
+}
+
+function cleanAll(plan: Plan, inputs: ParsedInput[]): Eventual<ParsedInput[]> {
   return after(
     forEachItem(inputs, (input) => clean(plan, input.values)),
     () => inputs,

@@ -1,4 +1,4 @@
-import type { Row } from '../adapter/adapter';
+import type { Row, WriteResult } from '../adapter/adapter';
 import type { Filter } from '../adapter/filter';
 import { QueryError, VersionConflictError } from '../errors/errors';
 import { FieldErrors } from '../errors/field-errors';
@@ -14,7 +14,7 @@ import { inLockedBatches } from './batches';
 import { type Call, forEachItem, splitAtRepeats } from './call';
 import { type Edit, editOf, editOfOwnRow, resetOmitted } from './edit';
 import { changeNeedsRow, updateInPlace, updatesNeedRow } from './in-place';
-import { type ParsedInput, parseInputs } from './input';
+import { type ParsedInput, parseInputs, type ParseOptions } from './input';
 import { identityOfKey, keyFilter, keyOfRow, notFound, parseKey, type StoredKey, versionConflict } from './keys';
 import { read } from './read';
 import { rewrite } from './rewrite';
@@ -22,6 +22,8 @@ import { lockPrevious } from './stores';
 
 /** After this many lost races `modify` takes the row's lock, so that it cannot starve. */
 const OPTIMISTIC_ATTEMPTS = 2;
+
+const UNLISTED: ParseOptions = { unlisted: true };
 
 export function update(outer: Call, sources: readonly unknown[], replacing = false): Eventual<Values[]> {
   const { plan } = outer;
@@ -78,12 +80,14 @@ function editInPlace(call: Call, edit: Edit): Eventual<Values[]> {
   const { plan } = call;
   const byKey = keyFilter(plan, [edit.key]);
   const guard = plan.version && edit.version !== undefined && comparison('eq', plan.version.column, edit.version);
-  const explain = async (): Promise<never> => {
-    throw guard && (await selectRows(call, byKey)).length > 0 ? versionConflict(plan) : notFound(plan);
-  };
   return after(updateInPlace(call, guard ? allOf([byKey, guard]) : byKey, edit, true), ({ rows }) =>
-    rows[0] ? [hydrate(plan, rows[0])] : explain(),
+    rows[0] ? [hydrate(plan, rows[0])] : explainNoMatch(call, guard ? byKey : undefined),
   );
+}
+
+/** `byKey` is given where the version may have been the reason. */
+async function explainNoMatch(call: Call, byKey: Filter | undefined): Promise<never> {
+  throw byKey && (await selectRows(call, byKey)).length > 0 ? versionConflict(call.plan) : notFound(call.plan);
 }
 
 export async function modify(call: Call, key: unknown, change: (model: Values) => unknown): Promise<Values[]> {
@@ -123,31 +127,32 @@ async function modifyLocked(
 }
 
 export function updateWhere(outer: Call, where: Filter, changes: unknown): Eventual<number> {
-  const { plan } = outer;
-  const parse = (call: Call, sources: readonly unknown[]): Eventual<ParsedInput[]> =>
-    parseInputs(call, sources, { unlisted: true });
-  const rowByRow = async (call: Call, { errors }: ParsedInput): Promise<number> => {
-    const count = await inLockedBatches(call, where, undefined, async (batch, rows) => {
-      // A copy for each row, since a handler may change what it is given.
-      const inputs = await parse(batch, new Array<unknown>(rows.length).fill(changes));
-      await rewrite(
-        batch,
-        inputs.map((each, position) => editOf(plan, each, keyOfRow(plan, rows[position] as Row))),
-        rows,
-      );
-    });
-    // With no row to apply them to, the changes have not been looked at yet.
-    errors.throwIfAny(plan.name);
-    return count;
-  };
   return outer.start((call) =>
-    after(parse(call, [changes]), (inputs) => {
+    after(parseInputs(call, [changes], UNLISTED), (inputs) => {
       const input = inputs[0] as ParsedInput;
-      refuseFixedFields(plan, withoutRelations(plan, input));
-      if (updatesNeedRow(call) || changeNeedsRow(call, input)) return rowByRow(call, input);
-      return after(updateInPlace(call, where, input, false), ({ count }) => count);
+      refuseFixedFields(call.plan, withoutRelations(call.plan, input));
+      if (updatesNeedRow(call) || changeNeedsRow(call, input)) return updateRowByRow(call, where, changes, input);
+      return after(updateInPlace(call, where, input, false), countOf);
     }),
   );
+}
+
+const countOf = ({ count }: WriteResult): number => count;
+
+async function updateRowByRow(call: Call, where: Filter, changes: unknown, { errors }: ParsedInput): Promise<number> {
+  const { plan } = call;
+  const count = await inLockedBatches(call, where, undefined, async (batch, rows) => {
+    // A copy for each row, since a handler may change what it is given.
+    const inputs = await parseInputs(batch, new Array<unknown>(rows.length).fill(changes), UNLISTED);
+    await rewrite(
+      batch,
+      inputs.map((each, position) => editOf(plan, each, keyOfRow(plan, rows[position] as Row))),
+      rows,
+    );
+  });
+  // With no row to apply them to, the changes have not been looked at yet.
+  errors.throwIfAny(plan.name);
+  return count;
 }
 
 /** Updates never touch relations. Those that came along with a whole row are passed over, but one named as a change would be lost. */

@@ -34,7 +34,10 @@ export function compileLogic({ name, operands }: Operator, compilePart: (part: u
 
 /** A value that the subject must equal, or an operator on it. */
 export function compileCondition(subject: Subject, condition: unknown): Filter {
-  if (!(condition instanceof Operator)) return compare(subject, 'eq', condition);
+  return condition instanceof Operator ? compileOperator(subject, condition) : compare(subject, 'eq', condition);
+}
+
+function compileOperator(subject: Subject, condition: Operator): Filter {
   const { name, operands } = condition;
   const filter =
     compileLogic(condition, (part) => compileCondition(subject, part)) ??

@@ -18,18 +18,11 @@ export function compileFilter(vantage: Vantage, where: unknown): Filter {
   });
 }
 
+type CompileNamed = (name: string, condition: unknown) => Filter;
+
 /** The form that `where` and `having` share: conditions by name, and logic on such. */
-export function compileConditions(
-  model: string,
-  where: unknown,
-  compileNamed: (name: string, condition: unknown) => Filter,
-): Filter {
-  if (where instanceof Operator) {
-    if (where.name === 'all') return EVERY_ROW;
-    const filter = compileLogic(where, (part) => compileConditions(model, part, compileNamed));
-    if (filter) return filter;
-    throw new QueryError(`Op.${where.name} needs a field of ${model} to apply to: { field: Op.${where.name}(…) }.`);
-  }
+export function compileConditions(model: string, where: unknown, compileNamed: CompileNamed): Filter {
+  if (where instanceof Operator) return compileOperator(model, where, compileNamed);
   if (!isPlainObject(where)) {
     throw new QueryError(`A filter of ${model} must be a plain object such as { field: value }, not ${kindOf(where)}.`);
   }
@@ -37,6 +30,13 @@ export function compileConditions(
     throw new QueryError(`A filter of ${model} has a symbol for a key. Operators are functions, as in Op.or(a, b).`);
   }
   return allOf(Object.keys(where).map((name) => compileNamed(name, where[name])));
+}
+
+function compileOperator(model: string, where: Operator, compileNamed: CompileNamed): Filter {
+  if (where.name === 'all') return EVERY_ROW;
+  const filter = compileLogic(where, (part) => compileConditions(model, part, compileNamed));
+  if (filter) return filter;
+  throw new QueryError(`Op.${where.name} needs a field of ${model} to apply to: { field: Op.${where.name}(…) }.`);
 }
 
 /** A test that null fails needs the related row to exist. Said so, a database can start from that row's indexes. */

@@ -16,7 +16,8 @@ export function storeOperand(plan: Plan, field: FieldPlan, given: unknown, role 
     const fix = role === 'filter' ? 'Write Op.isNull() to find nulls.' : 'Give it a value.';
     throw new QueryError(`The ${role} of ${plan.name} has null for ${field.name}. ${fix}`);
   }
-  const value = field.array && isList(given) ? Array.from(given, (one) => lowered(field, one)) : lowered(field, given);
+  const value =
+    field.array && isList(given) ? Array.from(given, lowered.bind(undefined, field)) : lowered(field, given);
   const problem = valueProblem(field, value, field.array ? { wide: field.limits.wide } : OPERAND_LIMITS);
   const stored = problem === undefined ? storeValue(field, value) : null;
   // The objects inside an embedded value have not been looked at yet.

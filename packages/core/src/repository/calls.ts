@@ -47,6 +47,8 @@ export function runQuery<T>(
 
 const FILTER_OPTIONS = ['signal', 'deleted', 'cache'];
 
+const hasFilterOption = (given: object): boolean => FILTER_OPTIONS.some((name) => Object.hasOwn(given, name));
+
 /** A call by filter, which has no options but may have `{ signal }`, or to read `{ deleted, cache }`, at the front of its extra arguments. */
 export function filterCallOf(
   repository: object,
@@ -55,8 +57,7 @@ export function filterCallOf(
   operation?: Operation,
 ): Call {
   const first = args[0];
-  if (!isPlainObject(first) || !FILTER_OPTIONS.some((name) => Object.hasOwn(first, name)))
-    return queryCallOf(repository, method, args, operation);
+  if (!isPlainObject(first) || !hasFilterOption(first)) return queryCallOf(repository, method, args, operation);
   checkOptions(method, first, operation ? ['signal'] : FILTER_OPTIONS, QueryError);
   return queryCallOf(repository, method, args.slice(1), operation).under(first);
 }

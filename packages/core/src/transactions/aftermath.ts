@@ -39,11 +39,8 @@ export class Aftermath {
 
   /** Caches come first, since the callbacks may read. */
   follow(hub: ChangeHub | undefined): Promise<unknown> | undefined {
-    const [publishing, { callbacks }] = [this.#publish(hub), this];
-    const callAll = async (): Promise<void> => {
-      for (const callback of callbacks ?? []) await callback();
-    };
-    return callbacks ? (publishing?.then(callAll) ?? callAll()) : publishing;
+    const publishing = this.#publish(hub);
+    return this.callbacks ? callAll(this.callbacks, publishing) : publishing;
   }
 
   /** For a savepoint, whose commit is only as good as that of the unit around it. */
@@ -52,4 +49,11 @@ export class Aftermath {
     if (this.callbacks) for (const callback of this.callbacks) outer.addCallback(callback);
     if (this.#undos) for (const undo of this.#undos) outer.addUndo(undo);
   }
+}
+
+function callAll(callbacks: readonly (() => Promise<void>)[], first: Promise<unknown> | undefined): Promise<void> {
+  const inOrder = async (): Promise<void> => {
+    for (const callback of callbacks) await callback();
+  };
+  return first?.then(inOrder) ?? inOrder();
 }

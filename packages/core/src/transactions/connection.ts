@@ -57,7 +57,8 @@ export class Connection {
 
   #control<T>(command: string, send: (resource: Resource) => Promise<T>): Eventual<T> {
     const resource = this.resource as Resource;
-    return resource.observer?.isOn ? resource.observer.control(command, () => send(resource)) : atOnce(send(resource));
+    const { observer } = resource;
+    return observer?.isOn ? observer.control(command, send.bind(undefined, resource)) : atOnce(send(resource));
   }
 
   sendHeldBack(): void {

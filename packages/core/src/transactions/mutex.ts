@@ -1,4 +1,5 @@
-import { attempt, type Eventual, promised } from '../values/eventual';
+import { type Eventual, promised } from '../values/eventual';
+import { isPromiseLike } from '../values/kinds';
 import { untilAborted } from './signals';
 
 /** How long a waiter puts up with a holder that makes no progress. */
@@ -35,10 +36,12 @@ export class Mutex {
 
   /** Gives a promise only when there is a wait. */
   acquire(signal?: AbortSignal): Promise<void> | undefined {
-    if (!this.#held) {
-      this.#held = true;
-      return undefined;
-    }
+    if (this.#held) return this.#queue(signal);
+    this.#held = true;
+    return undefined;
+  }
+
+  #queue(signal: AbortSignal | undefined): Promise<void> {
     const turn = new Promise<void>((resolve, reject) => {
       const waiter = { since: performance.now(), resolve, reject };
       if (this.#last) this.#last.next = waiter;
@@ -69,17 +72,34 @@ export class Mutex {
     return promised(() => this.hold(work, signal));
   }
 
-  /** `run`, without a promise where nothing waits. `onFailure` is told of a failure of `work` before the next in line starts. */
-  hold<T>(work: () => Eventual<T>, signal?: AbortSignal, onFailure?: (error: unknown) => unknown): Eventual<T> {
+  /** `run`, without a promise where nothing waits. */
+  hold<T>(work: () => Eventual<T>, signal?: AbortSignal): Eventual<T> {
     const wait = this.acquire(signal);
-    return wait ? wait.then(() => this.#whileHeld(work, onFailure)) : this.#whileHeld(work, onFailure);
+    return wait ? wait.then(() => this.#whileHeld(work)) : this.#whileHeld(work);
   }
 
-  #whileHeld<T>(work: () => Eventual<T>, onFailure: ((error: unknown) => unknown) | undefined): Eventual<T> {
-    return attempt(
-      work,
+  #whileHeld<T>(work: () => Eventual<T>): Eventual<T> {
+    let result: Eventual<T>;
+    try {
+      result = work();
+    } catch (error) {
+      this.release();
+      throw error;
+    }
+    return this.releaseAfter(result);
+  }
+
+  /** For a holder whose work has begun. `onFailure` is told before the next in line starts. */
+  releaseAfter<T>(result: Eventual<T>, onFailure?: (error: unknown) => unknown): Eventual<T> {
+    if (isPromiseLike(result)) return this.#releaseLater(result, onFailure);
+    this.release();
+    return result;
+  }
+
+  #releaseLater<T>(pending: PromiseLike<T>, onFailure: ((error: unknown) => unknown) | undefined): Promise<T> {
+    return Promise.resolve(pending).then(
       (result) => (this.release(), result),
-      (error) => {
+      (error: unknown) => {
         onFailure?.(error);
         this.release();
         throw error;

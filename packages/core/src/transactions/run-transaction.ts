@@ -34,16 +34,20 @@ function propagate<T>(given: Frame, job: Job<T>): Promise<T> {
     throw new TransactionError("This has propagation 'mandatory', so it must be called inside a transaction.");
   }
   const frame = given.since === undefined ? { ...given, since: tick() } : given;
-  if (propagation === 'none') return apart(frame, (outside) => inFrame(outside, () => job.work(outside)));
-  return propagation === 'new' ? apart(frame, (outside) => withinLimits(outside, job)) : withinLimits(frame, job);
+  return propagation === 'none' || propagation === 'new' ? runApart(frame, job) : withinLimits(frame, job);
+}
+
+function runApart<T>(frame: Frame, job: Job<T>): Promise<T> {
+  return apart(frame, (outside) =>
+    job.options.propagation === 'new' ? withinLimits(outside, job) : inFrame(outside, () => job.work(outside)),
+  );
 }
 
 function withinLimits<T>(frame: Frame, job: Job<T>): Promise<T> {
   const { timeout, signal, retries } = job.options;
   const gate = job.resource?.gate;
   if (gate && timeout === undefined && !signal && !frame.signals && !retries && !job.queue) {
-    const ended = runAttempt(unitFor(frame, job.options, undefined), frame, job);
-    return frame.unit ? ended : gate.track(ended);
+    return runAttempt(unitFor(frame, job.options, undefined), frame, job, frame.unit ? undefined : gate);
   }
   return watched(frame, job);
 }
@@ -97,11 +101,11 @@ function unitFor(frame: Frame, options: TransactionOptions, signal: AbortSignal 
   return new UnitOfWork(frame.unit, { savepoint, begin: { isolation, readOnly }, signal });
 }
 
-function runAttempt<T>(unit: UnitOfWork, frame: Frame, job: Job<T>): Promise<T> {
+function runAttempt<T>(unit: UnitOfWork, frame: Frame, job: Job<T>, gate?: Gate): Promise<T> {
   return unit.run(() => {
     if (job.resource) unit.claim(job.resource, job.options.isolation ? 'isolate' : 'read');
     return job.work({ ...frame, unit });
-  });
+  }, gate);
 }
 
 function attempts<T>(outer: Frame, job: Job<T>, onAttempt: (unit: UnitOfWork) => unknown): Promise<T> {

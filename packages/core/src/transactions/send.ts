@@ -58,10 +58,7 @@ function sendIn<T>(
 ): Eventual<T> {
   const hub = access === 'write' ? resource.hub : undefined;
   // Outside a transaction a statement fails alone, so in a sandbox it has to as well. An announcement needs a transaction.
-  if (unit ? unit.isSandbox : hub?.feed) {
-    const own = new UnitOfWork(unit, { savepoint: true });
-    return own.run(() => sendIn(own, resource, access, scope, request));
-  }
+  if (unit ? unit.isSandbox : hub?.feed) return sendInOwnUnit(unit, resource, access, scope, request);
   if (!hub) return unit ? unit.request(resource, access, scope, request) : request(scope);
   // Somebody may begin to listen before this commits, and then has to assume the worst.
   if (!hub.isOn) {
@@ -70,9 +67,22 @@ function sendIn<T>(
   }
   const changes = new ChangeSet();
   if (!unit) return publishing(hub, request(scope, changes), changes);
-  return unit.request(resource, access, scope, (inner) =>
-    after(request(inner, changes), (result) => (unit.aftermath.addChanges(changes), result)),
-  );
+  return unit.request(resource, access, scope, notingIn(unit, changes, request));
+}
+
+function sendInOwnUnit<T>(
+  outer: UnitOfWork | undefined,
+  resource: Resource,
+  access: Access,
+  scope: RequestScope,
+  request: Request<T>,
+): Promise<T> {
+  const own = new UnitOfWork(outer, { savepoint: true });
+  return own.run(() => sendIn(own, resource, access, scope, request));
+}
+
+function notingIn<T>(unit: UnitOfWork, changes: ChangeSet, request: Request<T>): Request<T> {
+  return (scope) => after(request(scope, changes), (result) => (unit.aftermath.addChanges(changes), result));
 }
 
 /** For a write that commits by itself. */

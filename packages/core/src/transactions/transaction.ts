@@ -211,16 +211,11 @@ export class Transaction<R = unknown> {
     // What runs inside a turn would wait for itself.
     const isInside = outer.turn?.isHeld === true || outer.suspended !== undefined || outer.unit?.isSandbox === false;
     const turn = (this.#turn = lock && !isInside ? new Turn(lock, this) : undefined);
-    const withEarly = async (): Promise<T> => {
-      const result = await action();
-      for (const step of this.#early.splice(0)) await step();
-      return result;
-    };
     // A lazy thenable only begins its work when it is resolved, which has to be inside the frame too.
     const work = (frame: Frame): Promise<T> =>
       inFrame(
         (this.#frame = { ...frame, transaction: options.propagation === 'none' ? undefined : this }),
-        this.#early.length > 0 ? withEarly : () => promised(action as () => Promise<T>),
+        this.#early.length > 0 ? () => this.#withEarly(action) : () => promised(action as () => Promise<T>),
       );
     this.#hasStarted = true;
     const running = runTransaction(outer, {
@@ -237,6 +232,12 @@ export class Transaction<R = unknown> {
       : running;
     this.#settle?.(result);
     return (this.#outcome ??= result) as Promise<T>;
+  }
+
+  async #withEarly<T>(action: () => T | PromiseLike<T>): Promise<T> {
+    const result = await action();
+    for (const step of this.#early.splice(0)) await step();
+    return result;
   }
 
   /** The lock may fire it while it is being started, and has to be given its result. */

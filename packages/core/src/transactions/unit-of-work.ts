@@ -1,9 +1,10 @@
 import type { BeginOptions, RequestScope } from '../adapter/adapter';
 import { TransactionError } from '../errors/errors';
-import { after, attempt, type Eventual, rejected } from '../values/eventual';
+import { after, type Eventual, later, rejected } from '../values/eventual';
 import { isPromiseLike } from '../values/kinds';
 import { Aftermath } from './aftermath';
 import { Connection } from './connection';
+import type { Gate } from './gate';
 import { Mutex } from './mutex';
 import { inheriting } from './options';
 import { doomedBy, keptWaiting, secondDatabase, transactionEnded } from './refusals';
@@ -19,6 +20,8 @@ export interface UnitOptions {
   /** The units inside behave as outermost ones. */
   readonly sandbox?: boolean;
 }
+
+type Send<T> = (scope: RequestScope) => Eventual<T>;
 
 const TURN_MILLISECONDS = 30_000;
 
@@ -87,67 +90,77 @@ export class UnitOfWork {
     return this.#connection.resource;
   }
 
-  /** Commits when `work` resolves and rolls back when it rejects. */
-  async run<T>(work: () => T | PromiseLike<T>): Promise<T> {
-    let result: T;
+  /** Commits when `work` resolves and rolls back when it rejects. Closing the `gate` waits for all of that. */
+  async run<T>(work: () => T | PromiseLike<T>, gate?: Gate): Promise<T> {
+    gate?.enter();
     try {
-      result = await untilAborted(work(), this.#options.signal);
-      const committing = this.#commit();
-      if (committing) await committing;
-    } catch (error) {
-      await this.#rollback(error);
-      await this.aftermath.undo(this.resource?.hub, error);
-      throw error;
+      let result: T;
+      try {
+        result = await untilAborted(work(), this.#options.signal);
+        const committing = this.#commit();
+        if (committing) await committing;
+      } catch (error) {
+        await this.#rollback(error);
+        await this.aftermath.undo(this.resource?.hub, error);
+        throw error;
+      } finally {
+        if (this.#holdsParentTurn && this.parent) this.parent.#turn.release();
+        if (this.#afterEnd) for (const release of this.#afterEnd) release();
+      }
+      const following = this.isOutermost && this.aftermath.follow(this.resource?.hub);
+      if (following) await following;
+      return result;
     } finally {
-      if (this.#holdsParentTurn && this.parent) this.parent.#turn.release();
-      if (this.#afterEnd) for (const release of this.#afterEnd) release();
+      gate?.leave();
     }
-    const following = this.isOutermost && this.aftermath.follow(this.resource?.hub);
-    if (following) await following;
-    return result;
   }
 
   /** Sends one request. If it fails, this unit can only roll back, as on PostgreSQL. It may throw rather than reject. */
-  request<T>(
-    resource: Resource,
-    access: Access,
-    scope: RequestScope,
-    send: (scope: RequestScope) => Eventual<T>,
-  ): Eventual<T> {
+  request<T>(resource: Resource, access: Access, scope: RequestScope, send: Send<T>): Eventual<T> {
     if (access !== 'read') this.#connection.sendHeldBack();
     if (!this.claim(resource, access)) return send(scope);
     if (this.#connection.readsBesideWriter(access, scope)) return send(scope);
-    let isSent = false;
-    const onWire = (transaction: unknown): Eventual<T> =>
-      this.#connection.wire.hold(
-        () => {
-          this.#assertSound();
-          scope.signal?.throwIfAborted();
-          this.#connection.requestCount++;
-          if (access === 'write' || access === 'raw') this.noteWrite();
-          isSent = true;
-          return send({ transaction, signal: scope.signal });
-        },
-        undefined,
-        (error) => isSent && this.doom(error),
-      );
-    if (this.#hasNoQueue && this.#ready) return onWire(this.#ready.handle);
-    if (this.parent || this.#begun || !this.#hasNoQueue) return this.#inTurn(this.#begin(scope), scope, onWire);
+    if (this.#hasNoQueue && this.#ready) return this.#onWire(this.#ready.handle, access, scope, send);
+    if (this.parent || this.#begun || !this.#hasNoQueue) return this.#inTurn(this.#begin(scope), access, scope, send);
     // The request that begins a transaction is ahead of all others, so where that takes no time it need not queue.
     const opening = this.#open(scope);
     const begun = this.#beginWith(opening);
-    return isPromiseLike(opening) ? this.#inTurn(begun, scope, onWire) : onWire(opening);
+    return isPromiseLike(opening)
+      ? this.#inTurn(begun, access, scope, send)
+      : this.#onWire(opening, access, scope, send);
+  }
+
+  #onWire<T>(transaction: unknown, access: Access, scope: RequestScope, send: Send<T>): Eventual<T> {
+    const wait = this.#connection.wire.acquire();
+    return wait
+      ? wait.then(this.#sendHoldingWire.bind(this, transaction, access, scope, send) as () => Eventual<T>)
+      : this.#sendHoldingWire(transaction, access, scope, send);
+  }
+
+  #sendHoldingWire<T>(transaction: unknown, access: Access, { signal }: RequestScope, send: Send<T>): Eventual<T> {
+    const { wire } = this.#connection;
+    let isSent = false;
+    let sent: Eventual<T>;
+    try {
+      this.#assertSound();
+      signal?.throwIfAborted();
+      this.#connection.requestCount++;
+      if (access === 'write' || access === 'raw') this.noteWrite();
+      isSent = true;
+      sent = send({ transaction, signal });
+    } catch (error) {
+      if (isSent) this.doom(error);
+      wire.release();
+      throw error;
+    }
+    return wire.releaseAfter(sent, isPromiseLike(sent) ? this.doom.bind(this) : undefined);
   }
 
   get #hasNoQueue(): boolean {
     return this.#queued === 0 && !this.#turnIfAny?.isHeld;
   }
 
-  async #inTurn<T>(
-    begun: Promise<unknown>,
-    scope: RequestScope,
-    onWire: (transaction: unknown) => Eventual<T>,
-  ): Promise<T> {
+  async #inTurn<T>(begun: Promise<unknown>, access: Access, scope: RequestScope, send: Send<T>): Promise<T> {
     let sent: Eventual<T>;
     this.#queued++;
     try {
@@ -156,7 +169,7 @@ export class UnitOfWork {
       if (wait) await wait;
       try {
         this.assertOpen();
-        sent = onWire(transaction);
+        sent = this.#onWire(transaction, access, scope, send);
       } finally {
         this.#turn.release();
       }
@@ -267,7 +280,8 @@ export class UnitOfWork {
 
   /** It is never ready at once, or a plain request would pass the units that were started just before it. */
   #beginWith(opening: Eventual<unknown>): Promise<unknown> {
-    return (this.#begun = Promise.resolve(opening).then(
+    return (this.#begun = later(
+      opening,
       (handle) => (this.#ready = { handle }).handle,
       (error: unknown) => {
         this.#begun = undefined;
@@ -287,11 +301,17 @@ export class UnitOfWork {
   }
 
   #open(scope: RequestScope): Eventual<unknown> {
-    return attempt(
-      () => this.#connection.begin(this.asked, scope),
-      (handle) => (this.#connection.handle = (this.#opened = { handle }).handle),
-      rejected,
-    );
+    try {
+      const opening = this.#connection.begin(this.asked, scope);
+      return isPromiseLike(opening) ? opening.then(this.#noteOpened.bind(this)) : this.#noteOpened(opening);
+    } catch (error) {
+      return rejected(error);
+    }
+  }
+
+  #noteOpened(handle: unknown): unknown {
+    this.#opened = { handle };
+    return (this.#connection.handle = handle);
   }
 
   async #openInside(parent: UnitOfWork, scope: RequestScope): Promise<unknown> {

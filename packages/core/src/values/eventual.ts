@@ -22,15 +22,29 @@ export function attempt<T, R>(
   return isPromiseLike(value) ? Promise.resolve(value).then(next, fail) : next(value);
 }
 
+const RESOLVED = Promise.resolve();
+
+/** `after`, where `next` must not run in this turn even though the value is there. */
+export function later<T, R>(
+  value: Eventual<T>,
+  next: (value: T) => Eventual<R>,
+  fail?: (error: unknown) => Eventual<never>,
+): Promise<R> {
+  return isPromiseLike(value) ? Promise.resolve(value).then(next, fail) : RESOLVED.then(next.bind(undefined, value));
+}
+
 const VALUE = Symbol('decorm.value');
 
 type Answer<T> = Promise<T> & { [VALUE]?: T };
+
+const NO_ANSWER: Answer<unknown> = Object.assign(Promise.resolve(), { [VALUE]: undefined });
 
 /** `promised` for an adapter that usually needs no wait. Its contract asks for a promise, which `atOnce` can see through. */
 export function answered<T>(work: () => Eventual<T>): Promise<T> {
   try {
     const value = work();
     if (isPromiseLike(value)) return value;
+    if (value === undefined) return NO_ANSWER as Promise<T>;
     const answer: Answer<T> = Promise.resolve(value);
     answer[VALUE] = value;
     return answer;

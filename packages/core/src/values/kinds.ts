@@ -34,7 +34,7 @@ export function isRecord(value: unknown): value is Values {
 export function isPlainObject(value: unknown): value is Values {
   if (!isObject(value)) return false;
   const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
+  return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
 export function isPromiseLike(value: unknown): value is PromiseLike<unknown> {

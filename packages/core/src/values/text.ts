@@ -1,9 +1,14 @@
 const LONE_SURROGATE = /\p{Surrogate}/u;
 
+/** The method is several times faster, but older browsers lack it. */
+function isWellFormed(text: string & { isWellFormed?(): boolean }): boolean {
+  return text.isWellFormed?.() ?? !LONE_SURROGATE.test(text);
+}
+
 /** Text that some backend would refuse or alter is refused everywhere. */
 export function textProblem(text: string): string | undefined {
   if (text.includes('\0')) return 'must not contain the NUL character';
-  if (LONE_SURROGATE.test(text)) return 'must be well-formed Unicode, but has half of a surrogate pair';
+  if (!isWellFormed(text)) return 'must be well-formed Unicode, but has half of a surrogate pair';
   return undefined;
 }
 
