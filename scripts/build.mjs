@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
+import { bindImports } from './bind-imports.mjs';
 import { emitForBundlers } from './emit-for-bundlers.mjs';
 import { joinCore } from './join-core.mjs';
 
@@ -13,6 +14,7 @@ const dist = resolve(folder);
 // tsc leaves the output of deleted sources behind, and it would be published.
 rmSync(dist, { recursive: true, force: true });
 execFileSync(process.execPath, [tsc, '-p', 'tsconfig.build.json', '--outDir', dist, ...flags], { stdio: 'inherit' });
+bindImports(dist);
 joinCore(join(dist, 'core/src'));
 emitForBundlers(dist);
 chmodSync(join(dist, 'cli/src/bin.js'), 0o755);
