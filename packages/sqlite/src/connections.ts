@@ -74,22 +74,9 @@ export class Connections implements TransactionSupport {
   /** `work` is repeated while another process has the file locked, so it must undo itself when it throws. */
   use<T>(scope: RequestScope, writes: boolean, work: (connection: Connection) => T): Eventual<T> {
     const transaction = scope.transaction as SqliteTransaction | undefined;
-    if (transaction) return this.#inTransaction(scope, transaction.connection, work);
+    if (transaction) return this.#patiently(scope, () => work(this.#stillOpen(transaction.connection)));
     if (!writes && !this.isInMemory) return this.#read(scope, work);
     return after(this.#asWriter(scope, work), this.#endWritingWith) as Eventual<T>;
-  }
-
-  #inTransaction<T>(scope: RequestScope, connection: Connection, work: (connection: Connection) => T): Eventual<T> {
-    try {
-      return work(this.#stillOpen(connection));
-    } catch (error) {
-      if (!isBusy(error)) throw error;
-      return this.#tryAgainOn(scope, connection, work);
-    }
-  }
-
-  #tryAgainOn<T>(scope: RequestScope, connection: Connection, work: (connection: Connection) => T): Promise<T> {
-    return this.#tryAgain(scope, () => work(this.#stillOpen(connection)), undefined);
   }
 
   #read<T>(scope: RequestScope, work: (connection: Connection) => T): Eventual<T> {

@@ -166,11 +166,6 @@ export class Host {
     return this.method(name)?.apply(this.repository, args);
   }
 
-  get overridesMerge(): boolean {
-    const { merge } = this.repository as { merge?: unknown };
-    return typeof merge === 'function' && !builtInMethods.has(merge);
-  }
-
   overrides(name: string): boolean {
     const method = this.method(name);
     return method !== undefined && !builtInMethods.has(method);

@@ -19,7 +19,9 @@ import { stampsOnChange } from './stamps';
 /** Whether something looks at the stored row on every update of this model, whatever changes. */
 export function updatesNeedRow(call: Call): boolean {
   const { host, plan, bulk } = call;
-  return plan.needsWholeRow || host.runsUserCode('update', bulk) || host.overridesMerge || needsJudging(call, 'update');
+  return (
+    plan.needsWholeRow || host.runsUserCode('update', bulk) || host.overrides('merge') || needsJudging(call, 'update')
+  );
 }
 
 export function changeNeedsRow({ plan, host }: Call, input: ParsedInput): boolean {
