@@ -47,7 +47,8 @@ function withinLimits<T>(frame: Frame, job: Job<T>): Promise<T> {
   const { timeout, signal, retries } = job.options;
   const gate = job.resource?.gate;
   if (gate && timeout === undefined && !signal && !frame.signals && !retries && !job.queue) {
-    return runAttempt(unitFor(frame, job.options, undefined), frame, job, frame.unit ? undefined : gate);
+    const ended = runAttempt(unitFor(frame, job.options, undefined), frame, job);
+    return frame.unit ? ended : gate.track(ended);
   }
   return watched(frame, job);
 }
@@ -101,11 +102,11 @@ function unitFor(frame: Frame, options: TransactionOptions, signal: AbortSignal 
   return new UnitOfWork(frame.unit, { savepoint, begin: { isolation, readOnly }, signal });
 }
 
-function runAttempt<T>(unit: UnitOfWork, frame: Frame, job: Job<T>, gate?: Gate): Promise<T> {
+function runAttempt<T>(unit: UnitOfWork, frame: Frame, job: Job<T>): Promise<T> {
   return unit.run(() => {
     if (job.resource) unit.claim(job.resource, job.options.isolation ? 'isolate' : 'read');
     return job.work({ ...frame, unit });
-  }, gate);
+  });
 }
 
 function attempts<T>(outer: Frame, job: Job<T>, onAttempt: (unit: UnitOfWork) => unknown): Promise<T> {

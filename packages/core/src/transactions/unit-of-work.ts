@@ -4,7 +4,6 @@ import { after, type Eventual, later, rejected } from '../values/eventual';
 import { isPromiseLike } from '../values/kinds';
 import { Aftermath } from './aftermath';
 import { Connection } from './connection';
-import type { Gate } from './gate';
 import { Mutex } from './mutex';
 import { inheriting } from './options';
 import { doomedBy, keptWaiting, secondDatabase, transactionEnded } from './refusals';
@@ -90,29 +89,24 @@ export class UnitOfWork {
     return this.#connection.resource;
   }
 
-  /** Commits when `work` resolves and rolls back when it rejects. Closing the `gate` waits for all of that. */
-  async run<T>(work: () => T | PromiseLike<T>, gate?: Gate): Promise<T> {
-    gate?.enter();
+  /** Commits when `work` resolves and rolls back when it rejects. */
+  async run<T>(work: () => T | PromiseLike<T>): Promise<T> {
+    let result: T;
     try {
-      let result: T;
-      try {
-        result = await untilAborted(work(), this.#options.signal);
-        const committing = this.#commit();
-        if (committing) await committing;
-      } catch (error) {
-        await this.#rollback(error);
-        await this.aftermath.undo(this.resource?.hub, error);
-        throw error;
-      } finally {
-        if (this.#holdsParentTurn && this.parent) this.parent.#turn.release();
-        if (this.#afterEnd) for (const release of this.#afterEnd) release();
-      }
-      const following = this.isOutermost && this.aftermath.follow(this.resource?.hub);
-      if (following) await following;
-      return result;
+      result = await untilAborted(work(), this.#options.signal);
+      const committing = this.#commit();
+      if (committing) await committing;
+    } catch (error) {
+      await this.#rollback(error);
+      await this.aftermath.undo(this.resource?.hub, error);
+      throw error;
     } finally {
-      gate?.leave();
+      if (this.#holdsParentTurn && this.parent) this.parent.#turn.release();
+      if (this.#afterEnd) for (const release of this.#afterEnd) release();
     }
+    const following = this.isOutermost && this.aftermath.follow(this.resource?.hub);
+    if (following) await following;
+    return result;
   }
 
   /** Sends one request. If it fails, this unit can only roll back, as on PostgreSQL. It may throw rather than reject. */
