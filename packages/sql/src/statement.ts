@@ -33,8 +33,6 @@ export interface Binding {
 export class Parameters implements Binder {
   readonly isLiteral = false;
   readonly values: unknown[] = [];
-  /** The cell that was recorded last, and how many values there were with it. */
-  #lastCell: { readonly column: ColumnSchema; readonly binding: Binding; readonly end: number } | undefined;
 
   constructor(
     readonly dialect: Dialect,
@@ -52,18 +50,8 @@ export class Parameters implements Binder {
 
   /** The row's value for the column. */
   cell(row: Row, column: ColumnSchema): string {
-    if (this.bindings) this.#recordCell(this.bindings, row, column);
+    this.bindings?.push({ source: row, count: 1, repeat: Parameters.#cellRepeater(column) });
     return this.stored(column, row[column.name] ?? null);
-  }
-
-  /** A sum binds its amount three times in a row, which need not be looked up and encoded again. */
-  #recordCell(bindings: Binding[], row: Row, column: ColumnSchema): void {
-    const [last, { length }] = [this.#lastCell, this.values];
-    const isAgain = last?.end === length && last.column === column && last.binding.source === row;
-    const count = isAgain ? last.binding.count + 1 : 1;
-    const binding = { source: row, count, repeat: Parameters.#cellRepeater(column, count) };
-    bindings[isAgain ? bindings.lastIndexOf(last.binding) : bindings.length] = binding;
-    this.#lastCell = { column, binding, end: length + 1 };
   }
 
   part<Part extends object>(source: Part, write: Writer<Part>): string {
@@ -85,13 +73,10 @@ export class Parameters implements Binder {
     return value === null ? null : this.dialect.encode(column, value);
   }
 
-  static #cellRepeater(column: ColumnSchema, count: number): Binding['repeat'] {
+  static #cellRepeater(column: ColumnSchema): Binding['repeat'] {
     return (row: Row, parameters) => {
       const value = row[column.name];
-      if (value === undefined) return false;
-      const encoded = parameters.#encoded(column, value);
-      for (let i = 0; i < count; i++) parameters.values.push(encoded);
-      return true;
+      return value !== undefined && parameters.values.push(parameters.#encoded(column, value)) > 0;
     };
   }
 }

@@ -37,14 +37,11 @@ const VALUE = Symbol('decorm.value');
 
 type Answer<T> = Promise<T> & { [VALUE]?: T };
 
-const NO_ANSWER: Answer<unknown> = Object.assign(Promise.resolve(), { [VALUE]: undefined });
-
 /** `promised` for an adapter that usually needs no wait. Its contract asks for a promise, which `atOnce` can see through. */
 export function answered<T>(work: () => Eventual<T>): Promise<T> {
   try {
     const value = work();
     if (isPromiseLike(value)) return value;
-    if (value === undefined) return NO_ANSWER as Promise<T>;
     const answer: Answer<T> = Promise.resolve(value);
     answer[VALUE] = value;
     return answer;
