@@ -14,6 +14,7 @@ import {
   ChangeSet,
   EVERY_ROW,
   hubOf,
+  matching,
   perform,
   timeOrderedUuid,
   type WriteExchange,
@@ -45,6 +46,7 @@ export interface Entry {
 export type Transaction = readonly Entry[];
 
 export const IN_ORDER = [{ column: 'id', direction: 'asc' }] as const;
+const NEWEST = { order: [{ column: 'id', direction: 'desc' }], limit: 1 } as const;
 
 /** Requests to the local adapter, all in one scope. */
 export class Ledger {
@@ -128,6 +130,12 @@ export class Ledger {
       [...rowIds].map((rowId) => [rowId]),
     );
     return groupBy(await this.entries(where), (entry) => entry.row_id);
+  }
+
+  /** Without reading the row's other entries, of which a long time offline may have left thousands. */
+  async lastWriteTo(rowId: string): Promise<Write | undefined> {
+    const [entry] = await this.select(OUTBOX, matching({ row_id: rowId }), NEWEST);
+    return (entry as Entry | undefined)?.write;
   }
 
   select(table: TableSchema, where: Filter, options: Partial<SelectRequest> = {}): Promise<readonly Row[]> {

@@ -5,6 +5,7 @@ import { basesOf, hold, type ServerRows } from './held-rows';
 import { type Entry, groupBy, Ledger, type State, type Transaction } from './ledger';
 import type { Parts } from './parts';
 import { keepRejected, type Reason } from './rejected';
+import { RowQueue } from './row-queue';
 import { OUTBOX } from './tables';
 import { type Fields, replay, type Write } from './write';
 
@@ -58,14 +59,20 @@ export async function settle(
 ): Promise<boolean> {
   const isTakenIn = await Ledger.takeIn(parts.local, asked, async (ledger, state) => {
     const stored = await ledger.entriesByRow(rows.keys());
-    const queues = new Map(stored);
+    const queues = new Map([...stored].map(([rowId, entries]) => [rowId, new RowQueue(entries)]));
     for (const [i, verdict] of verdicts.entries()) {
       const entries = sent[i] as Transaction;
       if ('problem' in verdict) await keepRejected(ledger, entries, verdict.problem);
-      for (const [rowId, position] of new Map(entries.map(({ row_id }, j) => [row_id, j])))
-        queues.set(rowId, queueAfter(parts, verdict, queues.get(rowId) ?? [], position, rows.get(rowId) ?? null));
+      for (const [rowId, position] of new Map(entries.map(({ row_id }, j) => [row_id, j]))) {
+        const queue = queues.get(rowId);
+        const writes = verdict.state === 'resolved' && verdict.replacements.get(rowId);
+        if (verdict.state === 'applied') queue?.applyOldest(verdict.versions[position] ?? null);
+        else if ('problem' in verdict) queue?.dropOldest();
+        else if (queue && writes) queues.set(rowId, replacingOldest(parts, queue, writes, rows.get(rowId) ?? null));
+      }
     }
-    const left = new Map([...queues.values()].flat().map((entry) => [entry.id, entry]));
+    const waiting = [...queues.values()].flatMap(({ transactions }) => transactions.flat());
+    const left = new Map(waiting.map((entry) => [entry.id, entry]));
     const before = [...stored.values()].flat();
     await ledger.remove(
       OUTBOX,
@@ -120,25 +127,11 @@ export async function abandonOldest(parts: Parts): Promise<boolean> {
   }
 }
 
-/** What is left of one row's entries once the transaction of the first has its verdict. */
-function queueAfter(
-  parts: Parts,
-  verdict: Verdict,
-  queue: Transaction,
-  position: number,
-  theirs: Fields | null,
-): Entry[] {
-  const [own = [], ...later] = groupBy(queue, ({ number }) => number).values();
+/** A row's queue once the conflict of its oldest transaction has been resolved into `writes`. */
+function replacingOldest(parts: Parts, queue: RowQueue, writes: readonly Write[], theirs: Fields | null): RowQueue {
+  const [own = [], ...later] = queue.transactions;
   const replacing = (entries: Transaction, writes: readonly Write[]): Entry[] =>
     writes.map((write, i) => ({ ...(entries[i] as Entry), write }));
-  if (verdict.state === 'applied') {
-    const [from, version] = [own[0]?.write.version, verdict.versions[position] ?? null];
-    return later
-      .flat()
-      .map((entry) => (entry.write.version === from ? { ...entry, write: { ...entry.write, version } } : entry));
-  }
-  const writes = verdict.state === 'resolved' ? verdict.replacements.get(own[0]?.row_id ?? '') : undefined;
-  if (!writes) return verdict.state === 'resolved' ? [...queue] : later.flat();
 
   // The later edits that merge as well are spared a request each.
   const left = replacing(own, writes);
@@ -152,5 +145,5 @@ function queueAfter(
     previous = entries.map(({ write }) => (expected ? { ...write, version: writes[0]?.version ?? null } : write));
     left.push(...replacing(entries, previous));
   }
-  return left;
+  return new RowQueue(left);
 }

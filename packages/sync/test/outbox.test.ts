@@ -147,6 +147,33 @@ test('a long outbox goes in several requests, within whatever limits the server 
   expect((await adapter.rejected()).map(({ error }) => error.code)).toEqual(Array(42).fill('TOO_LARGE'));
 });
 
+test("an edit reads one of its row's waiting edits, however many there are", async () => {
+  const real = memory();
+  let entriesRead = 0;
+  const select = async (request, scope) => {
+    const rows = await real.select(request, scope);
+    if (request.table.name === 'decorm_sync_outbox') entriesRead += rows.length;
+    return rows;
+  };
+  const { todos } = await (await world()).device('ann', { local: { ...real, select } });
+  const { id } = await todos.create({ title: 'Tea' });
+  for (const { title } of many(30)) await todos.patch(id, { title });
+  expect(entriesRead).toBe(30);
+});
+
+test('edits of one row that fill several requests meet no conflict, also after a refused one', async () => {
+  const { pair, unruled } = await world();
+  const { mine, id } = await pair();
+  for (const [i, { title }] of many(230).entries())
+    await mine.todos.patch(id, { title: i === 149 ? 'forbidden' : title, likes: Op.increment(1) });
+  mine.network.log.length = 0;
+  await mine.sync();
+  const pushes = mine.network.log.filter(({ route }) => route === 'push');
+  expect(pushes.map(({ answer }) => answer.outcomes.length)).toEqual([100, 50, 80]);
+  const expected = { title: 'Todo 229', likes: 229, version: 230 };
+  expect([await unruled((all) => all.read(id)), await mine.todos.read(id)]).toMatchObject([expected, expected]);
+});
+
 test('transactions of the most rows are sent one after another', async () => {
   const { device, unruled } = await world();
   const { todos, sync } = await device();
