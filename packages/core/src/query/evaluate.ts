@@ -126,7 +126,8 @@ export function sortRows(
   lookup = NO_JOINS,
 ): readonly Row[] {
   if (order.length === 0 || rows.length < 2) return rows;
-  if (risesStrictly(table, rows, order[0] as Ordering)) return rows;
+  const first = order[0] as Ordering;
+  if (risesStrictly(table, rows, first)) return first.direction === 'asc' ? rows : rows.toReversed();
   // Each value is read once, since reading it may take a join.
   const steps = order.map((step) => ({
     values: rows.map(compileReader(step, lookup)),
@@ -149,7 +150,7 @@ export function sortRows(
 
 /** Rows tend to be stored in the order of their key, and seeing that takes no list of their values. */
 function risesStrictly(table: TableSchema, rows: readonly Row[], step: Ordering): boolean {
-  if (step.direction !== 'asc' || !isOwnColumn(step)) return false;
+  if (!isOwnColumn(step)) return false;
   const compare = comparatorOf(columnAt(table, step));
   let earlier: JsonValue = null;
   for (const row of rows) {

@@ -66,6 +66,9 @@ export function divideDecimal(text: string, divisor: number, scale: number): str
 }
 
 export function compareDecimals(left: string, right: string): number {
+  // Rounding never swaps two numbers, so only those that it makes equal need their exact digits.
+  const gap = Number(left) - Number(right);
+  if (gap) return Math.sign(gap);
   const [a, b] = [parse(left), parse(right)];
   const scale = Math.max(a.scale, b.scale);
   const difference = unitsAt(a, scale) - unitsAt(b, scale);
