@@ -10,9 +10,12 @@ import {
   hasMany,
   id,
   maxlength,
+  min,
   Model,
   model,
   onCreate,
+  Op,
+  withIdentityMap,
 } from 'decorm';
 import { memory } from 'decorm/memory';
 import { conformanceCases } from 'decorm/testing';
@@ -46,6 +49,29 @@ describe('an adapter that declares latency', () => {
     const expected = { id: 2, parentId: 1, parent: { id: 1, parentId: null }, children: [] };
     expect([await db.transaction(load), most]).toEqual([expected, 1]);
     expect([await load(), most]).toEqual([expected, 2]);
+  });
+
+  test('leaves a shared instance with the last sibling include, whichever query is the slowest', async () => {
+    const Node = defineModel('Node', {
+      id: [id(), column('integer')],
+      left: [belongsTo(() => Node)],
+      right: [belongsTo(() => Node)],
+      lefties: [hasMany(() => Node, { foreignKey: 'leftId' })],
+    });
+    const real = memory();
+    let [selects, slowest] = [0, 0];
+    const select = async (request, scope) => {
+      if (++selects === slowest) await new Promise((resolve) => setTimeout(resolve, 5));
+      return real.select(request, scope);
+    };
+    const nodes = (await synced({ ...real, select, hasLatency: true }, [Node])).repository(Node);
+    await nodes.createAll([{ id: 1 }, { id: 2, leftId: 1, rightId: 1 }, { id: 3, leftId: 1 }]);
+    const only = (id) => ({ include: { lefties: { where: { id } } } });
+    for (slowest = 1; slowest <= 5; slowest++) {
+      selects = 0;
+      const node: any = await withIdentityMap(() => nodes.read(2, { include: { left: only(2), right: only(3) } }));
+      expect(node.left.lefties.map(({ id }) => id)).toEqual([3]);
+    }
   });
 });
 
@@ -158,6 +184,41 @@ test('@maxlength() accepts exactly what class-validator does', () => {
   const text = fc.string({ unit: fc.constantFrom('a', '😀', '\uFE0F', 'é'), minLength: 1, maxLength: 6 });
   const property = fc.property(text, (name) => !new Named({ name }).hasErrors() === fitsLength(name, 3));
   fc.assert(property, { seed: 1, numRuns: 500 });
+});
+
+test('bigints and decimals keep their exact order, also where they round to one float', async () => {
+  const Sum = defineModel('Sum', {
+    id: [id(), column('integer')],
+    whole: [column('bigint')],
+    exact: [column('decimal')],
+  });
+  const sums = (await synced(memory(), [Sum])).repository(Sum);
+  const centre = fc.constantFrom(0n, 2n ** 53n, -(2n ** 53n), 2n ** 62n, -(2n ** 62n));
+  const value = fc.tuple(centre, fc.bigInt(-600n, 600n)).map(([middle, offset]) => middle + offset);
+  const frames = fc.constantFrom(['', ''], ['0.', ''], ['1', '0'.repeat(400)], [`0.${'0'.repeat(400)}`, '']);
+  const property = fc.asyncProperty(fc.uniqueArray(value, { minLength: 1 }), frames, async (values, [head, tail]) => {
+    const exactOf = (whole) =>
+      `${whole < 0n ? '-' : ''}${head}${String(whole).replace('-', '').padStart(19, '0')}${tail}`;
+    await sums.deleteWhere(Op.all);
+    await sums.createAll(values.map((whole, id) => ({ id, whole, exact: exactOf(whole) })));
+    const rising = values.toSorted((a, b) => (a < b ? -1 : 1));
+    for (const field of ['whole', 'exact']) {
+      expect(await sums.pluck('whole', { order: { [field]: 'asc' } })).toEqual(rising);
+      expect(await sums.pluck('whole', { order: { [field]: 'desc' } })).toEqual(rising.toReversed());
+    }
+  });
+  await fc.assert(property, { seed: 1, numRuns: 200 });
+});
+
+test('@min() tells decimals apart that round to one float', () => {
+  const Priced = defineModel('Priced', { price: [column('decimal'), min(0.1)] });
+  const passes = (price) => !new Priced({ price }).hasErrors();
+  expect(['0.09999999999999999999', '0.100', '+0.10000000000000000001', '-1'].map(passes)).toEqual([
+    false,
+    true,
+    true,
+    false,
+  ]);
 });
 
 test("upsert finds a row by what another field's setter makes of its key", async () => {

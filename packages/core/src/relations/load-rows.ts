@@ -99,8 +99,10 @@ async function attachRelated(
       values: await countRelated(call, relation, rows),
     })),
   ];
-  // A transaction has one connection, and an allowance has to be spent before the next request can be held to it.
-  const isSideBySide = !call.outer.unit && allowance.most === Infinity && call.host.linkIfAny?.adapter.hasLatency;
+  // A transaction has one connection, includes that share an instance must reach it in their order, and an allowance has
+  // to be spent before the next request can be held to it.
+  const { unit, identities } = call.outer;
+  const isSideBySide = !unit && !identities && allowance.most === Infinity && call.host.linkIfAny?.adapter.hasLatency;
   for (const { member, values } of await (isSideBySide ? sideBySide<Loaded>(loads) : inTurn<Loaded>(loads))) {
     models.forEach((model, position) => setLoaded(model, member, values[position]));
   }
