@@ -1,6 +1,6 @@
 import type { Row } from 'decorm';
 import { among, deepEqual, EVERY_ROW, keyOfRow, matching, type Plan, type StoredKey, tableOf } from 'decorm/internal';
-import type { Ledger } from './ledger';
+import { type Ledger, ofRows } from './ledger';
 import { BASES, localTableOf } from './tables';
 import { type Fields, fieldsOfRow, keyOfRowId, replay, rowIdOf, rowOfFields } from './write';
 
@@ -51,12 +51,6 @@ export async function heldRowIds(ledger: Ledger, plan: Plan): Promise<Set<string
 
 /** What is known of the server's rows, for those that have writes in the outbox. */
 export async function basesOf(ledger: Ledger, rowIds: readonly string[]): Promise<ServerRows> {
-  const rows = await ledger.select(
-    BASES,
-    among(
-      ['row_id'],
-      rowIds.map((rowId) => [rowId]),
-    ),
-  );
+  const rows = await ledger.select(BASES, ofRows(rowIds));
   return new Map(rows.map(({ row_id, base }) => [row_id as string, base as Fields | null]));
 }

@@ -1,5 +1,6 @@
 import {
   type Adapter,
+  type AggregateRequest,
   type Filter,
   type JsonValue,
   MigrationError,
@@ -12,11 +13,12 @@ import {
   among,
   atomically,
   ChangeSet,
+  columnOf,
   EVERY_ROW,
   hubOf,
-  matching,
   perform,
   timeOrderedUuid,
+  valuesAt,
   type WriteExchange,
 } from 'decorm/internal';
 import { OUTBOX, STATE, STORE_FORMAT } from './tables';
@@ -46,7 +48,22 @@ export interface Entry {
 export type Transaction = readonly Entry[];
 
 export const IN_ORDER = [{ column: 'id', direction: 'asc' }] as const;
-const NEWEST = { order: [{ column: 'id', direction: 'desc' }], limit: 1 } as const;
+
+const LAST_ID_OF_EACH_ROW: Omit<AggregateRequest, 'where'> = {
+  table: OUTBOX,
+  groupBy: [{ column: 'row_id' }],
+  compute: [{ fn: 'max', source: { column: 'id' } }],
+  result: { ...OUTBOX, columns: [columnOf(OUTBOX, 'row_id'), columnOf(OUTBOX, 'id')] },
+  having: EVERY_ROW,
+  order: [],
+};
+
+export function ofRows(rowIds: Iterable<string>): Filter {
+  return among(
+    ['row_id'],
+    Array.from(rowIds, (rowId) => [rowId]),
+  );
+}
 
 /** Requests to the local adapter, all in one scope. */
 export class Ledger {
@@ -125,17 +142,15 @@ export class Ledger {
 
   /** In the order of their writing. */
   async entriesByRow(rowIds: Iterable<string>): Promise<Map<string, Entry[]>> {
-    const where = among(
-      ['row_id'],
-      [...rowIds].map((rowId) => [rowId]),
-    );
-    return groupBy(await this.entries(where), (entry) => entry.row_id);
+    return groupBy(await this.entries(ofRows(rowIds)), (entry) => entry.row_id);
   }
 
-  /** Without reading the row's other entries, of which a long time offline may have left thousands. */
-  async lastWriteTo(rowId: string): Promise<Write | undefined> {
-    const [entry] = await this.select(OUTBOX, matching({ row_id: rowId }), NEWEST);
-    return (entry as Entry | undefined)?.write;
+  /** Without reading the rows' other entries, of which a long time offline may have left thousands. */
+  async lastWrites(rowIds: Iterable<string>): Promise<Map<string, Write>> {
+    const lastIds = await this.local.aggregate({ ...LAST_ID_OF_EACH_ROW, where: ofRows(rowIds) }, this.scope);
+    const keys = lastIds.map((row) => valuesAt(row, OUTBOX.key));
+    const entries = keys.length > 0 ? await this.entries(among(OUTBOX.key, keys)) : [];
+    return new Map(entries.map(({ row_id, write }) => [row_id, write]));
   }
 
   select(table: TableSchema, where: Filter, options: Partial<SelectRequest> = {}): Promise<readonly Row[]> {

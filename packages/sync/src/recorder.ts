@@ -19,8 +19,7 @@ import {
   valuesAt,
   type WriteExchange,
 } from 'decorm/internal';
-import { basesOf } from './held-rows';
-import { type Entry, Ledger, type State } from './ledger';
+import { Ledger, type State } from './ledger';
 import { requireConstraints } from './local-constraints';
 import type { Models } from './models';
 import { changing, creating, type NewWrite, removing } from './spell-write';
@@ -111,17 +110,13 @@ export class Recorder {
       );
     }
     const named = writes.map(([row, write]) => ({ row_id: rowIdOf(plan, keyOfRow(plan, row)), write }));
-    const earlier = await basesOf(
-      ledger,
-      named.map(({ row_id }) => row_id),
-    );
-    const entries: Omit<Entry, 'id'>[] = [];
-    for (const { row_id, write } of named) {
+    const earlier = await ledger.lastWrites(named.map(({ row_id }) => row_id));
+    const entries = named.map(({ row_id, write }) => {
       // The device's own version counts writes that the server has not seen.
-      const last = earlier.has(row_id) ? await ledger.lastWriteTo(row_id) : undefined;
+      const last = earlier.get(row_id);
       const version = last ? last.version : versionOf(plan, write.before);
-      entries.push({ number, transaction_id: id, row_id, write: { ...write, version } });
-    }
+      return { number, transaction_id: id, row_id, write: { ...write, version } };
+    });
     const firsts = named.filter(({ row_id }) => !earlier.has(row_id));
     await ledger.insert(OUTBOX, entries);
     await ledger.insert(

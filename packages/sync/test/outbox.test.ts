@@ -147,18 +147,18 @@ test('a long outbox goes in several requests, within whatever limits the server 
   expect((await adapter.rejected()).map(({ error }) => error.code)).toEqual(Array(42).fill('TOO_LARGE'));
 });
 
-test("an edit reads one of its row's waiting edits, however many there are", async () => {
+test('a write reads one waiting edit for each of its rows, in one request, however many there are', async () => {
   const real = memory();
-  let entriesRead = 0;
+  const entriesRead = [];
   const select = async (request, scope) => {
     const rows = await real.select(request, scope);
-    if (request.table.name === 'decorm_sync_outbox') entriesRead += rows.length;
+    if (request.table.name === 'decorm_sync_outbox') entriesRead.push(rows.length);
     return rows;
   };
   const { todos } = await (await world()).device('ann', { local: { ...real, select } });
-  const { id } = await todos.create({ title: 'Tea' });
-  for (const { title } of many(30)) await todos.patch(id, { title });
-  expect(entriesRead).toBe(30);
+  await todos.createAll(many(3));
+  for (let edit = 0; edit < 12; edit++) await todos.updateWhere(Op.all, { likes: Op.increment(1) });
+  expect(entriesRead).toEqual(Array(12).fill(3));
 });
 
 test('edits of one row that fill several requests meet no conflict, also after a refused one', async () => {
