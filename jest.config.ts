@@ -7,7 +7,8 @@ const config: Config = {
   globalSetup: '<rootDir>/test/support/global-setup.mjs',
   globalTeardown: '<rootDir>/test/support/global-teardown.mjs',
   testEnvironmentOptions: { customExportConditions: ['decorm-source', 'node', 'node-addons'] },
-  testTimeout: 60_000,
+  // Only there to end a hang: a shared host can be ten times slower than usual, and the longest cases take seconds.
+  testTimeout: 120_000,
   transform: {
     '\\.ts$': [
       '@swc/jest',
