@@ -99,15 +99,12 @@ export class PostgresDatabase extends AbstractSqlAdapter {
 
   /** A cursor lives in a transaction: the caller's, or one of its own. */
   async openCursor(request: SelectRequest, outer: RequestScope): Promise<Cursor | undefined> {
-    const { text, values, decode } = this.statements.select(request);
+    const { text, values, columns, decode } = this.statements.select(request);
     const own = outer.transaction === undefined ? await this.transactions.hold(outer) : undefined;
     if (outer.transaction === undefined && !own) return undefined;
+    const held = (scope: RequestScope): RequestScope => (own ? { ...scope, transaction: own.transaction } : scope);
     const run = (scope: RequestScope, command: string, bound: readonly unknown[] = []): Promise<Outcome['rows']> =>
-      this.#rowsOf(
-        { text: command, values: bound },
-        { ...scope, transaction: own?.transaction ?? scope.transaction },
-        request,
-      );
+      this.#rowsOf({ text: command, values: bound }, held(scope), request);
     const name = `decorm_cursor_${++this.#cursorCount}`;
     try {
       await run(outer, `DECLARE ${name} NO SCROLL CURSOR FOR ${text}`, values);
@@ -115,8 +112,12 @@ export class PostgresDatabase extends AbstractSqlAdapter {
       await own?.release();
       throw error;
     }
+    // With a kind, it bypasses pg's own queries, whose rows outlive young collections and so fill the heap.
+    const fetching = { values: [], kind: 'read', isOneOff: true, columns, decode } as const;
+    const decodeAll = ({ rows, decoded }: Outcome): readonly Row[] => decoded ?? rows.map(decode);
     return {
-      next: async (count, scope) => (await run(scope, `FETCH ${count} FROM ${name}`)).map(decode),
+      next: (count, scope) =>
+        this.run({ ...fetching, text: `FETCH ${count} FROM ${name}` }, held(scope), request, decodeAll),
       close: async (scope) => void (await (own ? own.release() : run(scope, `CLOSE ${name}`))),
     };
   }

@@ -21,6 +21,17 @@ test('it fails its read, and leaves nothing in the next', async () => {
   expect((await cells.find({ skip: 2 })).map((cell) => cell.value)).toEqual([3]);
 });
 
+test('it fails a stream at its batch', async () => {
+  const cells = await cellsWithText();
+  const seen = [];
+  const reading = async () => {
+    for await (const cell of cells.stream({ batchSize: 1 })) seen.push(cell.value);
+  };
+  await expect(reading()).rejects.toThrow(ModelDefinitionError);
+  expect(seen).toEqual([1]);
+  expect((await cells.read(3)).value).toBe(3);
+});
+
 test('it undoes a deleteAll', async () => {
   const cells = await cellsWithText();
   await expect(cells.deleteAll([1, 2, 3])).rejects.toThrow(ModelDefinitionError);

@@ -61,6 +61,22 @@ describe.each(Object.keys(drivers))('the %s pg', (version) => {
     expect(await db.adapter.execute(sql`SELECT FROM pg_prepared_statements`)).toHaveLength(2);
   });
 
+  test.each([onOwnPool, onUsersPool])("streams without pg's own queries, and keeps no FETCH (%p)", async (on) => {
+    const db = await synced(on(drivers[version], { max: 2 }), [Note]);
+    const rows = [1, 2, 3, 4].map((key) => ({ id: key, text: `note ${key}` }));
+    await db.repository(Note).createAll(rows);
+    await db.transaction(async () => {
+      const gathered = jest.spyOn(drivers[version].Query.prototype, 'handleDataRow');
+      afterThisTest(() => gathered.mockRestore());
+      const streamed = [];
+      for await (const note of db.repository(Note).stream({ batchSize: 2 })) streamed.push(note);
+      expect(streamed).toEqual(rows);
+      expect(gathered).not.toHaveBeenCalled();
+      const kept = sql`SELECT FROM pg_prepared_statements WHERE statement LIKE 'FETCH%'`;
+      expect(await db.adapter.execute(kept)).toEqual([]);
+    });
+  });
+
   test.each([onOwnPool, onUsersPool])('repeats a kept statement only if it had not begun to run (%p)', async (on) => {
     const db = await synced(on(drivers[version], { max: 1 }), [Note]);
     await db.adapter.execute(sql`

@@ -12,7 +12,7 @@ import {
   required,
 } from 'decorm';
 import { equal, ok } from '../assertions';
-import { type Cases, refused } from '../case';
+import { type Cases, collect, refused } from '../case';
 
 interface Sample {
   readonly type: ColumnType;
@@ -121,6 +121,13 @@ function sampleCases(name: string, { type, options, good, bad }: Sample): Cases 
         'What updateAll gave',
       );
       for (const value of values) equal((await rows.patch(1, { value })).value, value, 'What patch gave');
+    },
+
+    async [`${name} comes back as written from a stream`]({ table }) {
+      const rows = await table(modelOf(false));
+      const written = [...good, null].map((value, i) => ({ id: i + 1, value }));
+      await rows.createAll(written);
+      equal(await collect(rows.stream({ batchSize: 2 })), written);
     },
 
     async [`${name} refuses what it could not give back`]({ table }) {
