@@ -126,7 +126,7 @@ function sampleCases(name: string, { type, options, good, bad }: Sample): Cases 
     async [`${name} comes back as written from a stream`]({ table }) {
       const rows = await table(modelOf(false));
       const written = [...good, null].map((value, i) => ({ id: i + 1, value }));
-      await rows.createAll(written);
+      await rows.createAll(written.map(({ value }) => ({ value })));
       equal(await collect(rows.stream({ batchSize: 2 })), written);
     },
 
