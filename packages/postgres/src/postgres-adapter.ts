@@ -17,6 +17,7 @@ import type { SchemaBackend } from 'decorm/internal/schema';
 import {
   AbstractSqlAdapter,
   asItIs,
+  decodedBy,
   decodeWritten,
   type Outcome,
   quote,
@@ -114,10 +115,9 @@ export class PostgresDatabase extends AbstractSqlAdapter {
     }
     // With a kind, it bypasses pg's own queries, whose rows outlive young collections and so fill the heap.
     const fetching = { values: [], kind: 'read', isOneOff: true, columns, decode } as const;
-    const decodeAll = ({ rows, decoded }: Outcome): readonly Row[] => decoded ?? rows.map(decode);
     return {
       next: (count, scope) =>
-        this.run({ ...fetching, text: `FETCH ${count} FROM ${name}` }, held(scope), request, decodeAll),
+        this.run({ ...fetching, text: `FETCH ${count} FROM ${name}` }, held(scope), request, decodedBy(decode)),
       close: async (scope) => void (await (own ? own.release() : run(scope, `CLOSE ${name}`))),
     };
   }

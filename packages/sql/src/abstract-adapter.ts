@@ -18,7 +18,7 @@ import {
 } from 'decorm';
 import { answered, checkOptions, type Eventual, findColumn, matching, sendRaw } from 'decorm/internal';
 import { compileAggregate } from './compile-read';
-import { decodeWritten, rowDecoder } from './decode-rows';
+import { decodeWritten, type RowDecoder, rowDecoder } from './decode-rows';
 import type { Dialect } from './dialect';
 import { changesOfRaw } from './raw-changes';
 import type { SchemaBackend } from './schema/backend';
@@ -41,6 +41,10 @@ export interface Outcome {
 }
 
 export const asItIs = (outcome: Outcome): Outcome => outcome;
+
+export function decodedBy(decode: RowDecoder): (outcome: Outcome) => readonly Row[] {
+  return ({ rows, decoded }) => decoded ?? rows.map(decode);
+}
 
 /** The requests that are one statement on every SQL database. A backend adds its connection and its batches. */
 export abstract class AbstractSqlAdapter implements SqlAdapter {
@@ -73,7 +77,7 @@ export abstract class AbstractSqlAdapter implements SqlAdapter {
   select(request: SelectRequest, scope: RequestScope): Promise<readonly Row[]> {
     return answered(() => {
       const statement = this.statements.select(request);
-      return this.run(statement, scope, request, ({ rows, decoded }) => decoded ?? rows.map(statement.decode));
+      return this.run(statement, scope, request, decodedBy(statement.decode));
     });
   }
 

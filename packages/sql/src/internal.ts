@@ -1,5 +1,5 @@
 // What the SQL backends share. It is no part of the public API, and changes without notice.
-export { AbstractSqlAdapter, asItIs, type Outcome, type Subject, updateOfRow } from './abstract-adapter';
+export { AbstractSqlAdapter, asItIs, decodedBy, type Outcome, type Subject, updateOfRow } from './abstract-adapter';
 export { compileFilter } from './compile-filter';
 export { columnList } from './compile-read';
 export { compileInsert, insertOf } from './compile-write';
