@@ -39,8 +39,7 @@ export async function onPostgres(url, text, values = undefined) {
 export const uniqueName = () => `test_${randomUUID().replaceAll('-', '')}`;
 
 /** The URL of a new, empty schema, so that tests share a server and touch nothing else on it. */
-export async function temporaryPostgres() {
-  const server = process.env.TEST_DATABASE_URL;
+export async function temporaryPostgres(server = process.env.TEST_DATABASE_URL) {
   const schema = uniqueName();
   await onPostgres(server, `CREATE SCHEMA ${schema}`);
   afterThisTest(() => onPostgres(server, `DROP SCHEMA ${schema} CASCADE`));

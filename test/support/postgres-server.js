@@ -10,9 +10,9 @@ const { postgresPrograms } = require('./postgres-programs.js');
 
 const NOBODY = 65_534;
 
-/** With `primary`, it is a streaming replica of the server at that URL. */
-exports.startPostgres = async (primary) => {
-  const bin = postgresPrograms();
+/** With `primary`, it is a streaming replica of the server at that URL. `oldest` is a major version. */
+exports.startPostgres = async (primary, oldest) => {
+  const bin = postgresPrograms(oldest);
   const folder = mkdtempSync(join(tmpdir(), 'decorm-postgres-'));
   let user = {};
   if (process.getuid?.() === 0) {

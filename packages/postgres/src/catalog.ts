@@ -7,12 +7,16 @@ export const namesOf = (numbers: string, table = 'relation.oid'): string => `
    FROM unnest(${numbers}) WITH ORDINALITY AS part (number, position)
    JOIN pg_attribute ON attrelid = ${table} AND attnum = part.number)`;
 
+/** Of a row of pg_constraint, which before PostgreSQL 18 has no such column. */
+export const IS_ENFORCED = "COALESCE((to_jsonb(pg_constraint) -> 'conenforced')::boolean, true)";
+
 const DESCRIBE = `
   SELECT json_build_object(
     'isView', relkind NOT IN ('r', 'p'),
     'columns', (SELECT json_agg(attname) FROM pg_attribute WHERE attrelid = relation.oid AND attnum > 0 AND NOT attisdropped),
-    'checks', (SELECT json_agg(conname) FROM pg_constraint WHERE conrelid = relation.oid AND contype = 'c'),
-    'foreignKeys', (SELECT json_agg(${namesOf('conkey')}) FROM pg_constraint WHERE conrelid = relation.oid AND contype = 'f'),
+    'checks', (SELECT json_agg(conname) FROM pg_constraint WHERE conrelid = relation.oid AND contype = 'c' AND ${IS_ENFORCED}),
+    'foreignKeys', (SELECT json_agg(${namesOf('conkey')}) FROM pg_constraint WHERE conrelid = relation.oid AND contype = 'f' AND ${IS_ENFORCED}),
+    'unenforced', (SELECT json_agg(conname) FROM pg_constraint WHERE conrelid = relation.oid AND NOT ${IS_ENFORCED}),
     'indexes', (
       SELECT json_agg(json_build_object(
         'name', (SELECT relname FROM pg_class WHERE oid = indexrelid),
@@ -26,6 +30,7 @@ interface Description {
   columns: string[] | null;
   checks: string[] | null;
   foreignKeys: string[][] | null;
+  unenforced: string[] | null;
   indexes: ExistingTable['indexes'] | null;
 }
 
@@ -35,12 +40,13 @@ export async function describeTable(
 ): Promise<ExistingTable | undefined> {
   const [row] = await run({ text: DESCRIBE, values: [postgresDialect.tableName(table)] });
   if (!row) return undefined;
-  const { isView, columns, checks, foreignKeys, indexes } = JSON.parse(row[0] as string) as Description;
+  const { isView, columns, checks, foreignKeys, unenforced, indexes } = JSON.parse(row[0] as string) as Description;
   return {
     isView,
     hasColumn: (name) => columns?.includes(name) ?? false,
     hasCheck: (name) => checks?.includes(name) ?? false,
     indexes: indexes ?? [],
     foreignKeys: foreignKeys ?? [],
+    unenforced: unenforced ?? [],
   };
 }

@@ -127,7 +127,8 @@ function explain(error: ServerError, subject: Subject): DecormError | undefined 
   const columnsOf = (known: readonly { name: string; columns: readonly string[] }[]): readonly string[] | undefined =>
     known.find(({ name }) => name === constraint)?.columns ?? columnsInDetail(error, table);
 
-  if (code === '23503' && referrers) {
+  // From PostgreSQL 18 on, RESTRICT has a code of its own.
+  if ((code === '23503' || code === '23001') && referrers) {
     const referrer = referrers.find(({ name }) => name === error.table);
     const keys = referrer?.foreignKeys.filter(({ target }) => target.name === table.name) ?? [];
     const key = keys.find(({ name }) => name === constraint) ?? keys[0];

@@ -26,6 +26,8 @@ export interface ExistingTable {
   /** `columns` is left empty for a partial index, and for one on an expression. */
   readonly indexes: readonly { readonly name: string; readonly columns: readonly string[]; readonly unique: boolean }[];
   readonly foreignKeys: readonly (readonly string[])[];
+  /** The names of constraints that hold nothing, and so count as neither checks nor foreign keys. */
+  readonly unenforced?: readonly string[];
 }
 
 /** A connection in a transaction, as schema changes need it. */
@@ -90,13 +92,19 @@ function syncConstraints(session: SchemaSession, table: TableSchema, existing: E
         'Rebuild the table with the foreign key.',
     );
   }
+  const checks = table.checks.filter(({ name }) => !existing?.hasCheck(name));
+  const blocked = [...checks, ...foreignKeys].find(({ name }) => existing?.unenforced?.includes(name));
+  if (blocked) {
+    throw BackendErrors.cannotSync(
+      table,
+      `Its constraint "${blocked.name}" is NOT ENFORCED, so what the model says would not hold. Drop it, and one that is enforced is added.`,
+    );
+  }
   return [
     ...table.indexes
       .filter((index) => !isThere(index))
       .map((index) => createIndex(dialect, table, index, session.indexName(table, index))),
-    ...table.checks
-      .filter(({ name }) => !existing?.hasCheck(name))
-      .map((check) => `${alter} ${checkDefinition(dialect, table, check)}`),
+    ...checks.map((check) => `${alter} ${checkDefinition(dialect, table, check)}`),
     ...foreignKeys.map((key) => `${alter} ${foreignKeyDefinition(dialect, key)}`),
   ];
 }

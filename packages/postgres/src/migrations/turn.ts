@@ -3,7 +3,13 @@ import { sql, type SqlAdapter } from 'decorm/sql';
 
 /** Any fixed number would do; this one spells "migr" in ASCII. Each schema has its own history, and so its own lock. */
 const TRY_LOCK = sql`SELECT 1 WHERE pg_try_advisory_xact_lock(1835624306, hashtext(COALESCE(current_schema(), '')))`;
-const OWN_SETTINGS = sql`SELECT name, current_setting(name) AS value FROM pg_settings WHERE source = 'session' AND name NOT LIKE 'transaction%'`;
+const OWN_SETTINGS = sql`
+  SELECT name, current_setting(name) AS value FROM pg_settings
+  WHERE source = 'session' AND name NOT IN ('transaction_isolation', 'transaction_read_only', 'transaction_deferrable')`;
+
+/** Either would end the transaction that holds the lock, while the migration went on. PostgreSQL 17 added the second. */
+const LIFT_TIMEOUTS = sql`
+  SELECT set_config(name, '0', true) FROM pg_settings WHERE name IN ('idle_in_transaction_session_timeout', 'transaction_timeout')`;
 
 /** The lock is a transaction's, not a session's, so that it also holds behind a pooler. */
 export function tryTurn(
@@ -16,7 +22,7 @@ export function tryTurn(
     if (isAtomic) {
       await keepingSettings(adapter, work);
     } else {
-      await adapter.execute(sql`SET LOCAL idle_in_transaction_session_timeout = 0`);
+      await adapter.execute(LIFT_TIMEOUTS);
       await database.transaction(work, { propagation: 'none' });
     }
     return true;

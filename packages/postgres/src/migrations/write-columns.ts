@@ -24,15 +24,27 @@ export function writeColumns(change: Alteration<Table>, isRemade: (type: SqlType
   return [
     ...inPlace
       .filter(({ before }) => before.generated !== undefined)
-      .map(({ before }) => `ALTER TABLE ${table} ALTER COLUMN ${quote(before.name)} DROP EXPRESSION`),
+      .flatMap(({ before }) => stopComputing(table, before)),
     ...[...replaced.map(({ before }) => before), ...dropped]
       .sort(generatedFirst)
-      .map(({ name }) => `ALTER TABLE ${table} DROP COLUMN ${quote(name)}`),
+      .map((column) => dropColumn(table, column)),
     ...inPlace.flatMap((one) => alterColumn(table, one, isRemade(one.before.type))),
     ...[...created, ...replaced.map(({ after }) => after)]
       .sort((a, b) => generatedFirst(b, a))
       .flatMap((column) => addColumn(table, column)),
   ];
+}
+
+/** A virtual column has no values to keep until it has been stored. */
+function stopComputing(table: string, column: Column): string[] {
+  return [
+    ...(column.isVirtual ? [dropColumn(table, column), ...addColumn(table, { ...column, isVirtual: false })] : []),
+    `ALTER TABLE ${table} ALTER COLUMN ${quote(column.name)} DROP EXPRESSION`,
+  ];
+}
+
+function dropColumn(table: string, { name }: Column): string {
+  return `ALTER TABLE ${table} DROP COLUMN ${quote(name)}`;
 }
 
 function typeClause({ type, collation }: Column): string {
@@ -47,7 +59,7 @@ function addColumn(table: string, column: Column): string[] {
   const parts = [
     serial ?? typeClause(column),
     identity,
-    generated && `GENERATED ALWAYS AS (${generated}) STORED`,
+    generated && `GENERATED ALWAYS AS (${generated}) ${column.isVirtual ? 'VIRTUAL' : 'STORED'}`,
     value && `DEFAULT ${value}`,
     !nullable && 'NOT NULL',
   ];

@@ -15,9 +15,9 @@ export function sketchConstraints(
   const { table, fields, notes } = sketch;
   const columns = fields.map(({ column, type }) => ({ ...column, type }));
   for (const check of table.checks) {
-    if (sketchCheck(sketch, check, columns, flavour)) continue;
+    if (!check.isUnenforced && sketchCheck(sketch, check, columns, flavour)) continue;
     notes.push(check.definition);
-    if (isDecormCheck(check, flavour))
+    if (!check.isUnenforced && isDecormCheck(check, flavour))
       warn(`Give ${sketch.name} the @check that made "${check.name}", or a migration will drop it.`);
   }
   for (const index of table.indexes) {

@@ -17,7 +17,7 @@ export function linksOf(sketches: readonly Sketch[]): Link[] {
   const byId = new Map(sketches.map((sketch) => [sketch.table.id, sketch]));
   const links = sketches.flatMap((child) =>
     child.table.foreignKeys.flatMap((foreignKey) => {
-      const link = linkOf(child, foreignKey, byId.get(foreignKey.target.id));
+      const link = foreignKey.isUnenforced ? undefined : linkOf(child, foreignKey, byId.get(foreignKey.target.id));
       if (!link) child.notes.push(foreignKey.definition);
       return link ?? [];
     }),

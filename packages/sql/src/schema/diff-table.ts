@@ -41,6 +41,8 @@ export function diffTable(actual: Table, wanted: Table, setting: Setting): Table
   const fit = <T extends Constraint>(ours: readonly T[], theirs: readonly T[], rules: Rules<T>): T[] =>
     fitConstraints(ours, theirs, {
       ...rules,
+      satisfies: (item, model) => !item.isUnenforced && rules.satisfies(item, model),
+      isDescribed: (item) => !item.isUnenforced && rules.isDescribed(item),
       isGone: (item) => dropped.some(({ name }) => item.columns.includes(name)),
       isRemade: (item) =>
         altered.some(

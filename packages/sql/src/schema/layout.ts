@@ -35,6 +35,8 @@ export interface Column {
   readonly nullable: boolean;
   readonly default?: string;
   readonly generated?: string;
+  /** PostgreSQL's: it is generated when read, not stored. */
+  readonly isVirtual?: boolean;
   /** The database numbers the rows that come without it. */
   readonly increments: boolean;
   /** The clause that says so. There is none for a sequence in a default, or for SQLite's row number. */
@@ -57,6 +59,8 @@ export interface Constraint {
   readonly columns: readonly string[];
   /** A clause of the table's definition, or for an index that is no constraint a whole statement. */
   readonly definition: string;
+  /** PostgreSQL's NOT ENFORCED. It holds nothing, so no model describes it. */
+  readonly isUnenforced?: boolean;
 }
 
 export interface Index extends Constraint {
