@@ -14,8 +14,8 @@ const LARGE = 1e15;
 const isLarge = (value: unknown): boolean => typeof value === 'number' && Math.abs(value) >= LARGE;
 
 /**
- * Takes a statement's rows as the arguments of a function. The driver needs twice as long to make arrays of them, and
- * keeps every array until it has the last.
+ * Takes a statement's rows as the arguments of a function. The driver keeps every array of its own until it has the
+ * last, and on Node 20 is much slower to make them.
  */
 export class RowFeed {
   readonly #database: BetterSqlite3.Database;
