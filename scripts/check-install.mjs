@@ -15,7 +15,10 @@ const COMPILERS = { 'typescript-5': 'typescript@5.2', typescript: 'typescript@6'
 const NEST_VERSIONS = { tarball: 11, git: 12 };
 
 const folder = mkdtempSync(join(tmpdir(), 'decorm-install-'));
-const run = (cwd, command, ...args) => execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe' });
+// To build from git, npm installs the development dependencies and then throws them away. Where their SQLite drivers
+// have to be compiled, optimising them takes minutes.
+const env = { ...process.env, CFLAGS: '-O0', CXXFLAGS: '-O0' };
+const run = (cwd, command, ...args) => execFileSync(command, args, { cwd, env, encoding: 'utf8', stdio: 'pipe' });
 
 function checkInstall(name, specifier) {
   const app = join(folder, name);
