@@ -32,12 +32,11 @@ export function redisStore(source: string | readonly string[] | RedisClient, opt
   return {
     // One command for each, since in a cluster they are on different nodes.
     get: (keys) => use((client) => Promise.all(keys.map((key) => textAt(client, prefix + key)))),
-    set: (key, text, milliseconds) =>
-      use((client) =>
-        'pSetEx' in client
-          ? client.pSetEx(prefix + key, milliseconds, text)
-          : client.psetex(prefix + key, milliseconds, text),
-      ),
+    async set(key, text, milliseconds) {
+      // Thrown inside `use`, it would end the connection under the other keys of the same write.
+      const refusal = await use((client) => replaceOrRemove(client, prefix + key, text, milliseconds));
+      if (refusal) throw refusal;
+    },
     close: () => Promise.resolve(own?.close()),
   };
 }
@@ -64,7 +63,28 @@ async function textAt(client: RedisClient, key: string): Promise<string | undefi
     const text = await client.get(key);
     return typeof text === 'string' ? text : undefined;
   } catch (error) {
-    if (String((error as Error | undefined)?.message).startsWith('WRONGTYPE')) return undefined;
+    if (hasCode(error, 'WRONGTYPE')) return undefined;
     throw error;
   }
+}
+
+/** A full server takes no new text but still removes the old, which others would else go on trusting. Gives its refusal. */
+async function replaceOrRemove(
+  client: RedisClient & { del?(key: string): Promise<unknown> },
+  key: string,
+  text: string,
+  milliseconds: number,
+): Promise<Error | undefined> {
+  try {
+    await ('pSetEx' in client ? client.pSetEx(key, milliseconds, text) : client.psetex(key, milliseconds, text));
+    return undefined;
+  } catch (error) {
+    if (!hasCode(error, 'OOM')) throw error;
+    await client.del?.(key);
+    return error;
+  }
+}
+
+function hasCode(error: unknown, code: string): error is Error {
+  return String((error as Error | undefined)?.message).startsWith(code);
 }

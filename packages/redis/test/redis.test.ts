@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { createClient, createCluster } from '@redis/client';
 import { cached } from 'decorm/layers';
 import { redisStore } from 'decorm/redis';
@@ -38,6 +39,11 @@ async function ownServer(start = startRedis): Promise<any> {
   const server = await start();
   afterThisTest(server.stop);
   return server;
+}
+
+function closedLater(client, method) {
+  afterThisTest(() => client[method]());
+  return client.on('error', () => undefined);
 }
 
 const isBack = (app) => eventually(() => app.name().then(() => app.name('only')));
@@ -141,6 +147,35 @@ describeWithRedis('when the server fails', () => {
     expect(app.errors).toEqual([expect.stringMatching(/no answer in 300 ms/)]);
     server.thaw();
     expect(await isBack(app)).toBe('b');
+  });
+
+  test.each<any>([
+    ['its own connection', (url) => url],
+    ['ioredis', (url) => closedLater(new Redis(url), 'disconnect')],
+    ['redis', async (url) => closedLater(await createClient({ url }).connect(), 'destroy')],
+  ])('one that is full keeps no result that a write has outdated, through %s', async (_kind, sourceAt) => {
+    const server = await ownServer();
+    const [writer, reader] = await apps(2, await sourceAt(server.url));
+    await isBack(reader);
+    await onRedis(server.url, 'CONFIG', 'SET', 'maxmemory', '1');
+    await writer.items.patch(1, { name: 'b' });
+    expect([await reader.name(), writer.errors]).toEqual(['b', [expect.stringMatching(/maxmemory/)]]);
+    await onRedis(server.url, 'CONFIG', 'SET', 'maxmemory', '0');
+    expect([await isBack(writer), await isBack(reader)]).toEqual(['b', 'b']);
+  });
+
+  test('one that has refused to store is not read until it stores again, and is told of once', async () => {
+    const server = await ownServer();
+    const [writer, reader] = await apps(2, server.url);
+    await isBack(reader);
+    await onRedis(server.url, 'CONFIG', 'SET', 'min-replicas-to-write', '1');
+    await writer.items.patch(1, { name: 'b' });
+    await reader.name('default', 2);
+    // For longer than it takes to try the store again.
+    for (let count = 0; count < 60; count++) expect(await reader.name().finally(() => sleep(20))).toBe('b');
+    expect(reader.errors).toEqual([expect.stringMatching(/NOREPLICAS/)]);
+    await onRedis(server.url, 'CONFIG', 'SET', 'min-replicas-to-write', '0');
+    await eventually(async () => expect(await isBack(reader)).toBe('b'));
   });
 
   test('a connection that it has closed while idle is made anew without a failure', async () => {

@@ -5,6 +5,7 @@ import type { Entry, Found, Shelf } from './shelf';
 import type { CacheStore } from './store';
 
 const EVERY_TABLE = 'all';
+const PROBE = 'probe';
 const tokenNameOf = (table: string): string => `table:${table}`;
 const entryNameOf = (key: string): string => `result:1:${sha256Hex(key)}`;
 
@@ -129,8 +130,14 @@ export class SharedShelf implements Shelf {
   }
 
   async #recover(): Promise<void> {
-    const [probe] = await Promise.allSettled([this.#inTime(() => this.#store.get([EVERY_TABLE]))]);
-    if (probe.status === 'rejected' || !(await this.#makeUp())) return this.#retryLater();
+    // One that answers but stores nothing has not taken the replacements of other processes either.
+    const [reading, storing] = await Promise.allSettled([
+      this.#inTime(() => this.#store.get([EVERY_TABLE])),
+      this.#inTime(() => this.#store.set(PROBE, '1', RETRY_MILLISECONDS)),
+    ]);
+    // Also after a refusal, since a store that is full may at least forget the old tokens.
+    const isMadeUp = reading.status === 'fulfilled' && (await this.#makeUp());
+    if (!isMadeUp || storing.status === 'rejected') return this.#retryLater();
     // Writes may have come meanwhile. Reads wait for these replacements, and a failure of one starts all this again.
     this.#isDown = false;
     await this.#makeUp();
