@@ -26,3 +26,13 @@ export async function pauseReplay(replica) {
   await eventually(async () => expect(await onPostgres(replica.url, question)).toHaveLength(1));
   return () => onPostgres(replica.url, 'SELECT pg_wal_replay_resume()');
 }
+
+/** Has a replica stream from that server, or from none. */
+export async function follow(replica, primary) {
+  await onPostgres(replica.url, `ALTER SYSTEM SET primary_conninfo = '${primary?.url ?? ''}'`);
+  await onPostgres(replica.url, 'SELECT pg_reload_conf()');
+  const question = 'SELECT status FROM pg_stat_wal_receiver';
+  await eventually(async () =>
+    expect(await onPostgres(replica.url, question)).toEqual(primary ? [{ status: 'streaming' }] : []),
+  );
+}

@@ -19,6 +19,7 @@ export {
 export type { RowLock, Slice } from './adapter/adapter';
 export { type Snapshots, snapshotsOf, type SnapshotStore } from './adapter/snapshots';
 export type { Test } from './adapter/filter';
+export { trails } from './adapter/trail';
 export {
   type Answerer,
   type Exchange,

@@ -3,6 +3,7 @@ import type { FarSide } from './far-side';
 import type { Filter, Ordering, Source } from './filter';
 import type { TableSchema } from './table-schema';
 import type { Server, Trace } from './trace';
+import type { Trail } from './trail';
 
 /**
  * A row by column name, in stored form, which is JSON-safe: a bigint or decimal is its digits, a timestamp is ISO text
@@ -37,6 +38,8 @@ export interface RequestScope {
   readonly session?: object;
   /** @internal */
   readonly trace?: Trace;
+  /** @internal */
+  readonly trail?: Trail;
 }
 
 /** The rows of a table that match a filter. */

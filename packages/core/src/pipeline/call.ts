@@ -2,6 +2,7 @@ import { Caller } from '../access/caller';
 import { Clearance, type Reach, READABLE, Sight } from '../access/sight';
 import type { Filter } from '../adapter/filter';
 import type { TableSchema } from '../adapter/table-schema';
+import { type Trail, trails } from '../adapter/trail';
 import { withFiles } from '../attachments/with-files';
 import { Context, noteOperation } from '../context/context';
 import { currentFrame, type Frame, FRESH, inFrame, withSignal } from '../context/frame';
@@ -33,6 +34,7 @@ export interface Item {
 /** The call from outside that a request serves. */
 export interface Origin {
   readonly isWrite: boolean;
+  trail: Trail | undefined;
 }
 
 /** What a call shares with those that it is made of. */
@@ -72,13 +74,18 @@ export class Call {
     this.#args = args;
     this.#whole = origin
       ? origin.#whole
-      : { isWrite: operation !== 'read', time: Date.now(), gate: undefined, clearance: undefined };
+      : { isWrite: operation !== 'read', time: Date.now(), gate: undefined, clearance: undefined, trail: undefined };
     const last = args.length > 0 ? args.at(-1) : undefined;
     if (last instanceof Context) this.#context = this.givenContext = last;
   }
 
   get origin(): Origin {
     return this.#whole;
+  }
+
+  /** Undefined in a program without replicas. A call that a handler makes goes on with that of the handler's own. */
+  get trail(): Trail | undefined {
+    return trails.areInUse ? (this.#whole.trail ??= this.outer.call?.trail ?? { source: undefined }) : undefined;
   }
 
   get timestamp(): Date {
@@ -230,16 +237,20 @@ export class Call {
     if (plan.encrypted.length > 0 && !link.keyring && !link.farSide) throw noKeys(plan);
     const whole = this.#whole;
     const frame = whole.isWrite && access === 'read' ? { ...outer, reading: FRESH } : outer;
+    const trail = access === 'read' ? this.trail : undefined;
+    const asked = trail ? along(trail, request) : request;
     const sent =
-      whole.gate === link.gate
-        ? link.sendTracked(frame, access, request, whole)
-        : link.send(frame, access, request, whole);
+      whole.gate === link.gate ? link.sendTracked(frame, access, asked, whole) : link.send(frame, access, asked, whole);
     return plan.attached.length > 0 ? after(sent, withFiles.bind(undefined, host) as (result: T) => T) : sent;
   }
 
   indexOf(position: number): number | undefined {
     return this.bulk ? position : undefined;
   }
+}
+
+function along<T>(trail: Trail, request: Request<T>): Request<T> {
+  return (adapter, scope) => request(adapter, { ...scope, trail });
 }
 
 function leaveGate(whole: Whole): void {

@@ -39,6 +39,8 @@ export function readMerged(call: Call, key: StoredKey, fetch: Fetch): Promise<re
   // The caller is who the context names now, not when the request leaves.
   if (call.plan.isScoped) void call.clearance;
   const merge = mergeFor(call) ?? open(call, fetch);
+  // What it includes has to come from where its row does.
+  call.origin.trail = merge.call.trail;
   return new Promise((resolve, reject) => void merge.waiters.push({ key, resolve, reject }));
 }
 
@@ -62,6 +64,7 @@ function isAlike(first: Call, second: Call): boolean {
     a.seeding === b.seeding &&
     a.reading === b.reading &&
     first.origin.isWrite === second.origin.isWrite &&
+    first.trail?.source === second.trail?.source &&
     // One context can have been given another user in between.
     (!first.plan.isScoped || deepEqual(first.vantage.scope, second.vantage.scope))
   );

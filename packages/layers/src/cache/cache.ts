@@ -51,6 +51,8 @@ export class Cache {
         'A layer around cached() has transactions of its own, so the cache would hear of no write. Give it those of the adapter inside.',
       );
     }
+    // A replica may not yet have the rows that this result refers to.
+    if (scope.trail) scope.trail.source = this;
     // What was read before the changes of others can be heard could never be trusted.
     const connecting = this.hub.feed?.listen();
     const look = (): Eventual<unknown> =>

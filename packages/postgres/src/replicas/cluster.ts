@@ -11,10 +11,15 @@ import { PROBE_MILLISECONDS, type Standing } from './probe';
 const ASK_EVERY_MILLISECONDS = 250;
 const TRUSTED_MILLISECONDS = PROBE_MILLISECONDS + 1000;
 
+const NO_STANDBY = 'It is no standby of the primary. Make it one, or take it out of `replicas`.';
+const NOT_FOLLOWING =
+  'It is not known to follow the primary since a failover. Point it at that, or rebuild it. If it does follow, ' +
+  'this passes with its next checkpoint, or at once for an account with the role pg_read_all_stats.';
+
 interface Caller {
   wroteAt: number;
   /** A caller stays with one replica, so that its reads do not go back in time. */
-  readonly turn: number;
+  replica: Member | undefined;
 }
 
 /** A primary and its replicas: which one is which, and which may serve a read. */
@@ -60,11 +65,16 @@ export class Cluster {
   }
 
   /** Runs a read on a replica that has the caller's writes, or else on the primary, and on the other if the first fails. */
-  async read<T>({ session, signal }: RequestScope, run: (leases: Leases) => Promise<T>): Promise<T> {
+  async read<T>(scope: RequestScope, run: (leases: Leases) => Promise<T>): Promise<T> {
+    const { signal, trail } = scope;
+    const runOn = (member: Member): Promise<T> => {
+      if (trail) trail.source = member;
+      return run(member.leases);
+    };
     await untilAborted(this.#keepUp(), signal);
-    const first = this.#replicaFor(session) ?? this.primary;
+    const first = this.#replicaFor(scope) ?? this.primary;
     try {
-      return await run(first.leases);
+      return await runOn(first);
     } catch (error) {
       if (signal?.aborted || this.#isClosed || error instanceof TimeoutError) throw error;
       if (first === this.primary && !this.#doubts(error)) throw error;
@@ -72,9 +82,9 @@ export class Cluster {
         [first.standing, first.failure] = [undefined, error];
       await untilAborted(this.#keepUp(), signal);
       // A replica may also have given way to replay, or lack a new column.
-      const second = this.primary.isWritable ? this.primary : (this.#replicaFor(session) ?? this.primary);
+      const second = this.primary.isWritable ? this.primary : (this.#replicaFor(scope) ?? this.primary);
       if (second === first) throw error;
-      return run(second.leases);
+      return runOn(second);
     }
   }
 
@@ -91,13 +101,24 @@ export class Cluster {
 
   /** In milliseconds, for a replica that is in use. */
   lagOf(member: Member): number | undefined {
-    return member !== this.primary && member.isStandby ? this.#positions.lagOf(member.standing as Standing) : undefined;
+    const isInUse = member !== this.primary && member.isStandby && !this.#mayHaveBranched(member);
+    return isInUse ? this.#positions.lagOf(member.standing as Standing) : undefined;
   }
 
   async close(): Promise<void> {
     this.#isClosed = true;
     clearTimeout(this.#followUp);
     await Promise.all(this.members.map((member) => member.close()));
+  }
+
+  /**
+   * Positions on two timelines cannot be compared: a standby that went on with the old primary would seem to have the new
+   * one's writes. One on a later timeline than a dead primary's is as right as any.
+   */
+  #mayHaveBranched({ isStandby, standing }: Member): boolean {
+    const timeline = this.#known?.timeline;
+    if (!isStandby || !standing || timeline === undefined) return false;
+    return this.primary.isWritable ? standing.follows !== timeline : standing.follows < timeline;
   }
 
   /** Whether the error may mean that the primary is no longer one. */
@@ -110,23 +131,35 @@ export class Cluster {
 
   #callerOf(session: object): Caller {
     let caller = this.#callers.get(session);
-    if (!caller) this.#callers.set(session, (caller = { wroteAt: -Infinity, turn: this.#turns++ }));
+    if (!caller) this.#callers.set(session, (caller = { wroteAt: -Infinity, replica: undefined }));
     return caller;
   }
 
-  /** Work outside any `Context.run` could be anybody's, so it counts as everybody's. */
-  #replicaFor(session: object | undefined): Member | undefined {
+  #replicaFor({ session, trail }: RequestScope): Member | undefined {
     const caller = session && this.#callerOf(session);
+    const fit = this.#fitFor(caller);
+    // Only the primary is sure to have all that the call has already seen.
+    if (trail?.source) {
+      const same = fit.find((member) => member === trail.source);
+      if (same || this.primary.isWritable) return same;
+    }
+    if (fit.length === 0) return undefined;
+    const replica = fit.find((member) => member === caller?.replica) ?? fit[this.#turns++ % fit.length];
+    if (caller) caller.replica = replica;
+    return replica;
+  }
+
+  /** Work outside any `Context.run` could be anybody's, so it counts as everybody's. */
+  #fitFor(caller: Caller | undefined): Member[] {
     const wroteAt = caller ? Math.max(caller.wroteAt, this.#unownedWroteAt) : this.#anyWroteAt;
     const isRecent = ({ endedAt }: Member): boolean => performance.now() - endedAt < TRUSTED_MILLISECONDS;
-    if (!isRecent(this.primary)) return undefined;
-    const fit = this.members.filter(
+    if (!isRecent(this.primary)) return [];
+    return this.members.filter(
       (member) =>
         isRecent(member) &&
         this.lagOf(member) !== undefined &&
         (wroteAt === -Infinity || this.#positions.hasWrite(member.standing as Standing, wroteAt)),
     );
-    return fit[(caller?.turn ?? this.#turns++) % fit.length];
   }
 
   /** Asks those whose turn it is. It gives a promise only while the primary is in doubt. */
@@ -177,7 +210,8 @@ export class Cluster {
   /** Once, until it is well again. */
   #reportOn(member: Member): void {
     const { standing, failure, leases } = member;
-    const looksStray = standing && (member.isWritable || standing.cluster !== this.#known?.cluster);
+    const isForeign = standing !== undefined && (member.isWritable || standing.cluster !== this.#known?.cluster);
+    const looksStray = isForeign || this.#mayHaveBranched(member);
     const since = looksStray ? (this.#straySince.get(member) ?? member.endedAt) : undefined;
     if (since === undefined) this.#straySince.delete(member);
     else this.#straySince.set(member, since);
@@ -187,7 +221,7 @@ export class Cluster {
     if (this.#reported.has(member)) return;
     this.#reported.add(member);
     const { address, port } = leases.server;
-    const problem = failure?.message ?? 'It is no standby of the primary. Make it one, or take it out of `replicas`.';
+    const problem = failure?.message ?? (isForeign ? NO_STANDBY : NOT_FOLLOWING);
     this.report(new ConnectionError(`The server at ${address}:${port} gets no reads. ${problem}`, { cause: failure }));
   }
 }

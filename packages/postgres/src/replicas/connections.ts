@@ -1,5 +1,5 @@
 import type { RequestScope } from 'decorm';
-import { reportFailure } from 'decorm/internal';
+import { reportFailure, trails } from 'decorm/internal';
 import type { Pool, PoolConfig } from 'pg';
 import { Connections, type Intent, useLease, type Work } from '../connections';
 import { callBack, type Done, promiseOf } from '../done';
@@ -27,6 +27,7 @@ export class ReplicatedConnections extends Connections {
     const others = replicas.map((one) => new Member(this.leasesOf(poolFor(one), true, waits), poolFor(one, PROBING)));
     const first = new Member(this.leases, poolFor(url, PROBING));
     this.#cluster = new Cluster([first, ...others], maxLag, (error) => reportFailure(this, error));
+    trails.areInUse = true;
   }
 
   override get pool(): Pool {
@@ -44,8 +45,15 @@ export class ReplicatedConnections extends Connections {
         promiseOf((settle) => leases.take(signal, (failure, lease) => useLease(failure, lease, traced, settle))),
       );
     }
+    this.#keepToPrimary(scope);
     const using = super.use(scope, traced);
     return transaction === undefined && intent === 'write' ? this.noting(scope.session, using) : using;
+  }
+
+  /** A stream stays with the primary even where it gets no cursor. */
+  override hold(scope: RequestScope): ReturnType<Connections['hold']> {
+    this.#keepToPrimary(scope);
+    return super.hold(scope);
   }
 
   override stats(): PoolStats[] {
@@ -73,5 +81,9 @@ export class ReplicatedConnections extends Connections {
         throw error;
       },
     );
+  }
+
+  #keepToPrimary({ trail }: RequestScope): void {
+    if (trail) trail.source = this.#cluster.primary;
   }
 }

@@ -43,9 +43,14 @@ export class Member {
   async #ask(onAnswer: () => void): Promise<void> {
     const askedAt = performance.now();
     const [outcome] = await Promise.allSettled([askStanding(this.#probePool)]);
-    this.standing = outcome.status === 'fulfilled' ? outcome.value : undefined;
+    this.standing = outcome.status === 'fulfilled' ? succeeding(this.standing, outcome.value) : undefined;
     this.failure = outcome.status === 'rejected' ? (outcome.reason as Error) : undefined;
     [this.askedAt, this.endedAt, this.#asking] = [askedAt, performance.now(), undefined];
     onAnswer();
   }
+}
+
+/** A standby that has stopped receiving falls back on its last checkpoint's timeline, without having left its own. */
+function succeeding(last: Standing | undefined, next: Standing): Standing {
+  return last?.cluster === next.cluster ? { ...next, follows: Math.max(last.follows, next.follows) } : next;
 }
