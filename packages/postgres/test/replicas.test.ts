@@ -257,16 +257,16 @@ describe('while a replica is behind', () => {
   const include = { item: true };
 
   /** The last replica has neither the note nor its item, which another process has written. */
-  async function lagging(count, wrap?) {
+  async function lagging(count, options?, wrap?) {
     const servers = await site(count);
     const writer = await synced(postgres(servers[0].url), [Item, Note]);
     for (const replica of servers.slice(1)) await caughtUp(servers[0], replica);
-    const app = appOn(servers, {}, wrap);
+    const app = appOn(servers, options, wrap);
     for (const replica of servers.slice(1)) await app.readsGoTo(replica);
     await pauseReplay(servers.at(-1));
     await writer.repository(Note).create({ item: { name: 'new' } });
     for (const replica of servers.slice(1, -1)) await caughtUp(servers[0], replica);
-    return { ...app, servers, notes: app.db.repository(Note) };
+    return { ...app, notes: app.db.repository(Note) };
   }
 
   test('a call that has found a row on another finds what it refers to', async () => {
@@ -290,15 +290,18 @@ describe('while a replica is behind', () => {
     }
   });
 
-  test("a stream's includes are as new as its rows", async () => {
-    const { notes } = await lagging(1);
+  test.each([
+    ['with a cursor', 10],
+    ['with no room for one', 1],
+  ])("a stream's rows and includes are the primary's, %s", async (_kind, poolSize) => {
+    const { notes } = await lagging(1, { poolSize });
     const names = [];
     for await (const note of notes.stream({ include })) names.push(note.item?.name);
     expect(names).toEqual(['new']);
   });
 
-  test('so are those of a result that a cache has loaded or kept', async () => {
-    const { notes } = await lagging(1, (adapter) => cached(adapter, { models: [Note] }));
+  test('the includes of a result that a cache has loaded or kept are as new as that', async () => {
+    const { notes } = await lagging(1, {}, (adapter) => cached(adapter, { models: [Note] }));
     for (const cache of ['default', 'default', 'refresh'])
       expect((await notes.read(1, { include, cache })).item?.name).toBe('new');
   });
