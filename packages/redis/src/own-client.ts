@@ -31,6 +31,8 @@ export class OwnClient {
   readonly #driver = loadDriver();
   readonly #open = new Set<Client>();
   #connecting: Promise<Client> | undefined;
+  /** A cluster's nodes as last seen, since those of the URLs may be the ones that have gone. */
+  #known: { readonly nodes: Driver.ClusterNode[]; readonly options: Driver.ClusterOptions } | undefined;
   #isClosed = false;
 
   constructor(readonly urls: readonly string[]) {}
@@ -59,9 +61,12 @@ export class OwnClient {
 
   async #connect(): Promise<Client> {
     let failure: unknown;
-    for (const url of this.urls) {
+    const known = this.#known;
+    const attempts = this.urls.map((url) => (): Promise<Client> => this.#connectTo(url));
+    if (known) attempts.push(() => this.#connectToCluster(known.nodes, known.options));
+    for (const attempt of attempts) {
       try {
-        const client = await this.#connectTo(url);
+        const client = await attempt();
         // A server closes an idle connection, which is no reason for the next call to fail.
         client.once('end', () => this.#open.has(client) && this.#disconnect());
         return client;
@@ -73,17 +78,25 @@ export class OwnClient {
   }
 
   async #connectTo(url: string): Promise<Client> {
-    const { Redis, Cluster } = this.#driver;
+    const { Redis } = this.#driver;
     const server = await this.#opened(new Redis(url, { ...SETTINGS, retryStrategy: () => null }));
     // An account may lack the right to ask.
-    const about = await server.info('cluster').catch(() => '');
-    if (!about.includes('cluster_enabled:1')) return server;
+    const about = await server.info().catch(() => '');
+    const [isInCluster, isReadOnly] = [about.includes('cluster_enabled:1'), about.includes('slave_read_only:1')];
+    if (!isInCluster && !isReadOnly) return server;
     server.disconnect();
+    if (!isInCluster) throw new Error("the server is a read-only replica. Give its primary's URL too.");
     const { host, port, username, password, tls } = server.options;
     // Its connections to single nodes are made at first use, and that first command has to wait for them.
     const redisOptions = { ...SETTINGS, username, password, tls, enableOfflineQueue: true };
     const own = { lazyConnect: true, enableOfflineQueue: false, clusterRetryStrategy: () => null, redisOptions };
-    return this.#opened(new Cluster([{ host, port }], own));
+    return this.#connectToCluster([{ host, port }], own);
+  }
+
+  async #connectToCluster(seeds: Driver.ClusterNode[], options: Driver.ClusterOptions): Promise<Client> {
+    const cluster = await this.#opened(new this.#driver.Cluster(seeds, options));
+    this.#known = { nodes: cluster.nodes('all').map(({ options: { host, port } }) => ({ host, port })), options };
+    return cluster;
   }
 
   async #opened<C extends Client>(client: C): Promise<C> {

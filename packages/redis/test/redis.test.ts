@@ -35,7 +35,7 @@ async function expectShared(source) {
   await Promise.all([one.db.close(), two.db.close()]);
 }
 
-async function ownServer(start = startRedis): Promise<any> {
+async function ownServer(start: () => Promise<any> = startRedis): Promise<any> {
   const server = await start();
   afterThisTest(server.stop);
   return server;
@@ -176,6 +176,46 @@ describeWithRedis('when the server fails', () => {
     expect(reader.errors).toEqual([expect.stringMatching(/NOREPLICAS/)]);
     await onRedis(server.url, 'CONFIG', 'SET', 'min-replicas-to-write', '0');
     await eventually(async () => expect(await isBack(reader)).toBe('b'));
+  });
+
+  test('one that has become a replica gives way to its primary among the URLs', async () => {
+    const [old, next] = [await ownServer(), await ownServer()];
+    const [writer, reader] = await apps(2, [old.url, next.url]);
+    await isBack(reader);
+    await onRedis(old.url, 'REPLICAOF', '127.0.0.1', next.port);
+    await writer.items.patch(1, { name: 'b' });
+    await eventually(async () => expect([await isBack(writer), await isBack(reader)]).toEqual(['b', 'b']));
+    const [alone] = await apps(1, old.url);
+    expect([await alone.name(), alone.errors]).toEqual(['a', [expect.stringMatching(/read-only replica/)]]);
+  });
+
+  test('a cluster is found again when the node of its only URL has gone', async () => {
+    const { nodes } = await ownServer(startRedisCluster);
+    const [gone, heir] = nodes;
+    const [app] = await apps(1, gone.url);
+    await isBack(app);
+    const goneId = await onRedis(gone.url, 'CLUSTER', 'MYID');
+    await gone.kill();
+    await app.items.patch(1, { name: 'b' });
+    for (const { url } of nodes.slice(1)) await onRedis(url, 'CLUSTER', 'FORGET', goneId);
+    await onRedis(heir.url, 'CLUSTER', 'ADDSLOTSRANGE', 0, 5460);
+    expect(await isBack(app)).toBe('b');
+  });
+
+  test('one full node of a cluster is told of once, and leaves nothing stale', async () => {
+    const { nodes } = await ownServer(startRedisCluster);
+    const [writer, reader] = await apps(2, nodes[0].url);
+    for (const [position, { url }] of nodes.entries()) {
+      for (const app of [writer, reader]) await isBack(app);
+      reader.errors.length = 0;
+      await onRedis(url, 'CONFIG', 'SET', 'maxmemory', '1');
+      await writer.items.patch(1, { name: `${position}` });
+      expect(await reader.name()).toBe(`${position}`);
+      // For longer than it takes to try the store again.
+      for (let limit = 1; limit < 60; limit++) await reader.items.find({ limit }).finally(() => sleep(20));
+      expect(reader.errors).toEqual([expect.stringMatching(/maxmemory/)]);
+      await onRedis(url, 'CONFIG', 'SET', 'maxmemory', '0');
+    }
   });
 
   test('a connection that it has closed while idle is made anew without a failure', async () => {

@@ -5,12 +5,12 @@ import type { Entry, Found, Shelf } from './shelf';
 import type { CacheStore } from './store';
 
 const EVERY_TABLE = 'all';
-const PROBE = 'probe';
 const tokenNameOf = (table: string): string => `table:${table}`;
 const entryNameOf = (key: string): string => `result:1:${sha256Hex(key)}`;
 
 const TOKEN_MILLISECONDS = 7 * 24 * 3600 * 1000;
 const RETRY_MILLISECONDS = 500;
+const NO_ENTRY = '-';
 const UNUSABLE: Found = { entry: undefined, stamp: undefined };
 
 export interface SharedOptions {
@@ -44,6 +44,8 @@ export class SharedShelf implements Shelf {
   readonly #renewing = new Map<string, Promise<string | undefined>>();
   /** The tokens to replace before the store is read again. */
   readonly #missed = new Set<string>();
+  /** The name of a result that the store has failed to take. */
+  #refused: string | undefined;
   #isDown = false;
   #retry: ReturnType<typeof setTimeout> | undefined;
   #isClosed = false;
@@ -75,7 +77,10 @@ export class SharedShelf implements Shelf {
     const name = entryNameOf(key);
     const text = encode(name, entry);
     if (this.#isDown || text.length > maxEntryBytes) return;
-    await this.#inTime(() => this.#store.set(name, text, keepFor)).catch((error: unknown) => this.#goDown(error));
+    await this.#inTime(() => this.#store.set(name, text, keepFor)).catch((error: unknown) => {
+      this.#refused = name;
+      this.#goDown(error);
+    });
   }
 
   invalidate({ isAnything, tables }: ChangeSet): Promise<void> | undefined {
@@ -130,16 +135,17 @@ export class SharedShelf implements Shelf {
   }
 
   async #recover(): Promise<void> {
+    const refused = this.#refused;
     // One that answers but stores nothing has not taken the replacements of other processes either.
     const [reading, storing] = await Promise.allSettled([
       this.#inTime(() => this.#store.get([EVERY_TABLE])),
-      this.#inTime(() => this.#store.set(PROBE, '1', RETRY_MILLISECONDS)),
+      refused && this.#inTime(() => this.#store.set(refused, NO_ENTRY, RETRY_MILLISECONDS)),
     ]);
     // Also after a refusal, since a store that is full may at least forget the old tokens.
     const isMadeUp = reading.status === 'fulfilled' && (await this.#makeUp());
     if (!isMadeUp || storing.status === 'rejected') return this.#retryLater();
     // Writes may have come meanwhile. Reads wait for these replacements, and a failure of one starts all this again.
-    this.#isDown = false;
+    [this.#isDown, this.#refused] = [false, undefined];
     await this.#makeUp();
   }
 
