@@ -5,10 +5,10 @@ import { connect, createServer } from 'node:net';
  * the server by returning false.
  */
 export async function startProxy(target) {
-  const server = new URL(target);
   const links = new Set<any>();
-  const proxy: any = { url: '', links, onRequest: () => true, stop: () => Promise.resolve() };
+  const proxy: any = { url: '', target, links, onRequest: () => true, stop: () => Promise.resolve() };
   const listener = createServer({ noDelay: true }, (client) => {
+    const server = new URL(proxy.target);
     const upstream = connect({ host: server.hostname, port: Number(server.port || 5432), noDelay: true });
     const link = {
       /** Drops the connection when the server next answers, and the answer with it. */

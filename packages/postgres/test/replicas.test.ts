@@ -1,43 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterCreate, afterRead, belongsTo, Context, defineModel, id, version } from 'decorm';
+import { Context } from 'decorm';
 import { cached } from 'decorm/layers';
 import { postgres } from 'decorm/postgres';
 import { sql } from 'decorm/sql';
 import { afterThisTest, onPostgres, open, synced, temporaryPostgres } from '../../../test/support/backends';
-import { failureOf, integer, numbered, text } from '../../../test/support/callers';
+import { failureOf, integer, numbered } from '../../../test/support/callers';
 import { eventually } from '../../../test/support/eventually';
 import { startProxy } from '../../../test/support/proxy';
-import { caughtUp, follow, pauseReplay, startReplication } from '../../../test/support/replication';
+import { caughtUp, pauseReplay } from '../../../test/support/replication';
 import { recorded } from '../../../test/support/watching';
-
-const Item = numbered('Item', { name: text(), version: [version()] });
-const Logged = numbered(
-  'Logged',
-  {},
-  afterCreate(() => undefined),
-);
-const Server = defineModel('Server', { port: integer(id()) }, { view: true });
-const newCaller = (work) => Context.run({}, work) as any;
-
-function appOn([primary, ...replicas], options = {}, wrap = (adapter) => adapter) {
-  const errors = [];
-  const adapter = postgres(primary.url, { replicas: replicas.map(({ url }) => url), maxLag: 60_000, ...options });
-  const db: any = open(wrap(adapter), [Item, Logged], { onError: (error) => errors.push(error.message) });
-  const port = async (query = {}) => (await db.repository(Server).findOne(query)).port;
-  const readsGoTo = (server) => eventually(async () => expect(await port()).toBe(server.port));
-  return { db, errors, port, readsGoTo, items: db.repository(Item) };
-}
-
-async function site(count = 1) {
-  const servers = await startReplication(count);
-  await (await synced(postgres(servers[0].url), [Item, Logged])).close();
-  await onPostgres(
-    servers[0].url,
-    "CREATE VIEW server AS SELECT inet_server_port() AS port; INSERT INTO item (name, version) VALUES ('old', 1)",
-  );
-  for (const replica of servers.slice(1)) await caughtUp(servers[0], replica);
-  return servers;
-}
+import { appOn, Item, Logged, newCaller, Server, site } from './replicated-app';
 
 test('plain reads are spread over the replicas, a caller stays with one, and all else goes to the primary', async () => {
   const servers = await site(2);
@@ -197,127 +169,6 @@ test('a server that is no standby gets no reads, and no writes when the primary 
   for (const { items } of [apart, appOn([primary, stranger])])
     expect(await failureOf(items.create({}))).toMatch(/Connection|Transaction/);
   expect(await onPostgres(stranger.url, 'SELECT FROM item')).toEqual([]);
-});
-
-describe('after a failover', () => {
-  /** The second replica has replayed a write that the promoted one never got, and so is further on in the log. */
-  async function diverged() {
-    const [primary, promoted, other] = await site(2);
-    const app = appOn([primary, promoted, other]);
-    await app.readsGoTo(other);
-    await follow(promoted, undefined);
-    await onPostgres(primary.url, "INSERT INTO item (name, version) SELECT 'lost', 1 FROM generate_series(1, 5000)");
-    await caughtUp(primary, other);
-    primary.stop();
-    promoted.promote();
-    return { app, servers: [primary, promoted, other] };
-  }
-
-  test('a replica that went on with the old primary gets no reads, also from a process that has just started', async () => {
-    const { app, servers } = await diverged();
-    for (const [name, { items, errors }] of Object.entries({ running: app, started: appOn(servers) })) {
-      await newCaller(async () => {
-        await eventually(() => items.patch(1, { name }));
-        for (let count = 0; count < 40; count++)
-          expect(await items.pluck('name', { limit: 2 }).finally(() => sleep(20))).toEqual([name]);
-      });
-      expect(errors).toContainEqual(expect.stringMatching(`${servers[2].port} gets no reads.*not known to follow`));
-    }
-  });
-
-  test('one that is pointed at the new primary serves again, and goes on when that dies too', async () => {
-    const [primary, promoted, other] = await site(2);
-    await onPostgres(primary.url, 'CREATE ROLE plain LOGIN; GRANT SELECT ON server TO plain; CHECKPOINT');
-    await caughtUp(primary, other);
-    await follow(other, undefined);
-    await caughtUp(primary, promoted);
-    primary.stop();
-    promoted.promote();
-    await follow(other, promoted);
-    const watchful = appOn([promoted, other]);
-    await watchful.readsGoTo(other);
-
-    // An account that may not see what a replica receives has to wait for that replica's next checkpoint.
-    const plain = appOn([promoted, other].map(({ url }) => ({ url: url.replace('//decorm@', '//plain@') })));
-    await eventually(async () =>
-      expect([await plain.port(), plain.errors]).toEqual([promoted.port, [expect.stringMatching(/pg_read_all_stats/)]]),
-    );
-    await onPostgres(promoted.url, 'CHECKPOINT');
-    await caughtUp(promoted, other);
-    await watchful.readsGoTo(other);
-    promoted.stop();
-    for (let count = 0; count < 40; count++) expect(await watchful.port().finally(() => sleep(20))).toBe(other.port);
-    await onPostgres(other.url, 'CHECKPOINT');
-    await plain.readsGoTo(other);
-  });
-});
-
-describe('while a replica is behind', () => {
-  const Note = numbered('Note', { itemId: integer(), item: [belongsTo(() => Item)] });
-  const include = { item: true };
-
-  /** The last replica has neither the note nor its item, which another process has written. */
-  async function lagging(count, options?, wrap?) {
-    const servers = await site(count);
-    const writer = await synced(postgres(servers[0].url), [Item, Note]);
-    for (const replica of servers.slice(1)) await caughtUp(servers[0], replica);
-    const app = appOn(servers, options, wrap);
-    for (const replica of servers.slice(1)) await app.readsGoTo(replica);
-    await pauseReplay(servers.at(-1));
-    await writer.repository(Note).create({ item: { name: 'new' } });
-    for (const replica of servers.slice(1, -1)) await caughtUp(servers[0], replica);
-    return { ...app, notes: app.db.repository(Note) };
-  }
-
-  test('a call that has found a row on another finds what it refers to', async () => {
-    const { db, notes, items, port } = await lagging(2);
-    const lookUp = async (_context, _data, _key, note) => void (note.item = await items.findById(note.itemId));
-    const handled = db.repository(numbered('Note', { itemId: integer() }, afterRead(lookUp)));
-    for (const read of [
-      () => notes.find({ include }),
-      () => Promise.all([notes.findById(1, { include }), notes.findById(1, { include })]),
-      () =>
-        notes.paginate({ size: 1, include }).then((page) => (expect(page.total).toBe(page.items.length), page.items)),
-      () => handled.find(),
-    ]) {
-      const names = new Set();
-      for (let count = 0; count < 8; count++) {
-        for (const note of await read()) if (note) names.add(note.item?.name);
-        // So that the call begins on each replica.
-        if (count % 2) await port();
-      }
-      expect(names).toEqual(new Set(['new']));
-    }
-  });
-
-  test.each([
-    ['with a cursor', 10],
-    ['with no room for one', 1],
-  ])("a stream's rows and includes are the primary's, %s", async (_kind, poolSize) => {
-    const { notes } = await lagging(1, { poolSize });
-    const names = [];
-    for await (const note of notes.stream({ include })) names.push(note.item?.name);
-    expect(names).toEqual(['new']);
-  });
-
-  test('the includes of a result that a cache has loaded or kept are as new as that', async () => {
-    const { notes } = await lagging(1, {}, (adapter) => cached(adapter, { models: [Note] }));
-    for (const cache of ['default', 'default', 'refresh'])
-      expect((await notes.read(1, { include, cache })).item?.name).toBe('new');
-  });
-
-  test('a caller keeps its replica when that one catches up', async () => {
-    const [primary, first, second] = await site(2);
-    const { items, port, readsGoTo } = appOn([primary, first, second]);
-    await readsGoTo(second);
-    const resume = await pauseReplay(first);
-    const callers = [new Context(), new Context()];
-    for (const caller of callers) await Context.run(caller, () => items.create({}));
-    for (const caller of callers) await Context.run(caller, () => readsGoTo(second));
-    await resume();
-    await readsGoTo(first);
-    expect(await Promise.all(callers.map((caller) => Context.run(caller, port)))).toEqual([second.port, second.port]);
-  });
 });
 
 test('the statistics of a pool count its connections and those who wait', async () => {

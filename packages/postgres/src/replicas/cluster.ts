@@ -1,8 +1,7 @@
-import { ConnectionError, DecormError, type RequestScope, TimeoutError } from 'decorm';
+import { ConnectionError, DecormError } from 'decorm';
 import { untilAborted } from 'decorm/internal';
 import { promiseOf } from '../done';
 import type { Lease } from '../lease';
-import type { Leases } from '../leases';
 import type { Member } from './member';
 import { Positions } from './positions';
 import { PROBE_MILLISECONDS, type Standing } from './probe';
@@ -16,29 +15,25 @@ const NOT_FOLLOWING =
   'It is not known to follow the primary since a failover. Point it at that, or rebuild it. If it does follow, ' +
   'this passes with its next checkpoint, or at once for an account with the role pg_read_all_stats.';
 
-interface Caller {
-  wroteAt: number;
-  /** A caller stays with one replica, so that its reads do not go back in time. */
-  replica: Member | undefined;
-}
+const isRecent = ({ endedAt }: Member): boolean => performance.now() - endedAt < TRUSTED_MILLISECONDS;
 
-/** A primary and its replicas: which one is which, and which may serve a read. */
+/** A primary and its replicas: which one is which, and how far each has come. */
 export class Cluster {
   primary: Member;
+  isClosed = false;
   readonly #positions: Positions;
-  readonly #callers = new WeakMap<object, Caller>();
   /** What the primary last said while it was one. */
   #known: Standing | undefined;
   /** The next call waits until all have been asked. */
   #isInDoubt = true;
-  #anyWroteAt = -Infinity;
-  #unownedWroteAt = -Infinity;
-  #turns = 0;
   readonly #reported = new WeakSet<Member>();
   /** Since when each has looked like no standby. */
   readonly #straySince = new WeakMap<Member, number>();
+  /** Those that were standbys when the primary was last well. */
+  readonly #heirs = new WeakSet<Member>();
+  /** The position at which a standby was further on than the primary, and so must have another history. */
+  readonly #overtookAt = new WeakMap<Member, bigint>();
   #followUp: NodeJS.Timeout | undefined;
-  #isClosed = false;
 
   constructor(
     readonly members: readonly [Member, ...Member[]],
@@ -51,108 +46,21 @@ export class Cluster {
 
   /** A connection to the primary. Where that cannot be had, nothing has been sent, so another may take its place. */
   async take(signal: AbortSignal | undefined): Promise<Lease> {
-    await untilAborted(this.#keepUp(), signal);
+    await untilAborted(this.keepUp(), signal);
     const tried = this.primary;
     const takeOne = (): Promise<Lease> => promiseOf((done) => this.primary.leases.take(signal, done));
     try {
       return await takeOne();
     } catch (error) {
-      if (!this.#doubts(error)) throw error;
-      await untilAborted(this.#keepUp(), signal);
+      if (!this.doubts(error)) throw error;
+      await untilAborted(this.keepUp(), signal);
       if (this.primary === tried) throw error;
       return takeOne();
     }
   }
 
-  /** Runs a read on a replica that has the caller's writes, or else on the primary, and on the other if the first fails. */
-  async read<T>(scope: RequestScope, run: (leases: Leases) => Promise<T>): Promise<T> {
-    const { signal, trail } = scope;
-    const runOn = (member: Member): Promise<T> => {
-      if (trail) trail.source = member;
-      return run(member.leases);
-    };
-    await untilAborted(this.#keepUp(), signal);
-    const first = this.#replicaFor(scope) ?? this.primary;
-    try {
-      return await runOn(first);
-    } catch (error) {
-      if (signal?.aborted || this.#isClosed || error instanceof TimeoutError) throw error;
-      if (first === this.primary && !this.#doubts(error)) throw error;
-      if (error instanceof ConnectionError && first !== this.primary)
-        [first.standing, first.failure] = [undefined, error];
-      await untilAborted(this.#keepUp(), signal);
-      // A replica may also have given way to replay, or lack a new column.
-      const second = this.primary.isWritable ? this.primary : (this.#replicaFor(scope) ?? this.primary);
-      if (second === first) throw error;
-      return runOn(second);
-    }
-  }
-
-  /** For a write or a commit that has ended, in whatever way. */
-  noteWrite(session: object | undefined, error?: unknown): void {
-    this.#anyWroteAt = performance.now();
-    if (session) this.#callerOf(session).wroteAt = this.#anyWroteAt;
-    else this.#unownedWroteAt = this.#anyWroteAt;
-    this.#doubts(error);
-    // Should the primary die before the next call, only a position from after this write lets a replica stand in.
-    this.#followUp?.refresh();
-    this.#followUp ??= setTimeout(() => this.#isClosed || void this.#ask(this.primary), ASK_EVERY_MILLISECONDS).unref();
-  }
-
-  /** In milliseconds, for a replica that is in use. */
-  lagOf(member: Member): number | undefined {
-    const isInUse = member !== this.primary && member.isStandby && !this.#mayHaveBranched(member);
-    return isInUse ? this.#positions.lagOf(member.standing as Standing) : undefined;
-  }
-
-  async close(): Promise<void> {
-    this.#isClosed = true;
-    clearTimeout(this.#followUp);
-    await Promise.all(this.members.map((member) => member.close()));
-  }
-
-  /**
-   * Positions on two timelines cannot be compared: a standby that went on with the old primary would seem to have the new
-   * one's writes. One on a later timeline than a dead primary's is as right as any.
-   */
-  #mayHaveBranched({ isStandby, standing }: Member): boolean {
-    const timeline = this.#known?.timeline;
-    if (!isStandby || !standing || timeline === undefined) return false;
-    return this.primary.isWritable ? standing.follows !== timeline : standing.follows < timeline;
-  }
-
-  /** Whether the error may mean that the primary is no longer one. */
-  #doubts(error: unknown): boolean {
-    const isReadOnly = error instanceof DecormError && (error.cause as { code?: string } | undefined)?.code === '25006';
-    const doubts = !this.#isClosed && (error instanceof ConnectionError || isReadOnly);
-    this.#isInDoubt ||= doubts;
-    return doubts;
-  }
-
-  #callerOf(session: object): Caller {
-    let caller = this.#callers.get(session);
-    if (!caller) this.#callers.set(session, (caller = { wroteAt: -Infinity, replica: undefined }));
-    return caller;
-  }
-
-  #replicaFor({ session, trail }: RequestScope): Member | undefined {
-    const caller = session && this.#callerOf(session);
-    const fit = this.#fitFor(caller);
-    // Only the primary is sure to have all that the call has already seen.
-    if (trail?.source) {
-      const same = fit.find((member) => member === trail.source);
-      if (same || this.primary.isWritable) return same;
-    }
-    if (fit.length === 0) return undefined;
-    const replica = fit.find((member) => member === caller?.replica) ?? fit[this.#turns++ % fit.length];
-    if (caller) caller.replica = replica;
-    return replica;
-  }
-
-  /** Work outside any `Context.run` could be anybody's, so it counts as everybody's. */
-  #fitFor(caller: Caller | undefined): Member[] {
-    const wroteAt = caller ? Math.max(caller.wroteAt, this.#unownedWroteAt) : this.#anyWroteAt;
-    const isRecent = ({ endedAt }: Member): boolean => performance.now() - endedAt < TRUSTED_MILLISECONDS;
+  /** The replicas that are in use and have the commits that had ended by that time. */
+  replicasWith(wroteAt: number): Member[] {
     if (!isRecent(this.primary)) return [];
     return this.members.filter(
       (member) =>
@@ -162,13 +70,59 @@ export class Cluster {
     );
   }
 
+  /** In milliseconds, for a replica that is in use. */
+  lagOf(member: Member): number | undefined {
+    const isInUse = member !== this.primary && member.isStandby && !this.#mayHaveBranched(member);
+    return isInUse ? this.#positions.lagOf(member.standing as Standing) : undefined;
+  }
+
+  /** Should the primary die before the next call, only a position from after this write lets a replica stand in. */
+  followUpWrite(error: unknown): void {
+    this.doubts(error);
+    this.#followUp?.refresh();
+    this.#followUp ??= setTimeout(() => this.isClosed || void this.#ask(this.primary), ASK_EVERY_MILLISECONDS).unref();
+  }
+
+  /** Whether the error may mean that the primary is no longer one. */
+  doubts(error: unknown): boolean {
+    const isReadOnly = error instanceof DecormError && (error.cause as { code?: string } | undefined)?.code === '25006';
+    const doubts = !this.isClosed && (error instanceof ConnectionError || isReadOnly);
+    this.#isInDoubt ||= doubts;
+    return doubts;
+  }
+
   /** Asks those whose turn it is. It gives a promise only while the primary is in doubt. */
-  #keepUp(): Promise<void> | undefined {
-    if (this.#isClosed) return undefined;
+  keepUp(): Promise<void> | undefined {
+    if (this.isClosed) return undefined;
     if (this.#isInDoubt) return this.#askAll();
     const due = performance.now() - ASK_EVERY_MILLISECONDS;
     for (const member of this.members) if (member.endedAt <= due) void this.#ask(member);
     return undefined;
+  }
+
+  /** After a pause no replica is trusted, and a read would wait for good on a primary that has gone silent meanwhile. */
+  keepUpForRead(): Promise<void> | undefined {
+    const { primary, members } = this;
+    this.#isInDoubt ||= primary.isWritable ? !isRecent(primary) : !members.every(isRecent);
+    return this.keepUp();
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    clearTimeout(this.#followUp);
+    await Promise.all(this.members.map((member) => member.close()));
+  }
+
+  /**
+   * Positions on two timelines cannot be compared: a standby that went on with the old primary would seem to have the new
+   * one's writes. One on a later timeline than a dead primary's is as right as any.
+   */
+  #mayHaveBranched(member: Member): boolean {
+    const { isStandby, standing } = member;
+    const timeline = this.#known?.timeline;
+    if (!isStandby || !standing || timeline === undefined) return false;
+    if (this.#overtookAt.get(member) === standing.position) return true;
+    return this.primary.isWritable ? standing.follows !== timeline : standing.follows < timeline;
   }
 
   /** A dead replica holds nothing up while the primary answers. */
@@ -182,15 +136,26 @@ export class Cluster {
 
   #ask(member: Member): Promise<void> {
     return member.ask(() => {
-      if (this.#isClosed) return;
+      if (this.isClosed) return;
       const { standing, failure, askedAt } = member;
-      if (member === this.primary && standing && member.isWritable)
-        this.#positions.add((this.#known = standing), askedAt);
+      if (member === this.primary && standing && member.isWritable) this.#notePrimary(standing, askedAt);
+      if (member.isStandby) this.#heirs.add(member);
       // Its reads would else wait for an answer that never comes.
       if (member !== this.primary && failure) member.leases.dropAll(failure);
       this.#followPromotion();
-      this.#reportOn(member);
+      if (member === this.primary) this.#reportOnPrimary();
+      else this.#reportOnReplica(member);
     });
+  }
+
+  #notePrimary(standing: Standing, askedAt: number): void {
+    this.#positions.add((this.#known = standing), askedAt);
+    this.#heirs.delete(this.primary);
+    // Servers that are promoted without knowing of each other give their timelines the same number.
+    for (const member of this.members) {
+      const position = member.isStandby && member.movedAt <= askedAt ? member.standing?.position : undefined;
+      if (position !== undefined && position > standing.written) this.#overtookAt.set(member, position);
+    }
   }
 
   /** Only a promoted copy of the same cluster will do, and only once the primary has failed or stepped down. */
@@ -200,16 +165,25 @@ export class Cluster {
     const { cluster, timeline: last = 1 } = this.#known ?? old.standing ?? {};
     const timelineOf = ({ standing }: Member): number =>
       standing && standing.cluster === (cluster ?? standing.cluster) ? (standing.timeline ?? 0) : 0;
-    const [next] = this.members.filter((one) => timelineOf(one) > last).sort((a, b) => timelineOf(b) - timelineOf(a));
+    // A standby that never followed the last promotion knows nothing of its timeline.
+    const isPromoted = (one: Member): boolean => timelineOf(one) > (this.#heirs.has(one) ? 1 : last);
+    const [next] = this.members.filter(isPromoted).sort((a, b) => timelineOf(b) - timelineOf(a));
     if (!next?.standing) return;
     this.primary = next;
-    this.#positions.add((this.#known = next.standing), next.askedAt);
+    this.#positions.clear();
+    this.#notePrimary(next.standing, next.askedAt);
     old.leases.dropAll(new ConnectionError('Another server has become the primary. Try the call again.'));
   }
 
-  /** Once, until it is well again. */
-  #reportOn(member: Member): void {
-    const { standing, failure, leases } = member;
+  /** That it is down, its callers are told. */
+  #reportOnPrimary(): void {
+    const { primary } = this;
+    const problem = `is the primary but does not give its position, so it gets all reads. ${primary.failure?.message}`;
+    this.#reportOnce(primary, primary.isRefusing ? problem : undefined);
+  }
+
+  #reportOnReplica(member: Member): void {
+    const { standing, failure } = member;
     const isForeign = standing !== undefined && (member.isWritable || standing.cluster !== this.#known?.cluster);
     const looksStray = isForeign || this.#mayHaveBranched(member);
     const since = looksStray ? (this.#straySince.get(member) ?? member.endedAt) : undefined;
@@ -217,11 +191,17 @@ export class Cluster {
     else this.#straySince.set(member, since);
     // One that has just been promoted looks the same, until the primary has failed to answer.
     const isStray = since !== undefined && this.primary.isWritable && this.primary.askedAt > since;
-    if (member === this.primary || !(failure ?? isStray)) return void this.#reported.delete(member);
+    if (isStray && isForeign) this.#heirs.delete(member);
+    const problem = failure?.message ?? (isForeign ? NO_STANDBY : NOT_FOLLOWING);
+    this.#reportOnce(member, failure || isStray ? `gets no reads. ${problem}` : undefined);
+  }
+
+  /** Until it is well again. */
+  #reportOnce(member: Member, problem: string | undefined): void {
+    if (problem === undefined) return void this.#reported.delete(member);
     if (this.#reported.has(member)) return;
     this.#reported.add(member);
-    const { address, port } = leases.server;
-    const problem = failure?.message ?? (isForeign ? NO_STANDBY : NOT_FOLLOWING);
-    this.report(new ConnectionError(`The server at ${address}:${port} gets no reads. ${problem}`, { cause: failure }));
+    const { address, port } = member.leases.server;
+    this.report(new ConnectionError(`The server at ${address}:${port} ${problem}`, { cause: member.failure }));
   }
 }

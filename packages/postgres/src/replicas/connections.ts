@@ -9,12 +9,14 @@ import type { PoolStats } from '../options';
 import { Cluster } from './cluster';
 import { Member } from './member';
 import { PROBE_MILLISECONDS } from './probe';
+import { Router } from './router';
 
 const PROBING: PoolConfig = { max: 1, connectionTimeoutMillis: PROBE_MILLISECONDS, query_timeout: PROBE_MILLISECONDS };
 
 /** Sends plain reads to replicas, and all else to whichever server is the primary. */
 export class ReplicatedConnections extends Connections {
   readonly #cluster: Cluster;
+  readonly #router: Router;
 
   constructor(
     url: string | undefined,
@@ -27,6 +29,7 @@ export class ReplicatedConnections extends Connections {
     const others = replicas.map((one) => new Member(this.leasesOf(poolFor(one), true, waits), poolFor(one, PROBING)));
     const first = new Member(this.leases, poolFor(url, PROBING));
     this.#cluster = new Cluster([first, ...others], maxLag, (error) => reportFailure(this, error));
+    this.#router = new Router(this.#cluster);
     trails.areInUse = true;
   }
 
@@ -41,7 +44,7 @@ export class ReplicatedConnections extends Connections {
       work(lease, done);
     };
     if (transaction === undefined && intent === 'read' && !fresh) {
-      return this.#cluster.read(scope, (leases) =>
+      return this.#router.read(scope, (leases) =>
         promiseOf((settle) => leases.take(signal, (failure, lease) => useLease(failure, lease, traced, settle))),
       );
     }
@@ -59,7 +62,7 @@ export class ReplicatedConnections extends Connections {
   override stats(): PoolStats[] {
     const cluster = this.#cluster;
     return cluster.members.map((member) => {
-      const lag = cluster.lagOf(member);
+      const lag = cluster.primary.isRefusing ? undefined : cluster.lagOf(member);
       const role = member === cluster.primary ? 'primary' : 'replica';
       return { ...member.leases.stats(), role, ...(lag !== undefined && { lag: Math.round(lag) }) };
     });
@@ -75,9 +78,9 @@ export class ReplicatedConnections extends Connections {
 
   protected override noting<T>(session: object | undefined, write: Promise<T>): Promise<T> {
     return write.then(
-      (result) => (this.#cluster.noteWrite(session), result),
+      (result) => (this.#router.noteWrite(session), result),
       (error: unknown) => {
-        this.#cluster.noteWrite(session, error);
+        this.#router.noteWrite(session, error);
         throw error;
       },
     );

@@ -1,6 +1,10 @@
+import { ConnectionError } from 'decorm';
 import type { Pool } from 'pg';
 import type { Leases } from '../leases';
 import { askStanding, type Standing } from './probe';
+
+/** The SQLSTATEs of a server that is up, and has no place or no rights for the question. */
+const REFUSALS = /^(28|42|53)/;
 
 /** One server of several, and what it last said of itself. */
 export class Member {
@@ -10,6 +14,8 @@ export class Member {
   /** When the question that was last answered, or not, was asked. */
   askedAt = -Infinity;
   endedAt = -Infinity;
+  /** When it first gave the position that it has. */
+  movedAt = -Infinity;
   #asking: Promise<void> | undefined;
   readonly #probePool: Pool;
 
@@ -18,7 +24,7 @@ export class Member {
     readonly leases: Leases,
     probePool: Pool,
   ) {
-    this.#probePool = probePool.on('error', () => undefined);
+    this.#probePool = probePool.on('error', () => this.#onConnectionLost());
   }
 
   get isStandby(): boolean {
@@ -27,6 +33,10 @@ export class Member {
 
   get isWritable(): boolean {
     return this.standing?.timeline !== undefined;
+  }
+
+  get isRefusing(): boolean {
+    return REFUSALS.test(String((this.failure?.cause as { code?: unknown } | undefined)?.code));
   }
 
   /** One question at a time. `onAnswer` is that of the caller who started it. */
@@ -43,14 +53,23 @@ export class Member {
   async #ask(onAnswer: () => void): Promise<void> {
     const askedAt = performance.now();
     const [outcome] = await Promise.allSettled([askStanding(this.#probePool)]);
-    this.standing = outcome.status === 'fulfilled' ? succeeding(this.standing, outcome.value) : undefined;
+    const last = this.standing;
+    this.standing = outcome.status === 'fulfilled' ? succeeding(last, outcome.value) : undefined;
+    if (this.standing?.position !== last?.position) this.movedAt = performance.now();
     this.failure = outcome.status === 'rejected' ? (outcome.reason as Error) : undefined;
     [this.askedAt, this.endedAt, this.#asking] = [askedAt, performance.now(), undefined];
     onAnswer();
+  }
+
+  /** A standby that has crashed takes reads again before it has replayed all that it had. */
+  #onConnectionLost(): void {
+    if (!this.isStandby) return;
+    this.standing = undefined;
+    this.leases.dropAll(new ConnectionError('The connection to a replica was lost. Try the call again.'));
   }
 }
 
 /** A standby that has stopped receiving falls back on its last checkpoint's timeline, without having left its own. */
 function succeeding(last: Standing | undefined, next: Standing): Standing {
-  return last?.cluster === next.cluster ? { ...next, follows: Math.max(last.follows, next.follows) } : next;
+  return last?.startedAt === next.startedAt ? { ...next, follows: Math.max(last.follows, next.follows) } : next;
 }

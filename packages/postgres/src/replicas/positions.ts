@@ -16,6 +16,10 @@ export class Positions {
     this.#samples = [...this.#samples.filter(isOfUse), { ...standing, at }];
   }
 
+  clear(): void {
+    this.#samples = [];
+  }
+
   /** In milliseconds. Undefined for more than `maxLag`, and for a copy of something else. */
   lagOf({ cluster, position }: Standing): number | undefined {
     const latest = this.#samples.at(-1);

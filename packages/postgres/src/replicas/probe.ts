@@ -8,6 +8,8 @@ export const PROBE_MILLISECONDS = 2000;
 export interface Standing {
   /** The same for a primary and all its copies. */
   readonly cluster: string;
+  /** Tells one run of a server from the next. */
+  readonly startedAt: string;
   /** It rises with each promotion. Undefined for a standby. */
   readonly timeline: number | undefined;
   /** The latest timeline that a standby is known to be on. After a failover it may say so late, but never early. */
@@ -19,7 +21,7 @@ export interface Standing {
 }
 
 const QUESTION = `
-  SELECT system_identifier, wal_block_size, bytes_per_wal_segment,
+  SELECT system_identifier, extract(epoch FROM pg_postmaster_start_time()), wal_block_size, bytes_per_wal_segment,
     CASE WHEN pg_is_in_recovery() THEN pg_last_wal_replay_lsn() ELSE pg_current_wal_flush_lsn() END - '0/0',
     CASE WHEN NOT pg_is_in_recovery() THEN pg_current_wal_insert_lsn() - '0/0' END,
     CASE WHEN NOT pg_is_in_recovery() THEN left(pg_walfile_name(pg_current_wal_lsn()), 8) END,
@@ -35,9 +37,10 @@ const HEADER_BYTES = { page: 24n, segment: 40n };
 export async function askStanding(pool: Pool): Promise<Standing> {
   try {
     const { rows } = await pool.query<(string | null)[]>(inText({ text: QUESTION, values: [] }));
-    const [cluster, page, segment, position, next, timeline, follows] = rows[0] ?? [];
+    const [cluster, startedAt, page, segment, position, next, timeline, follows] = rows[0] ?? [];
     return {
       cluster: cluster ?? '',
+      startedAt: startedAt ?? '',
       timeline: timeline ? parseInt(timeline, 16) : undefined,
       follows: Number(follows ?? 0),
       position: BigInt(position ?? 0),

@@ -1,0 +1,151 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterThisTest, onPostgres } from '../../../test/support/backends';
+import { eventually } from '../../../test/support/eventually';
+import { startProxy } from '../../../test/support/proxy';
+import { caughtUp, follow, pauseReplay } from '../../../test/support/replication';
+import { appOn, asPlain, newCaller, site } from './replicated-app';
+
+const LOST_ROWS = "INSERT INTO item (name, version) SELECT 'lost', 1 FROM generate_series(1, 5000)";
+
+describe('after a failover', () => {
+  /** The second replica has replayed a write that the promoted one never got, and so is further on in the log. */
+  async function diverged() {
+    const [primary, promoted, other] = await site(2);
+    const app = appOn([primary, promoted, other]);
+    await app.readsGoTo(other);
+    await follow(promoted, undefined);
+    await onPostgres(primary.url, LOST_ROWS);
+    await caughtUp(primary, other);
+    primary.stop();
+    promoted.promote();
+    return { app, servers: [primary, promoted, other] };
+  }
+
+  test('a replica that went on with the old primary gets no reads, also from a process that has just started', async () => {
+    const { app, servers } = await diverged();
+    for (const [name, { items, errors }] of Object.entries({ running: app, started: appOn(servers) })) {
+      await newCaller(async () => {
+        await eventually(() => items.patch(1, { name }));
+        for (let count = 0; count < 40; count++)
+          expect(await items.pluck('name', { limit: 2 }).finally(() => sleep(20))).toEqual([name]);
+      });
+      expect(errors).toContainEqual(expect.stringMatching(`${servers[2].port} gets no reads.*not known to follow`));
+    }
+  });
+
+  test('one that is pointed at the new primary serves again, and goes on when that dies too', async () => {
+    const [primary, promoted, other] = await site(2);
+    await onPostgres(primary.url, 'CREATE ROLE plain LOGIN; GRANT SELECT ON server TO plain; CHECKPOINT');
+    await caughtUp(primary, other);
+    await follow(other, undefined);
+    await caughtUp(primary, promoted);
+    primary.stop();
+    promoted.promote();
+    await follow(other, promoted);
+    const watchful = appOn([promoted, other]);
+    await watchful.readsGoTo(other);
+
+    // An account that may not see what a replica receives has to wait for that replica's next checkpoint.
+    const plain = appOn([promoted, other].map(asPlain));
+    await eventually(async () =>
+      expect([await plain.port(), plain.errors]).toEqual([promoted.port, [expect.stringMatching(/pg_read_all_stats/)]]),
+    );
+    await onPostgres(promoted.url, 'CHECKPOINT');
+    await caughtUp(promoted, other);
+    await watchful.readsGoTo(other);
+    promoted.stop();
+    for (let count = 0; count < 40; count++) expect(await watchful.port().finally(() => sleep(20))).toBe(other.port);
+    await onPostgres(other.url, 'CHECKPOINT');
+    await plain.readsGoTo(other);
+  });
+
+  test('a second one is followed to a standby that missed the first, whose timeline gets the same number', async () => {
+    const servers = await site(3);
+    const [primary, first, second, follower] = servers;
+    const { items, readsGoTo } = appOn(servers);
+    await readsGoTo(second);
+    for (const server of [second, follower]) await follow(server, undefined);
+    primary.stop();
+    first.promote();
+    await follow(follower, first);
+    await eventually(() => items.patch(1, { name: 'first' }));
+    await onPostgres(first.url, LOST_ROWS);
+    await caughtUp(first, follower);
+    await readsGoTo(follower);
+    first.stop();
+    second.promote();
+    await newCaller(async () => {
+      await eventually(() => items.patch(1, { name: 'second' }));
+      for (let count = 0; count < 40; count++)
+        expect(await items.pluck('name', { limit: 2 }).finally(() => sleep(20))).toEqual(['second']);
+    });
+  });
+
+  test('a replica that is rebuilt while the process is idle gets reads again', async () => {
+    const [primary, trial, astray, rebuilt] = await site(3);
+    const proxy = await startProxy(astray.url);
+    afterThisTest(proxy.stop);
+    await follow(astray, undefined);
+    trial.promote();
+    await follow(astray, trial);
+    const { port, readsGoTo, errors } = appOn([primary, proxy]);
+    await eventually(async () => expect(await port().then(() => errors)).toHaveLength(1));
+    proxy.target = rebuilt.url;
+    // Until the pools have closed their idle connections, so that no loss of one gives the change away.
+    await eventually(() => expect(proxy.links.size).toBe(0), 1500);
+    await readsGoTo(rebuilt);
+  });
+});
+
+test('a caller reads its own write after its replica has crashed and lost it', async () => {
+  const [primary, replica] = await site();
+  const { items, readsGoTo } = appOn([primary, replica]);
+  // It takes effect at the next start.
+  await onPostgres(replica.url, "ALTER SYSTEM SET recovery_min_apply_delay = '1h'");
+  await newCaller(async () => {
+    await items.patch(1, { name: 'new' });
+    await readsGoTo(replica);
+    await sleep(100);
+    replica.kill();
+    await replica.restart();
+    expect((await items.read(1)).name).toBe('new');
+  });
+});
+
+test('after a pause, reads go to a replica if the primary has gone silent', async () => {
+  const [primary, replica] = await site();
+  const proxy = await startProxy(primary.url);
+  const { items, port, readsGoTo } = appOn([proxy, replica]);
+  afterThisTest(proxy.stop);
+  await items.create({});
+  await readsGoTo(replica);
+  proxy.onRequest = () => false;
+  // After the first pause no server's answer is recent, and after the second only the primary's failure is.
+  for (const pause of [3500, 1500]) {
+    await sleep(pause);
+    expect(await newCaller(port)).toBe(replica.port);
+  }
+});
+
+test('a primary that has no connection left to give its position gets the reads', async () => {
+  const [primary, replica] = await site();
+  await onPostgres(primary.url, 'CREATE ROLE plain LOGIN IN ROLE pg_read_all_data, pg_write_all_data');
+  await caughtUp(primary, replica);
+  const { db, items, readsGoTo, errors } = appOn([primary, replica].map(asPlain) as any);
+  await items.patch(1, { name: 'old' });
+  await readsGoTo(replica);
+  await pauseReplay(replica);
+  await onPostgres(
+    primary.url,
+    `ALTER ROLE plain CONNECTION LIMIT 1;
+    SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE usename = 'plain' AND query LIKE '%pg_control%'`,
+  );
+  await newCaller(() => items.patch(1, { name: 'new' }));
+  await eventually(async () =>
+    expect([(await newCaller(() => items.read(1))).name, errors]).toEqual([
+      'new',
+      [expect.stringMatching(/gets all reads.*too many connections/)],
+    ]),
+  );
+  expect(db.adapter.poolStats()[1]).not.toHaveProperty('lag');
+});
