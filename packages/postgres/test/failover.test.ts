@@ -100,7 +100,10 @@ describe('after a failover', () => {
 test('a caller reads its own write after its replica has crashed and lost it', async () => {
   const [primary, replica] = await site();
   const { items, readsGoTo } = appOn([primary, replica]);
-  // It takes effect at the next start.
+  await onPostgres(primary.url, 'CHECKPOINT');
+  await caughtUp(primary, replica);
+  await onPostgres(replica.url, 'CHECKPOINT');
+  // It takes effect at the next start, and holds replay back at the first commit since that checkpoint.
   await onPostgres(replica.url, "ALTER SYSTEM SET recovery_min_apply_delay = '1h'");
   await newCaller(async () => {
     await items.patch(1, { name: 'new' });
@@ -108,6 +111,7 @@ test('a caller reads its own write after its replica has crashed and lost it', a
     await sleep(100);
     replica.kill();
     await replica.restart();
+    expect(await onPostgres(replica.url, 'SELECT name FROM item')).toEqual([{ name: 'old' }]);
     expect((await items.read(1)).name).toBe('new');
   });
 });

@@ -196,6 +196,8 @@ describeWithRedis('when the server fails', () => {
     await isBack(app);
     const goneId = await onRedis(gone.url, 'CLUSTER', 'MYID');
     await gone.kill();
+    // Until a key falls to that node, and the connections are given up.
+    for (let limit = 1; app.errors.length === 0; limit++) await app.items.find({ limit });
     await app.items.patch(1, { name: 'b' });
     for (const { url } of nodes.slice(1)) await onRedis(url, 'CLUSTER', 'FORGET', goneId);
     await onRedis(heir.url, 'CLUSTER', 'ADDSLOTSRANGE', 0, 5460);
