@@ -59,25 +59,44 @@ describe('after a failover', () => {
     await plain.readsGoTo(other);
   });
 
-  test('a second one is followed to a standby that missed the first, whose timeline gets the same number', async () => {
-    const servers = await site(3);
-    const [primary, first, second, follower] = servers;
-    const { items, readsGoTo } = appOn(servers);
-    await readsGoTo(second);
-    for (const server of [second, follower]) await follow(server, undefined);
-    primary.stop();
-    first.promote();
-    await follow(follower, first);
-    await eventually(() => items.patch(1, { name: 'first' }));
-    await onPostgres(first.url, LOST_ROWS);
-    await caughtUp(first, follower);
-    await readsGoTo(follower);
-    first.stop();
-    second.promote();
-    await newCaller(async () => {
-      await eventually(() => items.patch(1, { name: 'second' }));
-      for (let count = 0; count < 40; count++)
-        expect(await items.pluck('name', { limit: 2 }).finally(() => sleep(20))).toEqual(['second']);
+  describe('a second one is followed to a standby that missed the first, whose timeline gets the same number', () => {
+    test.each(['death', 'promotion'])('if the %s is seen first', async (seenFirst) => {
+      const [primary, first, second, follower] = await site(3);
+      const proxy = await startProxy(first.url);
+      const { items, port, readsGoTo, errors } = appOn([primary, proxy, second, follower]);
+      afterThisTest(proxy.stop);
+      await readsGoTo(second);
+      for (const server of [second, follower]) await follow(server, undefined);
+      primary.stop();
+      first.promote();
+      await follow(follower, first);
+      await eventually(() => items.patch(1, { name: 'first' }));
+      await onPostgres(first.url, LOST_ROWS);
+      await caughtUp(first, follower);
+      await eventually(async () =>
+        expect([await port(), errors]).toEqual([
+          follower.port,
+          expect.arrayContaining([expect.stringMatching(`${second.port} gets no reads.*not known to follow`)]),
+        ]),
+      );
+
+      /** Servers are asked as calls come, and this one may fail. */
+      const askServers = async () => {
+        await sleep(300);
+        void port().catch(() => undefined);
+        await sleep(300);
+      };
+      proxy.onRequest = () => false;
+      if (seenFirst === 'death') first.stop();
+      else second.promote();
+      await askServers();
+      if (seenFirst === 'death') second.promote();
+      else first.stop();
+      await newCaller(async () => {
+        await eventually(() => items.patch(1, { name: 'second' }));
+        for (let count = 0; count < 40; count++)
+          expect(await items.pluck('name', { limit: 2 }).finally(() => sleep(20))).toEqual(['second']);
+      });
     });
   });
 

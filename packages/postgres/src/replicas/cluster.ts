@@ -27,8 +27,8 @@ export class Cluster {
   /** The next call waits until all have been asked. */
   #isInDoubt = true;
   readonly #reported = new WeakSet<Member>();
-  /** Since when each has looked like no standby. */
-  readonly #straySince = new WeakMap<Member, number>();
+  /** Why each looks like no standby of the primary, and since when it has for that reason. */
+  readonly #suspicions = new WeakMap<Member, { reason: string | undefined; since: number }>();
   /** Those that were standbys when the primary was last well. */
   readonly #heirs = new WeakSet<Member>();
   /** The position at which a standby was further on than the primary, and so must have another history. */
@@ -185,15 +185,14 @@ export class Cluster {
   #reportOnReplica(member: Member): void {
     const { standing, failure } = member;
     const isForeign = standing !== undefined && (member.isWritable || standing.cluster !== this.#known?.cluster);
-    const looksStray = isForeign || this.#mayHaveBranched(member);
-    const since = looksStray ? (this.#straySince.get(member) ?? member.endedAt) : undefined;
-    if (since === undefined) this.#straySince.delete(member);
-    else this.#straySince.set(member, since);
+    const reason = isForeign ? NO_STANDBY : this.#mayHaveBranched(member) ? NOT_FOLLOWING : undefined;
+    const earlier = this.#suspicions.get(member);
+    const since = earlier && earlier.reason === reason ? earlier.since : member.endedAt;
+    this.#suspicions.set(member, { reason, since });
     // One that has just been promoted looks the same, until the primary has failed to answer.
-    const isStray = since !== undefined && this.primary.isWritable && this.primary.askedAt > since;
+    const isStray = reason !== undefined && this.primary.isWritable && this.primary.askedAt > since;
     if (isStray && isForeign) this.#heirs.delete(member);
-    const problem = failure?.message ?? (isForeign ? NO_STANDBY : NOT_FOLLOWING);
-    this.#reportOnce(member, failure || isStray ? `gets no reads. ${problem}` : undefined);
+    this.#reportOnce(member, failure || isStray ? `gets no reads. ${failure?.message ?? reason}` : undefined);
   }
 
   /** Until it is well again. */
