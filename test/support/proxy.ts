@@ -1,12 +1,13 @@
 import { connect, createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 /**
  * A proxy on loopback in front of a PostgreSQL server. `onRequest(text, link)` sees what a client sends, and keeps it from
- * the server by returning false.
+ * the server by returning false. `delay` holds the server's answers back by so many milliseconds, and its refusal too.
  */
 export async function startProxy(target) {
   const links = new Set<any>();
-  const proxy: any = { url: '', target, links, onRequest: () => true, stop: () => Promise.resolve() };
+  const proxy: any = { url: '', target, links, delay: 0, onRequest: () => true, stop: () => Promise.resolve() };
   const listener = createServer({ noDelay: true }, (client) => {
     const server = new URL(proxy.target);
     const upstream = connect({ host: server.hostname, port: Number(server.port || 5432), noDelay: true });
@@ -21,9 +22,14 @@ export async function startProxy(target) {
     };
     links.add(link);
     client.on('data', (bytes) => proxy.onRequest(bytes.toString('latin1'), link) === false || upstream.write(bytes));
-    upstream.on('data', (bytes) => (link.cutsAtAnswer ? link.cut() : client.write(bytes)));
+    let held: Promise<unknown> | undefined;
+    const inTurn = (step) => {
+      if (!held && !proxy.delay) return step();
+      held = Promise.all([held, sleep(proxy.delay)]).then(step);
+    };
+    upstream.on('data', (bytes) => inTurn(() => (link.cutsAtAnswer ? link.cut() : client.write(bytes))));
     client.on('error', link.cut).on('close', link.cut);
-    upstream.on('error', link.cut).on('close', () => client.end());
+    upstream.on('error', () => inTurn(link.cut)).on('close', () => inTurn(() => client.end()));
   });
   await new Promise<void>((resolve) => listener.listen(0, '127.0.0.1', resolve));
   proxy.url = Object.assign(new URL(target), { hostname: '127.0.0.1', port: (listener.address() as any).port }).href;

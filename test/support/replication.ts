@@ -36,3 +36,13 @@ export async function follow(replica, primary) {
     expect(await onPostgres(replica.url, question)).toEqual(primary ? [{ status: 'streaming' }] : []),
   );
 }
+
+/** Crashes a primary, promotes its replica, and starts the old one again as a standby, without a rewind. */
+export async function swapRoles(primary, replica) {
+  const [{ data_directory }] = await onPostgres(primary.url, 'SHOW data_directory');
+  await onPostgres(primary.url, `COPY (SELECT) TO '${data_directory}/standby.signal'`);
+  await onPostgres(primary.url, `ALTER SYSTEM SET primary_conninfo = '${replica.url}'`);
+  primary.kill();
+  replica.promote();
+  await primary.restart();
+}

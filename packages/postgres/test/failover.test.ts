@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterThisTest, onPostgres } from '../../../test/support/backends';
+import { failureOf } from '../../../test/support/callers';
 import { eventually } from '../../../test/support/eventually';
 import { startProxy } from '../../../test/support/proxy';
-import { caughtUp, follow, pauseReplay } from '../../../test/support/replication';
-import { appOn, asPlain, newCaller, site } from './replicated-app';
+import { caughtUp, follow, pauseReplay, swapRoles } from '../../../test/support/replication';
+import { appOn, asPlain, delayed, newCaller, site } from './replicated-app';
 
 const LOST_ROWS = "INSERT INTO item (name, version) SELECT 'lost', 1 FROM generate_series(1, 5000)";
 
@@ -100,6 +101,46 @@ describe('after a failover', () => {
     });
   });
 
+  test('a follower of a lost timeline with the same number gets no read from a process that starts', async () => {
+    const [primary, first, second, follower] = await site(3);
+    for (const server of [second, follower]) await follow(server, undefined);
+    primary.stop();
+    first.promote();
+    await follow(follower, first);
+    await onPostgres(first.url, `${LOST_ROWS}; CHECKPOINT`);
+    await caughtUp(first, follower);
+    await onPostgres(follower.url, 'CHECKPOINT');
+    first.stop();
+    second.promote();
+    const { items } = appOn([primary, first, second, follower]);
+    for (let count = 0; count < 20; count++) expect(await items.count().finally(() => sleep(20))).toBe(1);
+    // Not even once the primary is further on than it.
+    await onPostgres(second.url, 'CREATE TABLE filler AS SELECT generate_series(1, 50000)');
+    for (let count = 0; count < 30; count++) expect(await items.count().finally(() => sleep(20))).toBe(1);
+  });
+
+  test('an old primary that is back as a standby does not stand in for the new one', async () => {
+    const [old, promoted] = await site();
+    await follow(promoted, undefined);
+    await onPostgres(old.url, LOST_ROWS);
+    await swapRoles(old, promoted);
+    promoted.kill();
+    const { db, items } = appOn([old, promoted]);
+    await expect(items.count()).rejects.toThrow(`${old.port} is a standby`);
+    expect(await failureOf(db.transaction(() => items.count(), { readOnly: true }))).toBe('ConnectionError');
+    await promoted.restart();
+    expect(await items.count()).toBe(1);
+  });
+
+  test.each([0, 3200])('the first transaction after a pause of %i ms more is on the new primary', async (pause) => {
+    const [old, promoted] = await site();
+    const { db, port, readsGoTo } = appOn([old, await delayed(promoted, 30)]);
+    await readsGoTo(promoted);
+    await swapRoles(old, promoted);
+    await sleep(pause);
+    expect(await db.transaction(() => port(), { readOnly: true })).toBe(promoted.port);
+  });
+
   test('a replica that is rebuilt while the process is idle gets reads again', async () => {
     const [primary, trial, astray, rebuilt] = await site(3);
     const proxy = await startProxy(astray.url);
@@ -114,6 +155,22 @@ describe('after a failover', () => {
     await eventually(() => expect(proxy.links.size).toBe(0), 1500);
     await readsGoTo(rebuilt);
   });
+});
+
+test('a standby of another copy does not serve a writer while the primary is down', async () => {
+  const [primary, trial, astray] = await site(2);
+  await follow(astray, undefined);
+  trial.promote();
+  await follow(astray, trial);
+  const { items, port, errors } = appOn([primary, astray]);
+  await eventually(async () => expect(await port().then(() => errors)).toHaveLength(1));
+  await items.patch(1, { name: 'mine' });
+  await sleep(600);
+  await onPostgres(trial.url, LOST_ROWS);
+  await caughtUp(trial, astray);
+  primary.stop();
+  await sleep(300);
+  expect(await failureOf(items.read(1))).toBe('ConnectionError');
 });
 
 test('a caller reads its own write after its replica has crashed and lost it', async () => {

@@ -1,8 +1,9 @@
 import { afterCreate, Context, defineModel, id, version } from 'decorm';
 import { postgres } from 'decorm/postgres';
-import { onPostgres, open, synced } from '../../../test/support/backends';
+import { afterThisTest, onPostgres, open, synced } from '../../../test/support/backends';
 import { integer, numbered, text } from '../../../test/support/callers';
 import { eventually } from '../../../test/support/eventually';
+import { startProxy } from '../../../test/support/proxy';
 import { caughtUp, startReplication } from '../../../test/support/replication';
 
 export const Item = numbered('Item', { name: text(), version: [version()] });
@@ -36,3 +37,10 @@ export async function site(count = 1) {
 
 /** The server under the account `plain`, which is no superuser. */
 export const asPlain = ({ url }) => ({ url: url.replace('//decorm@', '//plain@') });
+
+/** A proxy for the server, which holds its answers back by so many milliseconds. */
+export async function delayed({ url }, delay = 0) {
+  const proxy = Object.assign(await startProxy(url), { delay });
+  afterThisTest(proxy.stop);
+  return proxy;
+}

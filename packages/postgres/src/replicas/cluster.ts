@@ -2,6 +2,8 @@ import { ConnectionError, DecormError } from 'decorm';
 import { untilAborted } from 'decorm/internal';
 import { promiseOf } from '../done';
 import type { Lease } from '../lease';
+import type { Leases } from '../leases';
+import { Lineage } from './lineage';
 import type { Member } from './member';
 import { Positions } from './positions';
 import { PROBE_MILLISECONDS, type Standing } from './probe';
@@ -10,11 +12,6 @@ import { PROBE_MILLISECONDS, type Standing } from './probe';
 const ASK_EVERY_MILLISECONDS = 250;
 const TRUSTED_MILLISECONDS = PROBE_MILLISECONDS + 1000;
 
-const NO_STANDBY = 'It is no standby of the primary. Make it one, or take it out of `replicas`.';
-const NOT_FOLLOWING =
-  'It is not known to follow the primary since a failover. Point it at that, or rebuild it. If it does follow, ' +
-  'this passes with its next checkpoint, or at once for an account with the role pg_read_all_stats.';
-
 const isRecent = ({ endedAt }: Member): boolean => performance.now() - endedAt < TRUSTED_MILLISECONDS;
 
 /** A primary and its replicas: which one is which, and how far each has come. */
@@ -22,17 +19,11 @@ export class Cluster {
   primary: Member;
   isClosed = false;
   readonly #positions: Positions;
-  /** What the primary last said while it was one. */
-  #known: Standing | undefined;
+  readonly #lineage = new Lineage();
   /** The next call waits until all have been asked. */
   #isInDoubt = true;
+  #round: Promise<void> | undefined;
   readonly #reported = new WeakSet<Member>();
-  /** Why each looks like no standby of the primary, and since when it has for that reason. */
-  readonly #suspicions = new WeakMap<Member, { reason: string | undefined; since: number }>();
-  /** Those that were standbys when the primary was last well. */
-  readonly #heirs = new WeakSet<Member>();
-  /** The position at which a standby was further on than the primary, and so must have another history. */
-  readonly #overtookAt = new WeakMap<Member, bigint>();
   #followUp: NodeJS.Timeout | undefined;
 
   constructor(
@@ -48,7 +39,7 @@ export class Cluster {
   async take(signal: AbortSignal | undefined): Promise<Lease> {
     await untilAborted(this.keepUp(), signal);
     const tried = this.primary;
-    const takeOne = (): Promise<Lease> => promiseOf((done) => this.primary.leases.take(signal, done));
+    const takeOne = (): Promise<Lease> => promiseOf((done) => this.leasesOf(this.primary).take(signal, done));
     try {
       return await takeOne();
     } catch (error) {
@@ -57,6 +48,14 @@ export class Cluster {
       if (this.primary === tried) throw error;
       return takeOne();
     }
+  }
+
+  /** Nothing tells how old the rows of a primary are that has stepped down, or whether they were lost in a failover. */
+  leasesOf(member: Member): Leases {
+    if (member !== this.primary || !member.isStandby) return member.leases;
+    throw new ConnectionError(
+      `${member.name} is a standby, and no other is known as the primary. Promote one, or add the primary to \`replicas\`.`,
+    );
   }
 
   /** The replicas that are in use and have the commits that had ended by that time. */
@@ -72,7 +71,7 @@ export class Cluster {
 
   /** In milliseconds, for a replica that is in use. */
   lagOf(member: Member): number | undefined {
-    const isInUse = member !== this.primary && member.isStandby && !this.#mayHaveBranched(member);
+    const isInUse = member !== this.primary && this.#lineage.isFollower(member);
     return isInUse ? this.#positions.lagOf(member.standing as Standing) : undefined;
   }
 
@@ -94,17 +93,13 @@ export class Cluster {
   /** Asks those whose turn it is. It gives a promise only while the primary is in doubt. */
   keepUp(): Promise<void> | undefined {
     if (this.isClosed) return undefined;
+    const { primary, members } = this;
+    // After a pause the primary may have gone silent, and a call would wait on it for good, or have become a standby.
+    this.#isInDoubt ||= primary.isStandby || (primary.isWritable ? !isRecent(primary) : !members.every(isRecent));
     if (this.#isInDoubt) return this.#askAll();
     const due = performance.now() - ASK_EVERY_MILLISECONDS;
-    for (const member of this.members) if (member.endedAt <= due) void this.#ask(member);
+    for (const member of members) if (member.endedAt <= due) void this.#ask(member);
     return undefined;
-  }
-
-  /** After a pause no replica is trusted, and a read would wait for good on a primary that has gone silent meanwhile. */
-  keepUpForRead(): Promise<void> | undefined {
-    const { primary, members } = this;
-    this.#isInDoubt ||= primary.isWritable ? !isRecent(primary) : !members.every(isRecent);
-    return this.keepUp();
   }
 
   async close(): Promise<void> {
@@ -113,66 +108,58 @@ export class Cluster {
     await Promise.all(this.members.map((member) => member.close()));
   }
 
-  /**
-   * Positions on two timelines cannot be compared: a standby that went on with the old primary would seem to have the new
-   * one's writes. One on a later timeline than a dead primary's is as right as any.
-   */
-  #mayHaveBranched(member: Member): boolean {
-    const { isStandby, standing } = member;
-    const timeline = this.#known?.timeline;
-    if (!isStandby || !standing || timeline === undefined) return false;
-    if (this.#overtookAt.get(member) === standing.position) return true;
-    return this.primary.isWritable ? standing.follows !== timeline : standing.follows < timeline;
+  #askAll(): Promise<void> {
+    this.#isInDoubt = true;
+    return (this.#round ??= this.#runRound());
   }
 
-  /** A dead replica holds nothing up while the primary answers. */
-  async #askAll(): Promise<void> {
+  /** A successor is chosen from a whole round, never from an old answer or the quickest one. */
+  async #runRound(): Promise<void> {
     const { primary } = this;
     const others = Promise.all(this.members.filter((one) => one !== primary).map((one) => this.#ask(one)));
     await this.#ask(primary);
+    // A dead replica holds nothing up while the primary answers.
     if (!primary.isWritable) await others;
-    this.#isInDoubt = false;
+    [this.#isInDoubt, this.#round] = [false, undefined];
+    const next = this.#lineage.successorOf(primary, this.members);
+    if (!next?.standing || this.isClosed) return;
+    this.primary = next;
+    this.#positions.clear();
+    this.#notePrimary(next.standing);
+    primary.leases.dropAll(new ConnectionError('Another server has become the primary. Try the call again.'));
+    this.#compareStandbys();
   }
 
   #ask(member: Member): Promise<void> {
+    const standbys = this.members.filter((one) => one !== member && one.isStandby);
+    const earlier = new Map(standbys.map((one) => [one, one.standing as Standing]));
     return member.ask(() => {
       if (this.isClosed) return;
-      const { standing, failure, askedAt } = member;
-      if (member === this.primary && standing && member.isWritable) this.#notePrimary(standing, askedAt);
-      if (member.isStandby) this.#heirs.add(member);
-      // Its reads would else wait for an answer that never comes.
-      if (member !== this.primary && failure) member.leases.dropAll(failure);
-      this.#followPromotion();
-      if (member === this.primary) this.#reportOnPrimary();
-      else this.#reportOnReplica(member);
+      const { standing, failure } = member;
+      if (member === this.primary) {
+        if (standing && member.isWritable) this.#notePrimary(standing, earlier);
+        else if (standing) this.#lineage.noteOther(member);
+        this.#reportOnPrimary();
+      } else {
+        this.#lineage.noteOther(member);
+        // Its reads would else wait for an answer that never comes.
+        if (failure) member.leases.dropAll(failure);
+        this.#reportOnReplica(member);
+      }
+      if (this.#lineage.successorOf(this.primary, this.members)) void this.#askAll();
+      else this.#compareStandbys();
     });
   }
 
-  #notePrimary(standing: Standing, askedAt: number): void {
-    this.#positions.add((this.#known = standing), askedAt);
-    this.#heirs.delete(this.primary);
-    // Servers that are promoted without knowing of each other give their timelines the same number.
-    for (const member of this.members) {
-      const position = member.isStandby && member.movedAt <= askedAt ? member.standing?.position : undefined;
-      if (position !== undefined && position > standing.written) this.#overtookAt.set(member, position);
-    }
+  #notePrimary(standing: Standing, earlier?: ReadonlyMap<Member, Standing>): void {
+    this.#positions.add(standing, this.primary.askedAt);
+    this.#lineage.notePrimary(this.primary, standing, earlier);
   }
 
-  /** Only a promoted copy of the same cluster will do, and only once the primary has failed or stepped down. */
-  #followPromotion(): void {
-    const old = this.primary;
-    if (old.isWritable || old.endedAt === -Infinity) return;
-    const { cluster, timeline: last = 1 } = this.#known ?? old.standing ?? {};
-    const timelineOf = ({ standing }: Member): number =>
-      standing && standing.cluster === (cluster ?? standing.cluster) ? (standing.timeline ?? 0) : 0;
-    // A standby that never followed the last promotion knows nothing of its timeline.
-    const isPromoted = (one: Member): boolean => timelineOf(one) > (this.#heirs.has(one) ? 1 : last);
-    const [next] = this.members.filter(isPromoted).sort((a, b) => timelineOf(b) - timelineOf(a));
-    if (!next?.standing) return;
-    this.primary = next;
-    this.#positions.clear();
-    this.#notePrimary(next.standing, next.askedAt);
-    old.leases.dropAll(new ConnectionError('Another server has become the primary. Try the call again.'));
+  /** At once, before the primary has written its way past one that went further on another timeline. */
+  #compareStandbys(): void {
+    const { primary, members } = this;
+    if (primary.isWritable && members.some((one) => this.#lineage.awaitsComparison(one))) void this.#ask(primary);
   }
 
   /** That it is down, its callers are told. */
@@ -183,16 +170,8 @@ export class Cluster {
   }
 
   #reportOnReplica(member: Member): void {
-    const { standing, failure } = member;
-    const isForeign = standing !== undefined && (member.isWritable || standing.cluster !== this.#known?.cluster);
-    const reason = isForeign ? NO_STANDBY : this.#mayHaveBranched(member) ? NOT_FOLLOWING : undefined;
-    const earlier = this.#suspicions.get(member);
-    const since = earlier && earlier.reason === reason ? earlier.since : member.endedAt;
-    this.#suspicions.set(member, { reason, since });
-    // One that has just been promoted looks the same, until the primary has failed to answer.
-    const isStray = reason !== undefined && this.primary.isWritable && this.primary.askedAt > since;
-    if (isStray && isForeign) this.#heirs.delete(member);
-    this.#reportOnce(member, failure || isStray ? `gets no reads. ${failure?.message ?? reason}` : undefined);
+    const problem = member.failure?.message ?? this.#lineage.faultOf(member);
+    this.#reportOnce(member, problem === undefined ? undefined : `gets no reads. ${problem}`);
   }
 
   /** Until it is well again. */
@@ -200,7 +179,6 @@ export class Cluster {
     if (problem === undefined) return void this.#reported.delete(member);
     if (this.#reported.has(member)) return;
     this.#reported.add(member);
-    const { address, port } = member.leases.server;
-    this.report(new ConnectionError(`The server at ${address}:${port} ${problem}`, { cause: member.failure }));
+    this.report(new ConnectionError(`${member.name} ${problem}`, { cause: member.failure }));
   }
 }

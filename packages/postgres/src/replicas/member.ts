@@ -4,7 +4,9 @@ import type { Leases } from '../leases';
 import { askStanding, type Standing } from './probe';
 
 /** The SQLSTATEs of a server that is up, and has no place or no rights for the question. */
-const REFUSALS = /^(28|42|53)/;
+const MUTE = /^(42|53)/;
+/** Those of one that turns the account away, which is also a way to fence an old primary. */
+const SHUT_OUT = /^28/;
 
 /** One server of several, and what it last said of itself. */
 export class Member {
@@ -14,8 +16,6 @@ export class Member {
   /** When the question that was last answered, or not, was asked. */
   askedAt = -Infinity;
   endedAt = -Infinity;
-  /** When it first gave the position that it has. */
-  movedAt = -Infinity;
   #asking: Promise<void> | undefined;
   readonly #probePool: Pool;
 
@@ -35,8 +35,22 @@ export class Member {
     return this.standing?.timeline !== undefined;
   }
 
+  get isUpButMute(): boolean {
+    return MUTE.test(this.#failureCode);
+  }
+
   get isRefusing(): boolean {
-    return REFUSALS.test(String((this.failure?.cause as { code?: unknown } | undefined)?.code));
+    return this.isUpButMute || SHUT_OUT.test(this.#failureCode);
+  }
+
+  /** To begin a sentence. */
+  get name(): string {
+    const { address, port } = this.leases.server;
+    return `The server at ${address}:${port}`;
+  }
+
+  get #failureCode(): string {
+    return String((this.failure?.cause as { code?: unknown } | undefined)?.code);
   }
 
   /** One question at a time. `onAnswer` is that of the caller who started it. */
@@ -55,14 +69,14 @@ export class Member {
     const [outcome] = await Promise.allSettled([askStanding(this.#probePool)]);
     const last = this.standing;
     this.standing = outcome.status === 'fulfilled' ? succeeding(last, outcome.value) : undefined;
-    if (this.standing?.position !== last?.position) this.movedAt = performance.now();
     this.failure = outcome.status === 'rejected' ? (outcome.reason as Error) : undefined;
     [this.askedAt, this.endedAt, this.#asking] = [askedAt, performance.now(), undefined];
     onAnswer();
   }
 
-  /** A standby that has crashed takes reads again before it has replayed all that it had. */
+  /** A primary may come back as a standby, and a crashed standby takes reads before it has replayed all that it had. */
   #onConnectionLost(): void {
+    if (this.isWritable) this.endedAt = -Infinity;
     if (!this.isStandby) return;
     this.standing = undefined;
     this.leases.dropAll(new ConnectionError('The connection to a replica was lost. Try the call again.'));

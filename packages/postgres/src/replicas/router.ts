@@ -25,9 +25,9 @@ export class Router {
     const { signal, trail } = scope;
     const runOn = (member: Member): Promise<T> => {
       if (trail) trail.source = member;
-      return run(member.leases);
+      return run(cluster.leasesOf(member));
     };
-    await untilAborted(cluster.keepUpForRead(), signal);
+    await untilAborted(cluster.keepUp(), signal);
     // A primary that is up may be taking writes, however far that leaves the replicas behind.
     const first = (cluster.primary.isRefusing ? undefined : this.#replicaFor(scope)) ?? cluster.primary;
     try {
