@@ -131,29 +131,30 @@ export class Cluster {
   }
 
   #ask(member: Member): Promise<void> {
+    if (member.asking) return member.asking;
     const standbys = this.members.filter((one) => one !== member && one.isStandby);
     const earlier = new Map(standbys.map((one) => [one, one.standing as Standing]));
-    return member.ask(() => {
-      if (this.isClosed) return;
-      const { standing, failure } = member;
-      if (member === this.primary) {
-        if (standing && member.isWritable) this.#notePrimary(standing, earlier);
-        else if (standing) this.#lineage.noteOther(member);
-        this.#reportOnPrimary();
-      } else {
-        this.#lineage.noteOther(member);
-        // Its reads would else wait for an answer that never comes.
-        if (failure) member.leases.dropAll(failure);
-        this.#reportOnReplica(member);
-      }
-      if (this.#lineage.successorOf(this.primary, this.members)) void this.#askAll();
-      else this.#compareStandbys();
-    });
+    return member.ask(() => this.isClosed || this.#noteAnswer(member, earlier));
   }
 
-  #notePrimary(standing: Standing, earlier?: ReadonlyMap<Member, Standing>): void {
+  #noteAnswer(member: Member, earlier: ReadonlyMap<Member, Standing>): void {
+    const { standing, failure } = member;
+    const isPrimary = member === this.primary;
+    if (isPrimary && standing && member.isWritable) {
+      this.#notePrimary(standing);
+      this.#lineage.compare(earlier, standing);
+    } else this.#lineage.noteOther(member);
+    // Its reads would else wait for an answer that never comes.
+    if (!isPrimary && failure) member.leases.dropAll(failure);
+    if (isPrimary) this.#reportOnPrimary();
+    else this.#reportOnReplica(member);
+    if (this.#lineage.successorOf(this.primary, this.members)) void this.#askAll();
+    else this.#compareStandbys();
+  }
+
+  #notePrimary(standing: Standing): void {
     this.#positions.add(standing, this.primary.askedAt);
-    this.#lineage.notePrimary(this.primary, standing, earlier);
+    this.#lineage.notePrimary(this.primary, standing);
   }
 
   /** At once, before the primary has written its way past one that went further on another timeline. */

@@ -17,6 +17,7 @@ interface Suspicion {
 
 /** Which servers share the primary's history, and which may take its place. */
 export class Lineage {
+  #primary: Member | undefined;
   /** What the primary last said while it was one, and when it was asked. */
   #known: Standing | undefined;
   #knownAt = -Infinity;
@@ -26,17 +27,20 @@ export class Lineage {
   /** The standbys that have been compared with this primary, with what one said if it was the further on. */
   readonly #overtakings = new Map<Member, Standing | undefined>();
 
-  /**
-   * `earlier` is what the others had said before the primary was asked. Servers that are promoted without knowing of
-   * each other give their timelines the same number, so only being further on gives a follower of the other away.
-   */
-  notePrimary(primary: Member, standing: Standing, earlier?: ReadonlyMap<Member, Standing>): void {
-    if (!earlier || standing.timeline !== this.#known?.timeline) this.#overtakings.clear();
-    [this.#known, this.#knownAt] = [standing, primary.askedAt];
+  notePrimary(primary: Member, standing: Standing): void {
+    if (primary !== this.#primary || standing.timeline !== this.#known?.timeline) this.#overtakings.clear();
+    [this.#primary, this.#known, this.#knownAt] = [primary, standing, primary.askedAt];
     this.#heirs.delete(primary);
     this.#suspicions.delete(primary);
-    for (const [member, its] of earlier ?? [])
-      this.#overtakings.set(member, its.position > standing.written ? its : this.#overtakings.get(member));
+  }
+
+  /**
+   * `earlier` is what the standbys had said before the primary was asked. Servers that are promoted without knowing of
+   * each other give their timelines the same number, so only being further on gives a follower of the other away.
+   */
+  compare(earlier: ReadonlyMap<Member, Standing>, { written }: Standing): void {
+    for (const [member, its] of earlier)
+      this.#overtakings.set(member, its.position > written ? its : this.#overtakings.get(member));
   }
 
   /** For an answer of any but a writable primary. */

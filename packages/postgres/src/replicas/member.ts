@@ -16,7 +16,8 @@ export class Member {
   /** When the question that was last answered, or not, was asked. */
   askedAt = -Infinity;
   endedAt = -Infinity;
-  #asking: Promise<void> | undefined;
+  /** The question that is under way. */
+  asking: Promise<void> | undefined;
   readonly #probePool: Pool;
 
   /** Questions have a connection of their own, so that a busy pool does not pass for a dead server. */
@@ -55,7 +56,7 @@ export class Member {
 
   /** One question at a time. `onAnswer` is that of the caller who started it. */
   ask(onAnswer: () => void): Promise<void> {
-    return (this.#asking ??= this.#ask(onAnswer));
+    return (this.asking ??= this.#ask(onAnswer));
   }
 
   async close(): Promise<void> {
@@ -70,7 +71,7 @@ export class Member {
     const last = this.standing;
     this.standing = outcome.status === 'fulfilled' ? succeeding(last, outcome.value) : undefined;
     this.failure = outcome.status === 'rejected' ? (outcome.reason as Error) : undefined;
-    [this.askedAt, this.endedAt, this.#asking] = [askedAt, performance.now(), undefined];
+    [this.askedAt, this.endedAt, this.asking] = [askedAt, performance.now(), undefined];
     onAnswer();
   }
 
