@@ -5,7 +5,7 @@ import { eventually } from '../../../test/support/eventually';
 import { caughtUp, follow } from '../../../test/support/replication';
 import { appOn, asPlain, delayed, site } from './replicated-app';
 
-const nameOn = async ({ url }) => (await onPostgres(url, 'SELECT name FROM item'))[0].name;
+const nameOn = async ({ url }) => (await onPostgres(url, 'SELECT name FROM item WHERE id = 1'))[0].name;
 
 async function writesGoTo({ items }, server) {
   const name = `for ${server.port}`;
@@ -21,6 +21,15 @@ const toldOfSplit = ({ port, errors }) =>
 /** For long enough that each server is asked twice. */
 async function keepReading({ port }) {
   for (let count = 0; count < 8; count++) await port().finally(() => sleep(100));
+}
+
+/** A dead primary, the replica that was promoted, and one that follows nobody. */
+async function afterMissedFailover() {
+  const [primary, first, second] = await site(2);
+  await follow(second, undefined);
+  primary.stop();
+  first.promote();
+  return [primary, first, second];
 }
 
 describe('a copy that is promoted beside a live primary', () => {
@@ -71,6 +80,7 @@ describe('a copy that is promoted beside a live primary', () => {
     await eventually(async () => expect(await failureOf(app.items.create({}))).toBe('ConnectionError'), 50);
     await primary.restart();
     await writesGoTo(app, primary);
+    expect(await onPostgres(copy.url, 'SELECT name FROM item')).toEqual([{ name: 'old' }]);
   });
 
   test('does not take over once it is rebuilt, though it is the last to say so', async () => {
@@ -105,10 +115,7 @@ describe('a copy that is promoted beside a live primary', () => {
 });
 
 test('a standby that answered before any primary had is followed once it is promoted', async () => {
-  const [primary, first, second] = await site(2);
-  await follow(second, undefined);
-  primary.stop();
-  first.promote();
+  const [primary, first, second] = await afterMissedFailover();
   const app = appOn([primary, await delayed(first, 100), second]);
   await writesGoTo(app, first);
   await sleep(1000);
@@ -118,10 +125,7 @@ test('a standby that answered before any primary had is followed once it is prom
 });
 
 test('a process that starts takes the latest timeline, whichever answers first', async () => {
-  const [primary, first, second] = await site(2);
-  await follow(second, undefined);
-  primary.stop();
-  first.promote();
+  const [primary, first, second] = await afterMissedFailover();
   await follow(second, first);
   await onPostgres(first.url, "UPDATE item SET name = 'first'");
   await caughtUp(first, second);
