@@ -37,12 +37,16 @@ export async function follow(replica, primary) {
   );
 }
 
-/** Crashes a primary, promotes its replica, and starts the old one again as a standby, without a rewind. */
-export async function swapRoles(primary, replica) {
+/** Crashes a primary, so that its next start is as a standby of that replica, without a rewind. */
+export async function stepDown(primary, replica) {
   const [{ data_directory }] = await onPostgres(primary.url, 'SHOW data_directory');
   await onPostgres(primary.url, `COPY (SELECT) TO '${data_directory}/standby.signal'`);
   await onPostgres(primary.url, `ALTER SYSTEM SET primary_conninfo = '${replica.url}'`);
   primary.kill();
+}
+
+export async function swapRoles(primary, replica) {
+  await stepDown(primary, replica);
   replica.promote();
   await primary.restart();
 }

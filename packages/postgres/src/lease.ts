@@ -38,6 +38,7 @@ export class Lease {
   #client: PoolClient | undefined;
   #running: Running | undefined;
   #isBroken = false;
+  #lostTo: Error | undefined;
   /** A request to cancel could yet arrive, and must not hit the next caller. */
   #mayBeCancelled = false;
   readonly #statementTimeout: number | undefined;
@@ -85,6 +86,12 @@ export class Lease {
     this.release(true);
   }
 
+  /** `end` for a server that is gone, which the next statement of its transaction is told too. */
+  lose(reason: Error): Promise<void> {
+    this.#lostTo = reason;
+    return this.end(reason);
+  }
+
   /** A connection whose state is in doubt is closed rather than reused. */
   release(inDoubt = false): void {
     const [client, isSound] = [this.#client, this.isSound];
@@ -101,7 +108,7 @@ export class Lease {
   /** It waits for the answer even after asking to stop, since only that says whether the statement happened. */
   #watch<T extends object>(send: (answered: Done<T>) => void, options: QueryOptions, done: Done<T>): void {
     const { signal } = options;
-    if (!this.#client) return done(connectionGone());
+    if (!this.#client) return done(this.#lostTo ?? connectionGone());
     if (signal?.aborted) return done(signal.reason);
     const isSent = !this.#isBroken;
     const statement: Running = (this.#running = { stop: undefined });

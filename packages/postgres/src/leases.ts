@@ -88,19 +88,21 @@ export class Leases {
 
   /** For a server that is gone: fails what is running on it or waiting for it. */
   dropAll(reason: Error): void {
-    void this.#endAll(reason);
+    this.#turnAway(reason);
+    for (const lease of [...this.#all]) void lease.lose(reason);
   }
 
-  #endAll(reason: Error): Promise<unknown> {
+  #turnAway(reason: Error): void {
     this.#releaseLingering();
     for (const giveUp of this.#waiting) giveUp(reason);
-    return Promise.all([...this.#all].map((lease) => lease.end(reason)));
   }
 
   async close(): Promise<void> {
     if (this.#closed) return;
     this.#closed = true;
-    await this.#endAll(databaseClosed());
+    const reason = databaseClosed();
+    this.#turnAway(reason);
+    await Promise.all([...this.#all].map((lease) => lease.end(reason)));
     if (this.#ownsPool) await this.#pool.end();
     else this.#pool.off('error', ignore);
   }

@@ -2,7 +2,6 @@ import { ConnectionError, DecormError } from 'decorm';
 import { untilAborted } from 'decorm/internal';
 import { promiseOf } from '../done';
 import type { Lease } from '../lease';
-import type { Leases } from '../leases';
 import { Lineage } from './lineage';
 import type { Member } from './member';
 import { Positions } from './positions';
@@ -13,6 +12,7 @@ const ASK_EVERY_MILLISECONDS = 250;
 const TRUSTED_MILLISECONDS = PROBE_MILLISECONDS + 1000;
 
 const isRecent = ({ endedAt }: Member): boolean => performance.now() - endedAt < TRUSTED_MILLISECONDS;
+const replaced = (): Error => new ConnectionError('Another server has become the primary. Try the call again.');
 
 /** A primary and its replicas: which one is which, and how far each has come. */
 export class Cluster {
@@ -39,23 +39,26 @@ export class Cluster {
   async take(signal: AbortSignal | undefined): Promise<Lease> {
     await untilAborted(this.keepUp(), signal);
     const tried = this.primary;
-    const takeOne = (): Promise<Lease> => promiseOf((done) => this.leasesOf(this.primary).take(signal, done));
     try {
-      return await takeOne();
+      return await this.leaseOf(tried, signal);
     } catch (error) {
       if (!this.doubts(error)) throw error;
       await untilAborted(this.keepUp(), signal);
       if (this.primary === tried) throw error;
-      return takeOne();
+      return this.leaseOf(this.primary, signal);
     }
   }
 
-  /** Nothing tells how old the rows of a primary are that has stepped down, or whether they were lost in a failover. */
-  leasesOf(member: Member): Leases {
-    if (member !== this.primary || !member.isStandby) return member.leases;
-    throw new ConnectionError(
-      `${member.name} is a standby, and no other is known as the primary. Promote one, or add the primary to \`replicas\`.`,
-    );
+  /** A primary that was down may be back as a standby, and only a question from after the connection can tell. */
+  async leaseOf(member: Member, signal: AbortSignal | undefined): Promise<Lease> {
+    const lease = await this.#takeFrom(member, signal);
+    const { connectedAt } = member;
+    const isUnasked = (): boolean => !member.standing && member.askedAt < connectedAt;
+    if (member !== this.primary || !(member.isStandby || isUnasked())) return lease;
+    member.leases.giveBack(lease);
+    while (isUnasked()) await untilAborted(this.#ask(member), signal);
+    if (member !== this.primary) throw replaced();
+    return this.#takeFrom(member, signal);
   }
 
   /** The replicas that are in use and have the commits that had ended by that time. */
@@ -108,6 +111,14 @@ export class Cluster {
     await Promise.all(this.members.map((member) => member.close()));
   }
 
+  /** Nothing tells how old the rows of a primary are that has stepped down, or whether they were lost in a failover. */
+  #takeFrom(member: Member, signal: AbortSignal | undefined): Promise<Lease> {
+    if (member !== this.primary || !member.isStandby) return promiseOf((done) => member.leases.take(signal, done));
+    throw new ConnectionError(
+      `${member.name} is a standby, and no other is known as the primary. Promote one, or add the primary to \`replicas\`.`,
+    );
+  }
+
   #askAll(): Promise<void> {
     this.#isInDoubt = true;
     return (this.#round ??= this.#runRound());
@@ -126,7 +137,7 @@ export class Cluster {
     this.primary = next;
     this.#positions.clear();
     this.#notePrimary(next.standing);
-    primary.leases.dropAll(new ConnectionError('Another server has become the primary. Try the call again.'));
+    primary.leases.dropAll(replaced());
     this.#compareStandbys();
   }
 

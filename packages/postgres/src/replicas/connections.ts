@@ -38,15 +38,13 @@ export class ReplicatedConnections extends Connections {
   }
 
   override use<T extends object>(scope: RequestScope, work: Work<T>, intent?: Intent): Promise<T> {
-    const { transaction, trace, fresh, signal } = scope;
+    const { transaction, trace, fresh } = scope;
     const traced: Work<T> = (lease, done) => {
       if (trace) trace.server = lease.home.server;
       work(lease, done);
     };
     if (transaction === undefined && intent === 'read' && !fresh) {
-      return this.#router.read(scope, (leases) =>
-        promiseOf((settle) => leases.take(signal, (failure, lease) => useLease(failure, lease, traced, settle))),
-      );
+      return this.#router.read(scope, (lease) => promiseOf((settle) => useLease(undefined, lease, traced, settle)));
     }
     this.#keepToPrimary(scope);
     const using = super.use(scope, traced);

@@ -16,6 +16,8 @@ export class Member {
   /** When the question that was last answered, or not, was asked. */
   askedAt = -Infinity;
   endedAt = -Infinity;
+  /** When the newest connection for calls was made. */
+  connectedAt = -Infinity;
   /** The question that is under way. */
   asking: Promise<void> | undefined;
   readonly #probePool: Pool;
@@ -26,6 +28,7 @@ export class Member {
     probePool: Pool,
   ) {
     this.#probePool = probePool.on('error', () => this.#onConnectionLost());
+    leases.pool.on('connect', () => (this.connectedAt = performance.now()));
   }
 
   get isStandby(): boolean {

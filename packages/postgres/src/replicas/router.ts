@@ -1,6 +1,6 @@
 import { ConnectionError, type RequestScope, TimeoutError } from 'decorm';
 import { untilAborted } from 'decorm/internal';
-import type { Leases } from '../leases';
+import type { Lease } from '../lease';
 import type { Cluster } from './cluster';
 import type { Member } from './member';
 
@@ -20,12 +20,12 @@ export class Router {
   constructor(readonly cluster: Cluster) {}
 
   /** Runs a read on a replica that has the caller's writes, or else on the primary, and on the other if the first fails. */
-  async read<T>(scope: RequestScope, run: (leases: Leases) => Promise<T>): Promise<T> {
+  async read<T>(scope: RequestScope, run: (lease: Lease) => Promise<T>): Promise<T> {
     const { cluster } = this;
     const { signal, trail } = scope;
     const runOn = (member: Member): Promise<T> => {
       if (trail) trail.source = member;
-      return run(cluster.leasesOf(member));
+      return cluster.leaseOf(member, signal).then(run);
     };
     await untilAborted(cluster.keepUp(), signal);
     // A primary that is up may be taking writes, however far that leaves the replicas behind.
