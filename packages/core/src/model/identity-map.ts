@@ -1,17 +1,18 @@
+import type { Row } from '../adapter/adapter';
 import { currentFrame, inFrame } from '../context/frame';
 import { QueryError } from '../errors/errors';
-import type { Call } from '../pipeline/call';
+import type { Call, Origin } from '../pipeline/call';
 import { identityOfRow } from '../pipeline/keys';
-import { type FieldPlan, heldFieldsOf, type Plan } from '../plan/plan';
+import { heldFieldsOf, type Plan } from '../plan/plan';
 import { deepEqual } from '../values/deep';
 import { isList, isObject, type Values } from '../values/kinds';
 import { markShared } from './circles';
+import { copyMember, editedFieldsOf, editedSince, type Loaded, restorerOf, type Taken, takenFrom } from './edits';
 import { setLoaded } from './field-values';
-import { isUntouched } from './hydrate';
-import { type InstanceState, setState, stateOf } from './instance-state';
+import { setState, stateOf } from './instance-state';
+import { Recency } from './recency';
 
 type ByPlan = Map<Plan, Map<string, Map<unknown, Values>>>;
-type Loaded = Required<Pick<InstanceState, 'plan' | 'row'>> & InstanceState;
 
 /**
  * Within `work`, and all that it awaits, reads and writes give one instance for each row. Inside another it changes nothing.
@@ -33,40 +34,59 @@ function entryOf<K, V>(map: Map<K, V>, key: K, make: () => V): V {
 export class IdentityMap {
   /** By Database or store, model, caller and key. Callers see different fields and relations, so they share nothing. */
   readonly #instances = new Map<object, ByPlan>();
-  readonly #known = new WeakSet<object>();
-  /** The call that an instance was last given to, to be written. */
-  readonly #writtenBy = new WeakMap<object, object>();
+  readonly #known = new WeakMap<object, Recency>();
+  readonly #retired = new WeakSet<object>();
+  /** What each write took from the instances that it was given. */
+  readonly #taken = new WeakMap<Origin, Map<object, Taken>>();
 
   noteWritten({ origin }: Call, sources: readonly unknown[]): void {
-    for (const source of sources) if (isObject(source)) this.#writtenBy.set(source, origin);
+    const taken = this.#taken.get(origin) ?? new Map<object, Taken>();
+    this.#taken.set(origin, taken);
+    for (const source of sources) if (isObject(source) && this.#known.has(source)) taken.set(source, takenFrom(source));
+  }
+
+  /** For rows that have just been removed or created. An instance with such a key is of a row that is gone. */
+  retire(call: Call, rows: readonly Row[]): void {
+    for (const byKey of this.#byCaller(call).values()) {
+      for (const row of rows) {
+        const known = byKey.get(identityOfRow(call.plan, row));
+        if (known) this.#retired.add(known);
+      }
+    }
   }
 
   /** The instance for each of these models' rows, brought up to date by that model. */
-  unify(call: Call, models: readonly Values[]): Values[] {
-    const { host, plan } = call;
-    const byPlan = entryOf(this.#instances, host.storesItself('read') ? host : host.link, (): ByPlan => new Map());
-    const byCaller = entryOf(byPlan, plan, () => new Map<string, Map<unknown, Values>>());
-    const byKey = entryOf(byCaller, call.clearance.caller.identity, () => new Map<unknown, Values>());
+  unify(call: Call, models: readonly Values[], recency = new Recency(call)): Values[] {
+    const { plan } = call;
+    const byKey = entryOf(this.#byCaller(call), call.clearance.caller.identity, () => new Map<unknown, Values>());
     return models.map((model) => {
       const state = isObject(model) && !this.#known.has(model) ? stateOf(model) : undefined;
       const row = state?.isPartial ? undefined : state?.row;
       if (!row || plan.keys.length === 0 || !plan.keys.every(({ column }) => column in row)) return model;
-      if (call.origin.isWrite) this.#unifyRelated(call, model);
+      if (call.origin.isWrite) this.#unifyRelated(call, model, recency);
       const key = identityOfRow(plan, row);
-      const known = entryOf(byKey, key, () => model);
+      const held = byKey.get(key);
+      // A delete still gives the instance that the row had.
+      const known = held && (call.operation === 'delete' || !this.#retired.has(held)) ? held : model;
+      byKey.set(key, known);
       // After a rollback the row may be gone, and a retry must not find the edits of the attempt before.
       call.outer.unit?.aftermath.addUndo(() => byKey.get(key) === known && byKey.delete(key));
-      this.#known.add(markShared(known));
-      if (known !== model) this.#update(call, known, model);
+      if (known === model) this.#known.set(markShared(model), recency);
+      else this.#update(call, known, model, recency);
       return known;
     });
   }
 
+  #byCaller({ host, plan }: Call): Map<string, Map<unknown, Values>> {
+    const byPlan = entryOf(this.#instances, host.storesItself('read') ? host : host.link, (): ByPlan => new Map());
+    return entryOf(byPlan, plan, () => new Map<string, Map<unknown, Values>>());
+  }
+
   /** A read has done so level by level, and a write not at all. */
-  #unifyRelated(call: Call, model: Values): void {
+  #unifyRelated(call: Call, model: Values, recency: Recency): void {
     const unifyOne = (related: unknown): unknown => {
       const plan = isObject(related) ? stateOf(related)?.plan : undefined;
-      return plan ? this.unify(call.on(call.host.visit(plan), 'read'), [related as Values])[0] : related;
+      return plan ? this.unify(call.on(call.host.visit(plan), 'read'), [related as Values], recency)[0] : related;
     };
     for (const relation of call.plan.relations.values()) {
       const related = model[relation.name];
@@ -74,16 +94,18 @@ export class IdentityMap {
     }
   }
 
-  #update(call: Call, known: Values, fresh: Values): void {
+  #update(call: Call, known: Values, fresh: Values, recency: Recency): void {
     const [before, now] = [stateOf(known), stateOf(fresh)] as [Loaded, Loaded];
     const { plan } = now;
     const isSame = (column: string): boolean => deepEqual(before.row[column], now.row[column]);
     const edited = editedFieldsOf(known);
+    const last = this.#known.get(known) as Recency;
+    const isNewer = last.yieldsTo(call, before.row, now.row);
     // With a newer version, unsaved edits would overwrite a change that their author has not seen.
-    if (edited.length === 0 || call.origin.isWrite) {
+    if ((isNewer || deepEqual(before.row, now.row)) && (edited.length === 0 || call.origin.isWrite)) {
       call.outer.unit?.aftermath.addUndo(restorerOf(known, call.origin.isWrite));
-      const isSaved = this.#writtenBy.get(known) === call.origin;
-      const kept = isSaved ? [] : edited.filter(({ column }) => isSame(column));
+      const taken = this.#taken.get(call.origin)?.get(known);
+      const kept = taken ? editedSince(taken, known) : edited.filter(({ column }) => isSame(column));
       for (const field of plan.stored) if (!kept.includes(field)) copyMember(fresh, known, field.name);
       // What handlers have set. A function would be bound to the other instance.
       for (const name of now.baseline?.keys() ?? [])
@@ -92,35 +114,13 @@ export class IdentityMap {
       for (const relation of plan.relations.values())
         if (!heldFieldsOf(relation).every(({ column }) => isSame(column))) delete known[relation.name];
       setState(known, now);
+      if (isNewer) this.#known.set(known, last.followedBy(recency));
     }
     for (const name of [...plan.relations.keys(), ...plan.counts.keys()])
       if (fresh[name] !== undefined) copyMember(fresh, known, name);
   }
 }
 
-function editedFieldsOf(instance: Values): FieldPlan[] {
-  const state = stateOf(instance) as Loaded;
-  return state.plan.stored.filter(({ name }) => instance[name] !== undefined && !isUntouched(instance, state, name));
-}
-
-/** Puts an instance back as it is now, so that an edit which a rollback has unsaved can be saved again. */
-function restorerOf(instance: Values, isWrite: boolean): () => void {
-  const state = stateOf(instance) as Loaded;
-  const was = Object.defineProperties({}, Object.getOwnPropertyDescriptors(instance));
-  return () => {
-    const editedSince = editedFieldsOf(instance);
-    if (!isWrite && editedSince.length > 0) return;
-    for (const field of state.plan.stored) if (!editedSince.includes(field)) copyMember(was, instance, field.name);
-    setState(instance, state);
-  };
-}
-
 function isStored(plan: Plan, name: string): boolean {
   return plan.fieldsByName.get(name)?.transient === false;
-}
-
-function copyMember(from: Values, to: Values, name: string): void {
-  const descriptor = Object.getOwnPropertyDescriptor(from, name);
-  if (descriptor) Object.defineProperty(to, name, descriptor);
-  else delete to[name];
 }

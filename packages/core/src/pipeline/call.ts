@@ -34,6 +34,8 @@ export interface Item {
 /** The call from outside that a request serves. */
 export interface Origin {
   readonly isWrite: boolean;
+  /** By the clock of `tick`. */
+  readonly began: number;
   trail: Trail | undefined;
 }
 
@@ -74,7 +76,14 @@ export class Call {
     this.#args = args;
     this.#whole = origin
       ? origin.#whole
-      : { isWrite: operation !== 'read', time: Date.now(), gate: undefined, clearance: undefined, trail: undefined };
+      : {
+          isWrite: operation !== 'read',
+          began: tick(),
+          time: Date.now(),
+          gate: undefined,
+          clearance: undefined,
+          trail: undefined,
+        };
     const last = args.length > 0 ? args.at(-1) : undefined;
     if (last instanceof Context) this.#context = this.givenContext = last;
   }
