@@ -1,7 +1,19 @@
 import { randomBytes } from 'node:crypto';
-import { belongsTo, ConnectionError, deletedAt, Op, TransactionError, unique, version } from 'decorm';
+import {
+  belongsTo,
+  column,
+  ConnectionError,
+  defineModel,
+  deletedAt,
+  id,
+  Op,
+  TransactionError,
+  unique,
+  version,
+} from 'decorm';
 import { cached, tiered } from 'decorm/layers';
 import { memory } from 'decorm/memory';
+import { sql } from 'decorm/sql';
 import { sqlite } from 'decorm/sqlite';
 import fc from 'fast-check';
 import { emptyAdapter, open, synced, temporaryFile } from '../../../test/support/backends';
@@ -176,6 +188,27 @@ test('memory in front of a file starts with its rows, also those that refer to l
   expect((await second.repository(Part).create({ wholeId: 1 })).id).toBe(3);
   await second.close();
   expect(await open(sqlite(path)).repository<any>(Part).pluck('wholeId')).toEqual([2, null, 1]);
+});
+
+test('a view whose only tier is waiting for a copy asks for a flush', async () => {
+  const Stocked = defineModel('Stocked', { id: integer(id()) }, { view: true });
+  const file: any = sqlite(temporaryFile());
+  const { db, items } = await stack([{}, { adapter: file }], { flush: 'manual' });
+  await file.execute(sql`CREATE VIEW stocked AS SELECT id FROM item`);
+  await items.create({});
+  const stocked = db.repository(Stocked);
+  for (const call of [() => stocked.find(), () => stocked.read(1)])
+    await expect(call()).rejects.toThrow('Call flush()');
+  await db.adapter.flush();
+  expect(await stocked.find()).toEqual([{ id: 1 }]);
+});
+
+test('a row that memory could never take a copy of is refused before it is stored', async () => {
+  const Doubled = numbered('Doubled', { once: integer(), twice: [column('integer', { dbGenerated: 'once * 2' })] });
+  const { db, items, direct } = await stack([{ adapter: sqlite(temporaryFile()) }, {}], {}, Doubled);
+  await expect(items.create({ once: 1 })).rejects.toThrow(/Tier 2 cannot compute Doubled.twice.*@computed/);
+  await db.adapter.flush();
+  expect(await direct[0].count()).toBe(0);
 });
 
 test('a cache inside a tier hears of writes and of copies', async () => {

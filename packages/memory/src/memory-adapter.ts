@@ -94,6 +94,7 @@ export function memory(options: MemoryOptions = {}): MemoryAdapter {
         await write(scope, () => restoreInto(engine, bytes));
       },
     }),
+    lacksSql: true,
     server: { system: 'memory', identity: crypto.getRandomValues(new Uint32Array(4)).join() },
     seed: options.seed,
     repositoryClass: MemoryRepository,

@@ -243,6 +243,11 @@ export interface Adapter {
   readonly server?: Server;
   /** @internal */
   readonly farSide?: FarSide;
+  /**
+   * It cannot compute a column that is `dbGenerated`.
+   * @internal
+   */
+  readonly lacksSql?: boolean;
   /** Resolves if the backend answers. */
   ping?(scope: RequestScope): Promise<void>;
   /** Ends its connections at once. The Database has already waited for running work. */

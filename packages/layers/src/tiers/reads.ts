@@ -21,6 +21,8 @@ import { isUnreachable } from '../layer';
 import type { Level } from './level';
 import { filterOfKeys } from './steps';
 
+type Failure = { error: unknown } | undefined;
+
 /** Whether a write that the tier has yet to get could change its answer. With `keys`, only those rows are asked for. */
 function isBehind(
   { backlog: { changes, size }, isOutOfStep }: Level,
@@ -43,8 +45,8 @@ async function fallThrough(
   levels: readonly Level[],
   { signal }: RequestScope,
   ask: (level: Level) => Promise<boolean>,
-): Promise<{ isDone: boolean; failure?: { error: unknown } }> {
-  let failure: { error: unknown } | undefined;
+): Promise<{ isDone: boolean; failure?: Failure }> {
+  let failure: Failure;
   for (const level of levels) {
     try {
       if (await ask(level)) return { isDone: true };
@@ -69,16 +71,20 @@ export async function read(levels: readonly Level[], exchange: ReadExchange, sco
   )
     return readByKeys(levels, exchange.request, keys, scope);
   let result: unknown;
+  let isAnyBehind = false;
   const { isDone, failure } = await fallThrough(levels, scope, async (level) => {
-    if (isBehind(level, request, keys)) return false;
-    result = await perform(level.adapter, exchange, scope);
-    return true;
+    const isCurrent = !isBehind(level, request, keys);
+    if (isCurrent) result = await perform(level.adapter, exchange, scope);
+    else isAnyBehind = true;
+    return isCurrent;
   });
   if (isDone) return result;
-  throw failure ? failure.error : noneIsCurrent(request);
+  throw whyUnanswered(request, failure, isAnyBehind);
 }
 
-function noneIsCurrent({ table }: FilterRequest): ConnectionError {
+/** That one tier lacks the table is no matter if another has only to catch up. */
+function whyUnanswered({ table }: FilterRequest, failure: Failure, isAnyBehind: boolean): unknown {
+  if (failure && (isUnreachable(failure.error) || !isAnyBehind)) return failure.error;
   return new ConnectionError(`No tier has all the writes to ${table.model} yet. Call flush(), and try again.`);
 }
 
@@ -96,8 +102,10 @@ async function readByKeys(
   let found: Row[] = [];
   let hasAnswer = open.size === 0;
   let isKnownAbsent = false;
+  let isAnyBehind = false;
   const { isDone, failure } = await fallThrough(levels, scope, async (level) => {
     const asked = [...open.values()].filter((key) => !isBehind(level, request, [key]));
+    isAnyBehind ||= asked.length < open.size;
     if (asked.length === 0) return open.size === 0;
     const among = filterOfKeys(table, asked);
     const rows = await level.adapter.select({ ...request, where: allOf([request.where, among]) }, scope);
@@ -108,7 +116,7 @@ async function readByKeys(
     for (const key of present) open.delete(identify(key));
     return found.length >= limit || open.size === 0;
   });
-  if (!hasAnswer) throw failure ? failure.error : noneIsCurrent(request);
+  if (!hasAnswer) throw whyUnanswered(request, failure, isAnyBehind);
   // A tier that could not be reached may have the rows that are missing, unless one that gets every write lacks them too.
   if (!isDone && failure && isUnreachable(failure.error) && !isKnownAbsent) throw failure.error;
   return found.slice(0, limit);

@@ -1,5 +1,6 @@
 import type { Adapter, RequestScope, Row, TableSchema } from 'decorm';
-import { ChangeSet, columnOf, EVERY_ROW, qualifiedName } from 'decorm/internal';
+import { ChangeSet, EVERY_ROW, qualifiedName } from 'decorm/internal';
+import { type Contents, stepsToFill } from './fill-order';
 import type { Level } from './level';
 import { apply, atomicallyOn } from './steps';
 
@@ -33,29 +34,18 @@ export async function syncTiers(
     }
     const sync = async (own: RequestScope): Promise<void> => {
       await level.adapter.schema.sync(tables, own);
-      await fill(level.adapter, contents, own);
+      await fill(level.adapter, [...contents], own);
     };
     await (level === lead ? sync(scope) : atomicallyOn(level.adapter, new ChangeSet(), sync));
   }
 }
 
-/** Parents come first. A reference to a row that may not be there yet is set afterwards. */
-async function fill(adapter: Adapter, contents: Map<TableSchema, readonly Row[]>, scope: RequestScope): Promise<void> {
-  const waiting = new Set([...contents.keys()].map(qualifiedName));
-  const later: { table: TableSchema; rows: readonly Row[] }[] = [];
-  for (const [table, rows] of contents) {
-    const early = table.foreignKeys.filter(({ target }) => waiting.has(qualifiedName(target)));
-    const cleared = early.flatMap(({ columns }) => columns.filter((name) => columnOf(table, name).nullable));
-    const nulls = Object.fromEntries(cleared.map((name) => [name, null]));
-    // Two models may share a table.
-    const kind = waiting.delete(qualifiedName(table)) ? 'insert' : 'put';
-    if (rows.length === 0 || (kind === 'put' && table.key.length === 0)) continue;
-    await apply(
-      adapter,
-      { kind, table, rows: cleared.length > 0 ? rows.map((row) => ({ ...row, ...nulls })) : rows },
-      scope,
-    );
-    if (cleared.length > 0) later.push({ table, rows });
-  }
-  for (const { table, rows } of later) await apply(adapter, { kind: 'put', table, rows }, scope);
+async function fill(adapter: Adapter, contents: Contents, scope: RequestScope): Promise<void> {
+  // Two models may share a table. The first makes its rows, and the second adds its columns.
+  const makers = contents.filter(
+    ([table], position) => contents.findIndex(([other]) => qualifiedName(other) === qualifiedName(table)) === position,
+  );
+  const sharers = contents.filter((one) => !makers.includes(one) && one[0].key.length > 0);
+  const steps = [...stepsToFill(makers), ...sharers.map(([table, rows]) => ({ kind: 'put' as const, table, rows }))];
+  for (const step of steps) if (step.rows.length > 0) await apply(adapter, step, scope);
 }

@@ -2,8 +2,14 @@
 import type { Adapter, RequestScope, Row, TableSchema, WriteResult } from 'decorm';
 import { among, type ChangeSet, hubOf, perform, qualifiedName, valuesAt, type WriteExchange } from 'decorm/internal';
 
+export interface RowStep {
+  readonly kind: 'insert' | 'put';
+  readonly table: TableSchema;
+  readonly rows: readonly Row[];
+}
+
 export type Step =
-  | { readonly kind: 'insert' | 'put'; readonly table: TableSchema; readonly rows: readonly Row[] }
+  | RowStep
   | {
       readonly kind: 'repeat';
       readonly exchange: WriteExchange;

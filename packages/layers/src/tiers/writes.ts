@@ -33,6 +33,16 @@ function refuseNumbering({ table, rows }: InsertRequest): void {
   );
 }
 
+/** Its copy would wait for good, and hold up all after it. */
+function refuseGenerated({ table }: InsertRequest, followers: readonly Level[]): void {
+  const column = table.columns.find(({ dbGenerated }) => dbGenerated !== undefined);
+  const unable = column && followers.find(({ adapter }) => adapter.lacksSql);
+  if (!unable) return;
+  throw new UnsupportedError(
+    `${unable.title} cannot compute ${table.model}.${column.field}, which is dbGenerated. Use @computed(), or only SQL tiers.`,
+  );
+}
+
 function isOnlyWriter(transaction: unknown): boolean {
   const { lead, handle } = transaction as TieredTransaction;
   return lead.adapter.transactions.isOnlyWriter?.(handle) === true;
@@ -85,7 +95,9 @@ export class Writes implements TransactionSupport {
     if (exchange.method === 'insert' && !this.#hasOneLead) refuseNumbering(exchange.request);
     if (scope.transaction === undefined) return atomically(this, scope, (own) => this.write(exchange, own));
     const { lead, handle, steps, changes } = scope.transaction as TieredTransaction;
-    const isCopied = this.#followersOf(lead).length > 0;
+    const followers = this.#followersOf(lead);
+    if (exchange.method === 'insert') refuseGenerated(exchange.request, followers);
+    const isCopied = followers.length > 0;
     const result = await perform(lead.adapter, isCopied ? withRows(exchange) : exchange, {
       ...scope,
       transaction: handle,

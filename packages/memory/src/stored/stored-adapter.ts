@@ -44,6 +44,7 @@ export function storedAdapter({ store, turn, feedOf, translate, server }: Parts)
   const adapter: Adapter = {
     ...engineRequests(engine, { read, write }),
     transactions,
+    lacksSql: true,
     server,
     ping: (scope) => read(scope, () => undefined),
     async close() {
