@@ -372,3 +372,37 @@ test('it outlasts a missing table, and follows the raw SQL of a handler', async 
   await db.repository(Task).create({});
   await cards.until(undefined, 0, 1);
 });
+
+test('it keeps the query that it was given, as a stream does', async () => {
+  const { lists, tasks } = await board(memory());
+  await lists.create({ tasks: [{ title: 'a' }, { title: 'b' }] });
+  const ids = [1];
+  const where = { title: 'a', id: Op.not(Op.notIn(ids)) };
+  const [many, one] = [tasks.watch({ where }), lists.watchOne(1, { include: { tasks: { where } } })];
+  const stream = tasks.stream({ where });
+  [where.title, ids[0]] = ['b', 2];
+  await Promise.all([many.refresh(), one.refresh()]);
+  expect([many.current, one.current?.tasks, [(await stream.next()).value]].map(titles)).toEqual(['a', 'a', 'a']);
+  await one.setQuery(1);
+  expect(titles(one.current.tasks)).toBe('a');
+});
+
+test('it keeps the key that it was given', async () => {
+  const [seats] = await tables('memory', defineModel('Seat', { row: integer(id()), place: integer(id()) }));
+  const key = { row: 1, place: 1 };
+  const live = seats.watchOne(key);
+  await seats.create(key);
+  key.place = 2;
+  await live.refresh();
+  expect(live.current).toEqual({ row: 1, place: 1 });
+});
+
+test('what is wrong with a query is still wrong with its copy', async () => {
+  const { tasks } = await board(memory());
+  const circle: any = {};
+  circle.list = circle.title = circle;
+  for (const where of [{ [Symbol('or')]: [] }, circle, { title: undefined }]) {
+    expect(await failureOf(() => tasks.watch({ where }))).toBe('QueryError');
+    expect(await failureOf(tasks.stream({ where }).next())).toBe('QueryError');
+  }
+});

@@ -9,6 +9,7 @@ import { keyFilter, parseKey } from '../pipeline/keys';
 import { read } from '../pipeline/read';
 import { compileFilter } from '../query/compile-filter';
 import { compileShape, KEY_OPTIONS, optionsOf, WHOLE_ROW } from '../query/compile-query';
+import { copyOfQuery } from '../query/copy-query';
 import { EVERY_ROW } from '../query/filters';
 import type { AggregateRow, Found, Page, ScrollPage, Stored, Unspecified } from '../query/result-types';
 import type {
@@ -175,7 +176,7 @@ export abstract class ReadingRepository<M extends object, C = Context> extends B
     ...args: unknown[]
   ): AsyncIterableIterator<Found<M, Q>> {
     const [chosen, rest] = optional(query, args);
-    return stream(queryCallOf(this, 'stream', rest), chosen) as AsyncIterableIterator<Found<M, Q>>;
+    return stream(queryCallOf(this, 'stream', rest), copyOfQuery(chosen)) as AsyncIterableIterator<Found<M, Q>>;
   }
 
   /**

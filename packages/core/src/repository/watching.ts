@@ -4,6 +4,7 @@ import { watch } from '../live/watch';
 import type { Call } from '../pipeline/call';
 import { parseKey } from '../pipeline/keys';
 import { compileRowChoice, compileShape, optionsOf, ROW_OPTIONS, SHAPE_OPTIONS } from '../query/compile-query';
+import { copyOfQuery } from '../query/copy-query';
 import type { Values } from '../values/kinds';
 import { queryCallOf } from './calls';
 
@@ -23,7 +24,7 @@ function split(repository: object, method: string, args: readonly unknown[]): [C
 }
 
 function checked(outer: Call, method: string, query: unknown, known: readonly string[]): Values {
-  const options = { ...optionsOf(outer.plan, method, query, known) };
+  const options = { ...optionsOf(outer.plan, method, copyOfQuery(query), known) };
   const { vantage } = outer.under(options);
   compileRowChoice(vantage, options);
   compileShape(vantage, options);
@@ -41,8 +42,9 @@ export function watchAll<T>(repository: Reader, args: readonly unknown[]): LiveQ
 
 export function watchOne<T>(repository: Reader, first: unknown, args: readonly unknown[]): LiveQuery<T, unknown> {
   const [outer, given, options] = split(repository, 'watchOne', args);
-  return watch(outer, first, options, (call, key) => {
-    const shape = checked(call, 'watchOne', given, ['deleted', ...SELECTION]);
+  const kept = copyOfQuery(given);
+  return watch(outer, first, options, (call, chosen) => {
+    const [key, shape] = [copyOfQuery(chosen), checked(call, 'watchOne', kept, ['deleted', ...SELECTION])];
     parseKey(call.plan, key);
     return () => repository.findById(key as never, shape as never) as Promise<T>;
   });
