@@ -43,10 +43,10 @@ export function retrying<A extends Adapter>(adapter: A, options: RetryOptions = 
   const inner = adapter.transactions;
   const closing = new AbortController();
 
-  async function persisting<T>({ signal }: RequestScope, attempt: () => Promise<T>): Promise<T> {
+  async function persisting<T>({ signal }: RequestScope, attempt: () => Promise<T>, again = attempt): Promise<T> {
     for (let count = 1; ; count++) {
       try {
-        return await attempt();
+        return await (count === 1 ? attempt() : again());
       } catch (error) {
         if (count > retries || !isWorthRetrying(error) || closing.signal.aborted || signal?.aborted) throw error;
         // Chance keeps the callers that failed together from coming back together.
@@ -58,9 +58,13 @@ export function retrying<A extends Adapter>(adapter: A, options: RetryOptions = 
       }
     }
   }
-  // A failure dooms a transaction, so only all of it could be repeated.
-  const sending = <T>(scope: RequestScope, attempt: () => Promise<T>): Promise<T> =>
-    scope.transaction === undefined ? persisting(scope, attempt) : attempt();
+
+  /** A failure dooms a transaction, so only one that had done nothing before can go on. */
+  function sending<T>(scope: RequestScope, attempt: () => Promise<T>): Promise<T> {
+    if (scope.transaction === undefined) return persisting(scope, attempt);
+    const restart = inner.restarterOf?.(scope.transaction);
+    return restart ? persisting(scope, attempt, () => restart(scope.signal).then(attempt)) : attempt();
+  }
 
   return layerAround(adapter, (exchange, scope) => sending(scope, () => perform(adapter, exchange, scope)), {
     transactions: {
@@ -68,6 +72,7 @@ export function retrying<A extends Adapter>(adapter: A, options: RetryOptions = 
       begin: (asked, scope) => sending(scope, () => inner.begin(asked, scope)),
       commit: (transaction) => inner.commit(transaction),
       rollback: (transaction) => inner.rollback(transaction),
+      restarterOf: inner.restarterOf?.bind(inner),
       isOnlyWriter: inner.isOnlyWriter?.bind(inner),
     },
     close() {

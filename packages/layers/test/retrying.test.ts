@@ -1,14 +1,16 @@
-import { ConnectionError, QueryError, TimeoutError, TransactionError } from 'decorm';
+import { ConnectionError, Op, QueryError, TimeoutError, TransactionError } from 'decorm';
 import { retrying } from 'decorm/layers';
 import { memory } from 'decorm/memory';
 import { postgres } from 'decorm/postgres';
 import { sql } from 'decorm/sql';
-import { afterThisTest, synced, temporaryPostgres } from '../../../test/support/backends';
-import { failureOf, numbered } from '../../../test/support/callers';
+import { Client } from 'pg';
+import { afterThisTest, onPostgres, synced, temporaryPostgres, uniqueName } from '../../../test/support/backends';
+import { failureOf, integer, numbered } from '../../../test/support/callers';
+import { eventually } from '../../../test/support/eventually';
 import { startProxy } from '../../../test/support/proxy';
 import { breakable } from '../../../test/support/watching';
 
-const Item = numbered('Item', {});
+const Item = numbered('Item', { stock: integer() });
 
 async function flaky(options) {
   const inner = memory();
@@ -84,6 +86,71 @@ test('on PostgreSQL a cut read is repeated, a cut write is not, and raw SQL join
   expect(await items.count()).toBe(1);
   await failureOf(db.transaction(() => db.adapter.execute(sql`DELETE FROM item`).then(() => items.read(1))));
   expect(await items.count()).toBe(1);
+});
+
+describe("a transaction's first statement, with which PostgreSQL gets its BEGIN", () => {
+  /** `cut(word, count)` loses the next requests that have the word. */
+  async function behindProxy(options = {}) {
+    const proxy = await startProxy(await temporaryPostgres());
+    afterThisTest(proxy.stop);
+    const db: any = await synced(retrying(postgres(proxy.url, options), { delay: 1, retries: 2 }), [Item]);
+    const cut = (word, count = 1) => {
+      proxy.onRequest = (text, link) => !text.includes(word) || count-- <= 0 || (link.cut(), false);
+    };
+    return { db, cut, items: db.repository(Item) };
+  }
+
+  test('is repeated in a transaction that is begun anew as it was asked for', async () => {
+    const { db, cut, items } = await behindProxy();
+    cut('BEGIN', 2);
+    const undone = db.transaction(
+      async () => {
+        await items.create({});
+        const [{ transaction_isolation }] = await db.adapter.execute(sql`SHOW transaction_isolation`);
+        throw new RangeError(`${transaction_isolation}, ${await items.count()}`);
+      },
+      { isolation: 'serializable' },
+    );
+    await expect(undone).rejects.toThrow('serializable, 1');
+    cut('BEGIN');
+    await db.transaction(() => db.transaction(() => items.create({})));
+    expect(await items.count()).toBe(1);
+  });
+
+  test('is not the first after raw SQL, and gives its connection back when all attempts fail', async () => {
+    const { db, cut, items } = await behindProxy({ poolSize: 1 });
+    cut('BEGIN', 3);
+    expect(await failureOf(db.transaction(() => items.create({})))).toBe('ConnectionError');
+    cut('INSERT');
+    const second = db.transaction(() => db.adapter.execute(sql`SELECT 1`).then(() => items.create({})));
+    expect([await failureOf(second), await items.count()]).toEqual(['ConnectionError', 0]);
+  });
+
+  test('is all there is to a write that tells other processes', async () => {
+    const { cut, items } = await behindProxy({ changes: { channel: uniqueName() } });
+    cut('BEGIN');
+    await items.create({});
+    expect(await items.count()).toBe(1);
+  });
+
+  test.each(['changes', 'a listener'])('is repeated after a deadlock, in a write with %s', async (kind) => {
+    const url = await temporaryPostgres();
+    const retried = [];
+    const inner = postgres(url, kind === 'changes' ? { changes: { channel: uniqueName() } } : {});
+    const db = await synced(retrying(inner, { onRetry: (error) => retried.push(String(error)) }), [Item]);
+    const items = db.repository<any>(Item);
+    await items.createAll([{}, {}]);
+    if (kind === 'a listener') items.on('updated', () => undefined);
+    const rival = new Client(url);
+    await rival.connect();
+    afterThisTest(() => rival.end());
+    await rival.query("BEGIN; SET deadlock_timeout = '1min'; UPDATE item SET stock = 5 WHERE id = 2");
+    const writing = items.updateWhere(Op.all, { stock: Op.increment(1) });
+    const waiting = "SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()";
+    await eventually(async () => expect(await onPostgres(url, waiting)).toHaveLength(1));
+    await rival.query('UPDATE item SET stock = 5 WHERE id = 1; COMMIT');
+    expect([await writing, await items.pluck('stock'), retried]).toEqual([2, [6, 6], [expect.stringMatching('40P01')]]);
+  });
 });
 
 test.each([{ retries: -1 }, { delay: '1s' }, { attempts: 3 }, { onRetry: true }])('%j is refused', (options: any) => {

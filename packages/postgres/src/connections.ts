@@ -11,7 +11,7 @@ interface PostgresTransaction {
   /** Undefined for the outermost. */
   readonly savepoint?: string;
   readonly session?: object;
-  readonly readOnly?: boolean;
+  readonly asked?: BeginOptions;
 }
 
 function leaseOf(transaction: unknown): Lease {
@@ -65,9 +65,10 @@ export class Connections implements TransactionSupport {
   }
 
   async begin(
-    { isolation, readOnly }: BeginOptions,
+    asked: BeginOptions,
     { transaction: parent, signal, session }: RequestScope,
   ): Promise<PostgresTransaction> {
+    const { isolation, readOnly } = asked;
     if (parent !== undefined) {
       const lease = leaseOf(parent);
       const savepoint = `decorm_${++lease.savepointCount}`;
@@ -80,11 +81,20 @@ export class Connections implements TransactionSupport {
     lease.session.begin(
       `BEGIN${isolation ? ` ISOLATION LEVEL ${isolation.toUpperCase()}` : ''}${readOnly ? ' READ ONLY' : ''}`,
     );
-    return { held: { lease }, session, readOnly };
+    return { held: { lease }, session, asked };
+  }
+
+  restarterOf(transaction: unknown): ((signal: AbortSignal | undefined) => Promise<void>) | undefined {
+    const { held, session, asked } = transaction as PostgresTransaction;
+    if (!asked || !held.lease?.session.isAboutToBegin) return undefined;
+    return async (signal) => {
+      await this.rollback(transaction);
+      held.lease = (await this.begin(asked, { signal, session })).held.lease;
+    };
   }
 
   async commit(transaction: unknown): Promise<void> {
-    const { held, savepoint, session, readOnly } = transaction as PostgresTransaction;
+    const { held, savepoint, session, asked } = transaction as PostgresTransaction;
     const lease = leaseOf(transaction);
     if (savepoint !== undefined) return void (await lease.control(`RELEASE SAVEPOINT ${savepoint}`));
     if (lease.session.isAboutToBegin) return this.#end(held);
@@ -92,7 +102,7 @@ export class Connections implements TransactionSupport {
     const committing = lease.control('COMMIT', true);
     let tag: string | undefined;
     try {
-      ({ tag } = await (readOnly ? committing : this.noting(session, committing)));
+      ({ tag } = await (asked?.readOnly ? committing : this.noting(session, committing)));
     } catch (error) {
       this.failedCommitCount++;
       throw error;

@@ -177,6 +177,11 @@ export interface TransactionSupport {
   /** Whether this open transaction keeps all other writes waiting. */
   isOnlyWriter?(transaction: unknown): boolean;
   /**
+   * For a transaction that has sent nothing yet: a function that begins it anew, should its next request fail.
+   * @internal
+   */
+  restarterOf?(transaction: unknown): ((signal: AbortSignal | undefined) => Promise<void>) | undefined;
+  /**
    * The transactions that these only stand in front of, and whose database they count as.
    * @internal
    */
