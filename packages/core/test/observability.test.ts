@@ -2,7 +2,7 @@ import { context, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import { BasicTracerProvider, InMemorySpanExporter, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-base';
 import { access, Allow, belongsTo, composed, Context, defineModel, embedded, encrypted, hash, hidden } from 'decorm';
-import { Op, tenant, unique } from 'decorm';
+import { id, Op, tenant, unique } from 'decorm';
 import { cached } from 'decorm/layers';
 import { memory } from 'decorm/memory';
 import { sql } from 'decorm/sql';
@@ -256,4 +256,49 @@ test.each<any>([
   [{ tracing: 1 }, /true or false/],
 ])('%j is refused', (options, message) => {
   expect(() => open(memory(), [], options)).toThrow(message);
+});
+
+test('a hidden key is hidden wherever another model holds it', async () => {
+  const Session = defineModel('Session', { token: text(id(), hidden()) });
+  const Badge = defineModel('Badge', { sessionId: text(id()), session: [belongsTo(() => Session)] });
+  const Visit = numbered('Visit', { page: text(), badge: [belongsTo(() => Badge)], last: [belongsTo(() => Visit)] });
+  const [sessions, badges, visits, db] = await tables('memory', Session, Badge, Visit);
+  await sessions.create({ token: 'secret' });
+  const told = [];
+  db.on('query', ({ values }) => told.push(values), { values: true });
+  await badges.create({ sessionId: 'secret' });
+  await visits.create({ id: 1, page: 'home', badgeId: 'secret', lastId: 1 });
+  expect(told).toEqual([{ sessionId: ['[hidden]'] }, { id: [1], page: ['home'], badgeId: ['[hidden]'], lastId: [1] }]);
+});
+
+describe('an error of raw SQL', () => {
+  async function failure(backend, statement) {
+    const [items, db] = await tables(backend, Item);
+    await items.create({ name: 'secret words' });
+    if (backend === 'sqlite') await db.adapter.execute(sql`CREATE VIRTUAL TABLE texts USING fts5(body)`);
+    return db.adapter.execute(statement).then(
+      () => 'none',
+      (error) => `${error.stack} ${error.cause.stack}`.replace(/^ +at .*$/gm, ''),
+    );
+  }
+
+  test.each([
+    ['postgres', 'syntax error in tsquery', sql`SELECT to_tsquery(${'two "secret" words'})`],
+    ['postgres', 'syntax error in tsquery', sql`SELECT to_tsquery(name) FROM item`],
+    ['postgres', 'unrecognized configuration parameter', sql`SELECT current_setting(${'secret'})`],
+    ['postgres', 'does not exist', sql`SELECT ${'Secret'}::regclass`],
+    ['postgres', 'does not exist', sql`SELECT ${'secret.item'}::regclass`],
+    ['postgres', 'too many dotted names', sql`SELECT ${'a.b.c.secret'}::regclass`],
+    ['sqlite', 'no such column', sql`SELECT * FROM texts WHERE texts MATCH ${'top-secret'}`],
+    ['sqlite', 'unknown special query', sql`SELECT * FROM texts WHERE texts MATCH ${'*secret'}`],
+    ['sqlite', 'expected integer', sql`SELECT * FROM texts WHERE texts MATCH ${'NEAR(a b, secret)'}`],
+  ])('on %s says "%s" without the value', async (backend, words, statement) => {
+    const text = await failure(backend, statement);
+    expect(text).toContain(words);
+    expect(text).not.toMatch(/secret/i);
+  });
+
+  test.each(['postgres', 'sqlite'])('on %s names what is wrong in its own text', async (backend) => {
+    expect(await failure(backend, sql`SELECT colour FROM item WHERE name = ${'colour'}`)).toMatch(/column.*colour/);
+  });
 });

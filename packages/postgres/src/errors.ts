@@ -14,7 +14,7 @@ import {
   ValidationError,
 } from 'decorm';
 import { findColumn } from 'decorm/internal';
-import type { Subject } from 'decorm/internal/sql';
+import { type Subject, withoutValues } from 'decorm/internal/sql';
 
 /** The fields of an error that the server sent. `message` and `detail` may quote values. */
 interface ServerError {
@@ -22,6 +22,8 @@ interface ServerError {
   readonly code: string;
   readonly message: string;
   readonly detail?: string;
+  /** Of the fault in the statement's text. */
+  readonly position?: string;
   readonly table?: string;
   readonly column?: string;
   readonly constraint?: string;
@@ -29,6 +31,8 @@ interface ServerError {
 
 /** SQLSTATE classes whose messages name only objects of the schema, or are the user's own words. */
 const QUOTABLE = /^(08|0A|23|25|28|2B|3D|3F|40|42|53|54|55|57|P0)/;
+/** Those of them that a function raises too, about a name or a search that it was given as a value. */
+const OF_ARGUMENTS = /^(0A|3D|3F|42(?!501)|55)/;
 const CONNECTION_FAULTS = /^(08|28|3D|53|57P)/;
 
 function isServerError(error: unknown): error is ServerError {
@@ -62,18 +66,14 @@ export function endsConnection(error: unknown): boolean {
 }
 
 /** Gives Decorm's error for pg's, which is never kept as the cause, since it holds values or the connection's settings. */
-export function translate(error: unknown, subject?: Subject): DecormError {
+export function translate(error: unknown, subject?: Subject, rawValues: readonly unknown[] = []): DecormError {
   if (error instanceof DecormError) return error;
   if (!isServerError(error)) return unreachable(error);
   const aboutModel = subject && explain(error, subject);
   if (aboutModel) return aboutModel;
 
   const { code, table, column, constraint } = error;
-  const message = QUOTABLE.test(code)
-    ? error.message
-    : code.startsWith('22')
-      ? 'a value does not fit its type'
-      : 'see its log';
+  const message = safeMessageOf(error, rawValues);
   const text = `PostgreSQL refused ${subject ? `a statement about ${subject.table.model}` : 'the statement'} (${code}): ${message}.`;
   const details = { cause: Object.assign(new Error(message), { code, table, column, constraint }) };
   if (CONNECTION_FAULTS.test(code)) {
@@ -102,6 +102,14 @@ export function translate(error: unknown, subject?: Subject): DecormError {
     });
   }
   return /^(25|40)/.test(code) ? new TransactionError(text, details) : new QueryError(text, details);
+}
+
+function safeMessageOf({ code, message, position }: ServerError, rawValues: readonly unknown[]): string {
+  if (!QUOTABLE.test(code)) return code.startsWith('22') ? 'a value does not fit its type' : 'see its log';
+  if (position !== undefined || !OF_ARGUMENTS.test(code)) return message;
+  // What these parse may have come from a column.
+  const parsed = code === '42601' ? /\b(tsquery|tsvector|jsonpath)\b/.exec(message)?.[0] : undefined;
+  return parsed ? `syntax error in ${parsed}` : withoutValues(message, rawValues);
 }
 
 export function droppedRows({ model }: TableSchema): QueryError {

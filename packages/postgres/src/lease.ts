@@ -21,6 +21,8 @@ export interface QueryOptions {
   readonly signal?: AbortSignal;
   /** If the connection is lost while it runs, there is no telling whether something was stored. */
   readonly commits?: boolean;
+  /** Those of raw SQL, which its error must not quote. */
+  readonly rawValues?: readonly unknown[];
 }
 
 interface Running {
@@ -132,10 +134,10 @@ export class Lease {
     }
   }
 
-  #explain(error: unknown, { stop }: Running, { subject, commits }: QueryOptions, isSent: boolean): unknown {
+  #explain(error: unknown, { stop }: Running, { subject, commits, rawValues }: QueryOptions, isSent: boolean): unknown {
     this.#isBroken ||= endsConnection(error);
-    if (commits && isSent && this.#isBroken) return outcomeUnknown(translate(error, subject));
-    return stop && (isCancellation(error) || this.#isBroken) ? stop.reason : translate(error, subject);
+    if (commits && isSent && this.#isBroken) return outcomeUnknown(translate(error, subject, rawValues));
+    return stop && (isCancellation(error) || this.#isBroken) ? stop.reason : translate(error, subject, rawValues);
   }
 
   #stop(statement: Running, reason: unknown): void {

@@ -230,7 +230,7 @@ export class PostgresDatabase extends AbstractSqlAdapter {
   protected async runRaw(statement: Statement, scope: RequestScope): Promise<unknown[]> {
     const { text, values } = traced(scope, statement);
     // Even a SELECT may call a function that writes.
-    const options = { signal: scope.signal, commits: scope.transaction === undefined };
+    const options = { signal: scope.signal, commits: scope.transaction === undefined, rawValues: values };
     const result = await this.#query({ text, values: values as unknown[] }, scope, options);
     // A script of several statements gives a list of results.
     if (isList(result)) return [];

@@ -6,6 +6,7 @@ export { compileInsert, insertOf } from './compile-write';
 export { decodeWritten, rowDecoder } from './decode-rows';
 export { decodeDate, decodeDecimal, decodeJson, decodeTimestamp } from './decode-text';
 export type { Binder, Decoder, Dialect, Purpose } from './dialect';
+export { withoutValues } from './quoted-values';
 export { encodeRawValue } from './raw-value';
 export { quote } from './sql';
 export { SqlRepository } from './sql-repository';

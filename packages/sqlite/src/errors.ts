@@ -10,7 +10,7 @@ import {
   ValidationError,
 } from 'decorm';
 import { columnOf, qualifiedName } from 'decorm/internal';
-import { compileFilter, Parameters, quote, type Subject } from 'decorm/internal/sql';
+import { compileFilter, Parameters, quote, type Subject, withoutValues } from 'decorm/internal/sql';
 import type { Connection } from './connection';
 import { codeOf, isBusy } from './driver';
 import { sqliteDialect as dialect } from './dialect';
@@ -37,6 +37,12 @@ export function translate(error: unknown, connection: Connection, subject?: Subj
   if (STORAGE_FAULTS.test(code))
     return new ConnectionError(`${text} Check the file, its permissions and the free space.`, details);
   return /^no such (table|column)/.test(message) ? new MigrationError(text, details) : new QueryError(text, details);
+}
+
+/** For raw SQL that has failed as it ran, and so with its values bound. */
+export function hidingValues(error: unknown, values: readonly unknown[]): unknown {
+  if (!/^SQLITE_(ERROR|CANTOPEN)/.test(codeOf(error))) return error;
+  return Object.assign(error as Error, { message: withoutValues((error as Error).message, values) });
 }
 
 export function ignoredRow({ model }: TableSchema): QueryError {

@@ -30,7 +30,7 @@ import type { Connection } from './connection';
 import { type Connections, isReadOnly } from './connections';
 import { openCursor } from './cursors';
 import { sqliteDialect as dialect } from './dialect';
-import { ignoredRow, translate } from './errors';
+import { hidingValues, ignoredRow, translate } from './errors';
 import type * as Migrations from './migrations/backend';
 import { SqliteRepository } from './sqlite-repository';
 
@@ -207,9 +207,13 @@ function runOn(connection: Connection, { text, values, kind }: Statement, readOn
   // A pragma may act when it is prepared, so raw SQL is prepared every time.
   const statement = kind ? connection.prepare(text) : connection.compile(text);
   if (readOnly && !statement.readonly) throw refusedWrite();
-  if (!statement.reader) return { rows: [], count: statement.run(...values).changes };
-  const rows = statement.all(...values) as unknown[][];
-  return { rows, count: rows.length, columnNames: kind ? undefined : statement.columns().map(({ name }) => name) };
+  try {
+    if (!statement.reader) return { rows: [], count: statement.run(...values).changes };
+    const rows = statement.all(...values) as unknown[][];
+    return { rows, count: rows.length, columnNames: kind ? undefined : statement.columns().map(({ name }) => name) };
+  } catch (error) {
+    throw kind ? error : hidingValues(error, values);
+  }
 }
 
 /** An integer is a number unless that would round it. */

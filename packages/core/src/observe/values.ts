@@ -2,7 +2,7 @@ import type { Row } from '../adapter/adapter';
 import type { Exchange } from '../adapter/intercepted';
 import type { TableSchema } from '../adapter/table-schema';
 import { walkRequest } from '../adapter/walk';
-import { embeddedPlanOf } from '../plan/compile-plan';
+import { embeddedPlanOf, planOf } from '../plan/compile-plan';
 import { planOfTable } from '../plan/compile-table';
 import { type FieldPlan, isConcealed, type Plan } from '../plan/plan';
 import { deepCopy } from '../values/deep';
@@ -21,10 +21,22 @@ function isSecret(plan: Plan, field: FieldPlan, trail: readonly Plan[] = []): bo
   return parts.some((part) => isSecret(plan, part, trail));
 }
 
+/** Whether it is secret, or holds the key of a row whose key is. */
+function givesSecretAway(plan: Plan, field: FieldPlan, trail: readonly FieldPlan[] = []): boolean {
+  if (isSecret(plan, field)) return true;
+  const references = [...plan.relations.values()].filter(({ kind }) => kind === 'belongsTo');
+  return references.some(({ foreignKey, targets }) =>
+    targets.map(planOf).some((target) => {
+      const key = target.keys[foreignKey.indexOf(field)];
+      return key !== undefined && !trail.includes(key) && givesSecretAway(target, key, [...trail, key]);
+    }),
+  );
+}
+
 /** The columns whose values may be shown. Whatever is not known to be harmless is left out. */
 const shownColumnsOf = oncePer((table: TableSchema): Set<string> => {
   const plan = planOfTable(table);
-  return new Set(plan?.stored.filter((field) => !isSecret(plan, field)).map(({ column }) => column));
+  return new Set(plan?.stored.filter((field) => !givesSecretAway(plan, field)).map(({ column }) => column));
 });
 
 /** A request's values by field, up to a hundred of each. A joined model's fields have its name in front. */
