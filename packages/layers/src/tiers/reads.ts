@@ -82,9 +82,12 @@ export async function read(levels: readonly Level[], exchange: ReadExchange, sco
   throw whyUnanswered(request, failure, isAnyBehind);
 }
 
-/** That one tier lacks the table is no matter if another has only to catch up. */
-function whyUnanswered({ table }: FilterRequest, failure: Failure, isAnyBehind: boolean): unknown {
-  if (failure && (isUnreachable(failure.error) || !isAnyBehind)) return failure.error;
+/** Views are not synced, so that one tier lacks one is no matter if another has only to catch up. */
+function whyUnanswered(request: FilterRequest, failure: Failure, isAnyBehind: boolean): unknown {
+  const { table } = request;
+  let readsView = table.isView;
+  walkRequest(request, { join: (join) => (readsView ||= join.table.isView) });
+  if (failure && (isUnreachable(failure.error) || !(isAnyBehind && readsView))) return failure.error;
   return new ConnectionError(`No tier has all the writes to ${table.model} yet. Call flush(), and try again.`);
 }
 
