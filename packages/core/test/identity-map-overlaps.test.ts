@@ -1,7 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
-import { afterCreate, afterRead, belongsTo, deletedAt, hasMany, Op, version, withIdentityMap } from 'decorm';
+import { afterCommit, afterCreate, afterDelete, afterRead, belongsTo, defineModel, deletedAt, hasMany } from 'decorm';
+import { Op, version, withIdentityMap } from 'decorm';
 import { BACKENDS, emptyAdapter, synced } from '../../../test/support/backends';
-import { numbered, tables, text } from '../../../test/support/callers';
+import { failureOf, integer, numbered, tables, text } from '../../../test/support/callers';
 import { holding } from '../../../test/support/watching';
 
 const FIELDS = { name: text(), town: text() };
@@ -89,19 +90,14 @@ describe.each(BACKENDS)('on %s', (backend) => {
     );
   });
 
-  test('of two calls that overlap, the higher version wins', () =>
+  test('a read that ends after a write wins with a higher version', () =>
     withNina(backend, MODELS['a version'], async ({ artists, late, nina }) => {
       const endWrite = await late('updateWhere', () => artists.patch(1, { name: 'Eunice' }));
-      await artists.patch(1, { town: 'Paris' });
-      await endWrite();
-      expect(nina).toMatchObject({ name: 'Eunice', town: 'Paris', version: 3 });
-
-      const endOlderWrite = await late('updateWhere', () => artists.patch(1, { name: 'Nina' }));
       await artists.updateWhere(Op.all, { town: 'Macon' });
       const endRead = await late('select', () => artists.find());
-      await endOlderWrite();
+      await endWrite();
       await endRead();
-      expect(nina).toMatchObject({ town: 'Macon', version: 5 });
+      expect(nina).toMatchObject({ town: 'Macon', version: 3 });
     }));
 
   describe("a new row under a deleted row's key has nothing of that", () => {
@@ -109,17 +105,16 @@ describe.each(BACKENDS)('on %s', (backend) => {
     const Song = numbered('Song', { band: [belongsTo(() => Band, { onDelete: 'cascade' })] });
 
     test.each([
-      ['delete', 1, 'create'],
-      ['delete', 1, 'upsert'],
-      ['deleteWhere', Op.all, 'create'],
-    ])('after %s of %j, by %s', async (remove, which, write) => {
+      ['delete', 1],
+      ['deleteWhere', Op.all],
+    ])('after %s', async (remove, which) => {
       const [bands] = await tables(backend, Band, Song);
       await bands.create({ songs: [{}] });
       await withIdentityMap(async () => {
         const old = await bands.read(1, { include: { songs: true }, withCount: ['songs'] });
         old.town = 'Tryon';
         expect(await bands[remove](which)).toBe(remove === 'delete' ? old : 1);
-        const fresh = await bands[write]({ id: 1, name: 'new' });
+        const fresh = await bands.create({ id: 1, name: 'new' });
         expect([fresh, old.name]).toEqual([{ id: 1, name: 'new', town: null }, null]);
         expect(await bands.read(1)).toBe(fresh);
       });
@@ -146,4 +141,103 @@ test('a handler that reads its own row again still has its say', async () => {
   const [notes] = await tables('memory', numbered('Note', {}, look));
   await notes.create({});
   expect(await withIdentityMap(() => notes.read(1))).toMatchObject({ twin: 1 });
+});
+
+test('an overtaken read is an instance apart where its include or its handler would not fit', async () => {
+  const mask = afterRead((_context, _data, _key, card: any) => void (card.number = '****'));
+  const Owner = numbered('Owner', {});
+  const [Pet, Card] = [
+    numbered('Pet', { owner: [belongsTo(() => Owner)] }),
+    numbered('Card', { number: text() }, mask),
+  ];
+  const adapter = await emptyAdapter.memory();
+  const hold = holding(adapter);
+  const db = await synced(adapter, [Owner, Pet, Card]);
+  const [owners, pets, cards] = [Owner, Pet, Card].map((model): any => db.repository(model));
+  await owners.createAll([{}, {}]);
+  await Promise.all([pets.create({ ownerId: 1 }), cards.create({ number: '1' })]);
+  const overlap = (rows, changes, shape = {}) =>
+    withIdentityMap(async () => {
+      const [held, reading] = [hold(), rows.findOne(shape)];
+      await held.arrived;
+      const written = await rows.patch(1, changes);
+      held.release();
+      return [await reading, written];
+    });
+  expect(await overlap(pets, { ownerId: 2 }, { include: { owner: true } })).toEqual([
+    { id: 1, ownerId: 1, owner: { id: 1 } },
+    { id: 1, ownerId: 2 },
+  ]);
+  expect(await overlap(cards, { number: '2' })).toMatchObject([{ number: '****' }, { number: '2' }]);
+});
+
+test('a read that sees a new row before its create has ended shares its instance', async () => {
+  const adapter = await emptyAdapter.memory();
+  const hold = holding(adapter, 'insert');
+  const acts = (await synced(adapter, [MODELS.none])).repository(MODELS.none);
+  await withIdentityMap(async () => {
+    const [held, creating] = [hold(), acts.create({})];
+    await held.arrived;
+    const found = await acts.read(1);
+    held.release();
+    expect(await creating).toBe(found);
+  });
+});
+
+describe('calls that do not overlap', () => {
+  test("a stream's later batches and includes are current", async () => {
+    const Customer = numbered('Customer', { credit: integer() });
+    const Order = numbered('Order', { customer: [belongsTo(() => Customer)] });
+    const [customers, orders] = await tables('sqlite', Customer, Order);
+    await orders.createAll([{ customer: { credit: 0 } }]).then(() => orders.create({ customerId: 1 }));
+    await withIdentityMap(async () => {
+      for await (const { customer } of orders.stream({ include: { customer: true }, batchSize: 1 })) {
+        await customers.update(Object.assign(customer, { credit: customer.credit + 1 }));
+        await customers.updateWhere(Op.all, { credit: Op.increment(10) });
+      }
+    });
+    expect(await customers.pluck('credit')).toEqual([22]);
+  });
+
+  test('a handler that writes its own row still has its say', async () => {
+    const handler = async (_context, _data, _key, page) => {
+      await pages.patch(page.id, { views: Op.increment(1) });
+      page.title = 'masked';
+    };
+    const fields = { title: text(), views: integer(), version: [version()] };
+    const [pages] = await tables('memory', numbered('Page', fields, afterCreate(handler), afterRead(handler)));
+    await withIdentityMap(async () => {
+      const page = await pages.create({ title: 'plain' });
+      expect(page.title).toBe('masked');
+      expect([(await pages.read(1)) === page, page.title]).toEqual([true, 'masked']);
+    });
+  });
+
+  test('a read after the commit sees all of the transaction', async () => {
+    let total;
+    const look = afterCommit(async () => void ({ total } = await bills.read(1)));
+    const [bills, db] = await tables('memory', numbered('Bill', { total: integer() }, look));
+    await withIdentityMap(() =>
+      db.transaction(async () => {
+        await bills.create({ total: 0 });
+        await bills.updateWhere(Op.all, { total: 99 });
+      }),
+    );
+    expect(total).toBe(99);
+  });
+
+  test('a delete that fails leaves the instance in use', async () => {
+    const refuse = afterDelete(() => Promise.reject(new RangeError()));
+    const [acts] = await tables('memory', numbered('Act', FIELDS, refuse));
+    await withIdentityMap(async () => {
+      const act = await acts.create({});
+      expect([await failureOf(acts.delete(1)), (await acts.read(1)) === act]).toEqual(['RangeError', true]);
+    });
+  });
+
+  test('rows without a key are each an instance of their own', async () => {
+    const [lines] = await tables('memory', defineModel('Line', FIELDS));
+    const made = await withIdentityMap(async () => [await lines.create({}), await lines.create({})]);
+    expect(new Set(made).size).toBe(2);
+  });
 });

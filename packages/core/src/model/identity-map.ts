@@ -3,7 +3,7 @@ import { currentFrame, inFrame } from '../context/frame';
 import { QueryError } from '../errors/errors';
 import type { Call, Origin } from '../pipeline/call';
 import { identityOfRow } from '../pipeline/keys';
-import { heldFieldsOf, type Plan } from '../plan/plan';
+import { type FieldPlan, heldFieldsOf, type Plan, type RelationPlan } from '../plan/plan';
 import { deepEqual } from '../values/deep';
 import { isList, isObject, type Values } from '../values/kinds';
 import { markShared } from './circles';
@@ -35,7 +35,6 @@ export class IdentityMap {
   /** By Database or store, model, caller and key. Callers see different fields and relations, so they share nothing. */
   readonly #instances = new Map<object, ByPlan>();
   readonly #known = new WeakMap<object, Recency>();
-  readonly #retired = new WeakSet<object>();
   /** What each write took from the instances that it was given. */
   readonly #taken = new WeakMap<Origin, Map<object, Taken>>();
 
@@ -45,36 +44,42 @@ export class IdentityMap {
     for (const source of sources) if (isObject(source) && this.#known.has(source)) taken.set(source, takenFrom(source));
   }
 
-  /** For rows that have just been removed or created. An instance with such a key is of a row that is gone. */
-  retire(call: Call, rows: readonly Row[]): void {
+  /** An instance that had such a key before the insert was sent is of a row that is gone. */
+  noteCreated(call: Call, rows: readonly Row[]): void {
+    const { plan, origin, outer } = call;
+    if (plan.keys.length === 0) return;
     for (const byKey of this.#byCaller(call).values()) {
-      for (const row of rows) {
-        const known = byKey.get(identityOfRow(call.plan, row));
-        if (known) this.#retired.add(known);
+      for (const key of rows.map((row) => identityOfRow(plan, row))) {
+        const old = byKey.get(key);
+        if (!old || this.#recencyOf(old).givenAt > origin.askedAt) continue;
+        byKey.delete(key);
+        outer.unit?.aftermath.addUndo(() => byKey.has(key) || byKey.set(key, old));
       }
     }
   }
 
   /** The instance for each of these models' rows, brought up to date by that model. */
-  unify(call: Call, models: readonly Values[], recency = new Recency(call)): Values[] {
+  unify(call: Call, models: readonly Values[], askedAt = call.origin.askedAt): Values[] {
     const { plan } = call;
+    const recency = new Recency(call, askedAt);
     const byKey = entryOf(this.#byCaller(call), call.clearance.caller.identity, () => new Map<unknown, Values>());
     return models.map((model) => {
       const state = isObject(model) && !this.#known.has(model) ? stateOf(model) : undefined;
       const row = state?.isPartial ? undefined : state?.row;
       if (!row || plan.keys.length === 0 || !plan.keys.every(({ column }) => column in row)) return model;
-      if (call.origin.isWrite) this.#unifyRelated(call, model, recency);
+      if (call.origin.isWrite) this.#unifyRelated(call, model);
       const key = identityOfRow(plan, row);
-      const held = byKey.get(key);
-      // A delete still gives the instance that the row had.
-      const known = held && (call.operation === 'delete' || !this.#retired.has(held)) ? held : model;
-      byKey.set(key, known);
+      const known = entryOf(byKey, key, () => model);
       // After a rollback the row may be gone, and a retry must not find the edits of the attempt before.
       call.outer.unit?.aftermath.addUndo(() => byKey.get(key) === known && byKey.delete(key));
-      if (known === model) this.#known.set(markShared(model), recency);
-      else this.#update(call, known, model, recency);
-      return known;
+      if (known !== model) return this.#merged(call, known, model, recency);
+      this.#known.set(markShared(model), recency);
+      return model;
     });
+  }
+
+  #recencyOf(known: Values): Recency {
+    return this.#known.get(known) as Recency;
   }
 
   #byCaller({ host, plan }: Call): Map<string, Map<unknown, Values>> {
@@ -83,10 +88,10 @@ export class IdentityMap {
   }
 
   /** A read has done so level by level, and a write not at all. */
-  #unifyRelated(call: Call, model: Values, recency: Recency): void {
+  #unifyRelated(call: Call, model: Values): void {
     const unifyOne = (related: unknown): unknown => {
       const plan = isObject(related) ? stateOf(related)?.plan : undefined;
-      return plan ? this.unify(call.on(call.host.visit(plan), 'read'), [related as Values], recency)[0] : related;
+      return plan ? this.unify(call.on(call.host.visit(plan), 'read'), [related as Values])[0] : related;
     };
     for (const relation of call.plan.relations.values()) {
       const related = model[relation.name];
@@ -94,31 +99,51 @@ export class IdentityMap {
     }
   }
 
-  #update(call: Call, known: Values, fresh: Values, recency: Recency): void {
+  #merged(call: Call, known: Values, fresh: Values, recency: Recency): Values {
     const [before, now] = [stateOf(known), stateOf(fresh)] as [Loaded, Loaded];
     const { plan } = now;
-    const isSame = (column: string): boolean => deepEqual(before.row[column], now.row[column]);
-    const edited = editedFieldsOf(known);
-    const last = this.#known.get(known) as Recency;
-    const isNewer = last.yieldsTo(call, before.row, now.row);
-    // With a newer version, unsaved edits would overwrite a change that their author has not seen.
-    if ((isNewer || deepEqual(before.row, now.row)) && (edited.length === 0 || call.origin.isWrite)) {
-      call.outer.unit?.aftermath.addUndo(restorerOf(known, call.origin.isWrite));
-      const taken = this.#taken.get(call.origin)?.get(known);
-      const kept = taken ? editedSince(taken, known) : edited.filter(({ column }) => isSame(column));
-      for (const field of plan.stored) if (!kept.includes(field)) copyMember(fresh, known, field.name);
-      // What handlers have set. A function would be bound to the other instance.
-      for (const name of now.baseline?.keys() ?? [])
-        if (!isStored(plan, name) && !['function', 'undefined'].includes(typeof fresh[name]))
-          copyMember(fresh, known, name);
-      for (const relation of plan.relations.values())
-        if (!heldFieldsOf(relation).every(({ column }) => isSame(column))) delete known[relation.name];
-      setState(known, now);
-      if (isNewer) this.#known.set(known, last.followedBy(recency));
+    const last = this.#recencyOf(known);
+    const isOvertaken = recency.isOvertakenBy(last, now.row, before.row);
+    if (isOvertaken && !deepEqual(before.row, now.row)) {
+      // What a handler or an include has made of the older values does not fit the newer.
+      const isMisfit =
+        now.baseline !== undefined || movedRelationsOf(before, now).some(({ name }) => fresh[name] !== undefined);
+      if (isMisfit) return fresh;
+    } else if (call.origin.isWrite || editedFieldsOf(known).length === 0) {
+      // With a newer version, unsaved edits would overwrite a change that their author has not seen.
+      this.#update(call, known, fresh);
+      if (!isOvertaken) this.#known.set(known, last.followedBy(recency));
     }
     for (const name of [...plan.relations.keys(), ...plan.counts.keys()])
       if (fresh[name] !== undefined) copyMember(fresh, known, name);
+    return known;
   }
+
+  #update({ origin, outer }: Call, known: Values, fresh: Values): void {
+    const [before, now] = [stateOf(known), stateOf(fresh)] as [Loaded, Loaded];
+    const { plan } = now;
+    outer.unit?.aftermath.addUndo(restorerOf(known, origin.isWrite));
+    const taken = this.#taken.get(origin)?.get(known);
+    const kept = taken
+      ? editedSince(taken, known)
+      : editedFieldsOf(known).filter((field) => isSame(field, before, now));
+    for (const field of plan.stored) if (!kept.includes(field)) copyMember(fresh, known, field.name);
+    // What handlers have set. A function would be bound to the other instance.
+    for (const name of now.baseline?.keys() ?? [])
+      if (!isStored(plan, name) && !['function', 'undefined'].includes(typeof fresh[name]))
+        copyMember(fresh, known, name);
+    for (const { name } of movedRelationsOf(before, now)) delete known[name];
+    setState(known, now);
+  }
+}
+
+function isSame({ column }: FieldPlan, before: Loaded, now: Loaded): boolean {
+  return deepEqual(before.row[column], now.row[column]);
+}
+
+function movedRelationsOf(before: Loaded, now: Loaded): RelationPlan[] {
+  const relations = [...now.plan.relations.values()];
+  return relations.filter((relation) => !heldFieldsOf(relation).every((field) => isSame(field, before, now)));
 }
 
 function isStored(plan: Plan, name: string): boolean {

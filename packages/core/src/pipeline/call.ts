@@ -34,8 +34,8 @@ export interface Item {
 /** The call from outside that a request serves. */
 export interface Origin {
   readonly isWrite: boolean;
-  /** By the clock of `tick`. */
-  readonly began: number;
+  /** Under an identity map, the `tick` of its latest request. */
+  askedAt: number;
   trail: Trail | undefined;
 }
 
@@ -78,7 +78,7 @@ export class Call {
       ? origin.#whole
       : {
           isWrite: operation !== 'read',
-          began: tick(),
+          askedAt: outer.identities ? tick() : 0,
           time: Date.now(),
           gate: undefined,
           clearance: undefined,
@@ -245,6 +245,7 @@ export class Call {
     const { link } = host;
     if (plan.encrypted.length > 0 && !link.keyring && !link.farSide) throw noKeys(plan);
     const whole = this.#whole;
+    if (outer.identities) whole.askedAt = tick();
     const frame = whole.isWrite && access === 'read' ? { ...outer, reading: FRESH } : outer;
     const trail = access === 'read' ? this.trail : undefined;
     const asked = trail ? along(trail, request) : request;

@@ -135,7 +135,7 @@ function insert(
   // Listeners must not run inside the call that they are told of, even where the store has answered at once.
   return later(storeOf(call).insert(call, items), (rows) => {
     emitAfterCommit(call, 'create', rows);
-    call.outer.identities?.retire(call, rows);
+    call.outer.identities?.noteCreated(call, rows);
     const finishAll = (): Eventual<Values[]> => finish(ahead ? ahead(rows) : hydrateAll(plan, rows));
     return plan.access || isFollowedUp(call) ? followUp(call, drafts, items, rows, finishAll) : finishAll();
   });

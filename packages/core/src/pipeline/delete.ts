@@ -122,10 +122,7 @@ async function markDeleted(outer: Call, items: readonly KeyItem[], time: Date): 
 
 async function finish({ call, items, original, isSoft }: Removal, time: Date): Promise<Values[]> {
   const removed = isSoft ? await markDeleted(call, items, time) : await storeOf(call).delete(call, items);
-  if (!isSoft) {
-    releaseFiles(call, removed);
-    call.outer.identities?.retire(call, removed);
-  }
+  if (!isSoft) releaseFiles(call, removed);
   emitAfterCommit(call, 'delete', original ?? removed);
   const models = hydrateAll(call.plan, original ?? removed);
   return call.host.hasHooks('delete') ? runSuffix(call, items, models) : models;

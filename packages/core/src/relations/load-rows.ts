@@ -33,15 +33,24 @@ export function loadRows(
   loading: Loading = {},
 ): Eventual<Values[]> {
   const models = hydrateAll(call.plan, rows);
-  if (!loadsRelations(shape)) return finish(call, models, shape, loading.items);
-  return attachRelated(call, models, rows, shape, loading).then(() => finish(call, models, shape, loading.items));
+  const { askedAt } = call.origin;
+  if (!loadsRelations(shape)) return finish(call, models, shape, askedAt, loading.items);
+  return attachRelated(call, models, rows, shape, loading).then(() =>
+    finish(call, models, shape, askedAt, loading.items),
+  );
 }
 
 export function loadsRelations({ includes, counts }: Shape): boolean {
   return includes.length + counts.length > 0;
 }
 
-function finish(call: Call, loaded: Values[], { select }: Shape, items?: readonly Item[]): Eventual<Values[]> {
+function finish(
+  call: Call,
+  loaded: Values[],
+  { select }: Shape,
+  askedAt: number,
+  items?: readonly Item[],
+): Eventual<Values[]> {
   const handle = (): Eventual<Values[]> =>
     call.host.hasHooks('read') ? runSuffix(call, items ?? loaded.map(() => ({ index: undefined })), loaded) : loaded;
   const finished =
@@ -53,7 +62,7 @@ function finish(call: Call, loaded: Values[], { select }: Shape, items?: readonl
           handle,
         );
   const identities = call.origin.isWrite ? undefined : call.outer.identities;
-  if (!select) return identities ? after(finished, (models) => identities.unify(call, models)) : finished;
+  if (!select) return identities ? after(finished, (models) => identities.unify(call, models, askedAt)) : finished;
   return after(finished, (models) => {
     for (const model of models) keepSelected(call.plan, model, select);
     return models;
@@ -162,6 +171,7 @@ async function loadTrees(
   weights: readonly number[] | undefined,
 ): Promise<Values[][]> {
   const [tops = [], ...levels] = await growTrees(call, include, rows, weights, allowance);
+  const { askedAt } = call.origin;
   const { shape } = include.branches[0] as Branch;
   const below = levels.flat();
   const inner = call.on(call.host, 'read');
@@ -179,7 +189,7 @@ async function loadTrees(
   for (const level of levels.reverse()) {
     for (const node of level)
       if (node.related) setRelated(models.get(node) as Values, include.relation, modelsOf(node.related));
-    (await finish(inner, modelsOf(level), shape)).forEach((model, position) =>
+    (await finish(inner, modelsOf(level), shape, askedAt)).forEach((model, position) =>
       models.set(level[position] as TreeNode, model),
     );
   }

@@ -1,9 +1,12 @@
 import type { ChangeSet } from '../changes/change-set';
 import type { ChangeHub } from '../changes/hub';
+import { tick } from './gate';
 import { mayHaveCommitted } from './refusals';
 
 /** What a unit of work leaves to be done if it commits, or else. */
 export class Aftermath {
+  /** The `tick` of an outermost unit's commit. */
+  committedAt: number | undefined;
   changes: ChangeSet | undefined;
   callbacks: (() => Promise<void>)[] | undefined;
   #undos: (() => void)[] | undefined;
@@ -39,6 +42,7 @@ export class Aftermath {
 
   /** Caches come first, since the callbacks may read. */
   follow(hub: ChangeHub | undefined): Promise<unknown> | undefined {
+    this.committedAt = tick();
     const publishing = this.#publish(hub);
     return this.callbacks ? callAll(this.callbacks, publishing) : publishing;
   }
