@@ -48,8 +48,9 @@ export class IdentityMap {
   noteCreated(call: Call, rows: readonly Row[]): void {
     const { plan, origin, outer } = call;
     if (plan.keys.length === 0) return;
+    const keys = rows.map((row) => identityOfRow(plan, row));
     for (const byKey of this.#byCaller(call).values()) {
-      for (const key of rows.map((row) => identityOfRow(plan, row))) {
+      for (const key of keys) {
         const old = byKey.get(key);
         if (!old || this.#recencyOf(old).givenAt > origin.askedAt) continue;
         byKey.delete(key);

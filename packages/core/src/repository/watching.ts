@@ -24,7 +24,7 @@ function split(repository: object, method: string, args: readonly unknown[]): [C
 }
 
 function checked(outer: Call, method: string, query: unknown, known: readonly string[]): Values {
-  const options = { ...optionsOf(outer.plan, method, copyOfQuery(query), known) };
+  const options = { ...optionsOf(outer.plan, method, query, known) };
   const { vantage } = outer.under(options);
   compileRowChoice(vantage, options);
   compileShape(vantage, options);
@@ -35,7 +35,7 @@ function checked(outer: Call, method: string, query: unknown, known: readonly st
 export function watchAll<T>(repository: Reader, args: readonly unknown[]): LiveQuery<T, unknown> {
   const [outer, first, options] = split(repository, 'watch', args);
   return watch(outer, first, options, (call, given) => {
-    const query = checked(call, 'watch', given, [...ROW_OPTIONS, ...SELECTION]);
+    const query = checked(call, 'watch', copyOfQuery(given), [...ROW_OPTIONS, ...SELECTION]);
     return () => repository.find(query as never) as Promise<T>;
   });
 }
