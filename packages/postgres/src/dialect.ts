@@ -85,10 +85,12 @@ export const postgresDialect: Dialect = {
   decoder,
   encodeRaw,
 
-  comparable(_table, { type, array, collation }, expression, purpose) {
+  comparable(_table, { type, array, collation, scale }, expression, purpose) {
     // An existing column may be json, which has no equality, or citext, which has too much.
     if (type === 'json') return `${expression}::jsonb`;
-    if (type === 'string' && purpose === 'identity') return `${expression}::text${array ? '[]' : ''} COLLATE "C"`;
+    // Without a scale, 1.0 and 1.00 are stored apart.
+    const isSpelt = type === 'string' || (type === 'decimal' && scale === undefined);
+    if (isSpelt && purpose === 'identity') return `${expression}::text${array ? '[]' : ''} COLLATE "C"`;
     return collation === 'binary' && purpose === 'order' ? `${expression} COLLATE "C"` : expression;
   },
   operand: (_table, column, value, _purpose, binder) =>

@@ -24,25 +24,34 @@ export function compileDelete(request: DeleteWhereRequest, parameters: Parameter
   return parameters.statement(text, 'write');
 }
 
-const addsSomething: Writer<Row> = (add) => {
-  for (const name in add) {
-    const amount = add[name];
-    if (typeof amount === 'string' ? /[1-9]/.test(amount) : amount !== 0) return 'yes';
-  }
-  return '';
-};
+/** A float can swallow an amount, so only its sum tells. */
+function alwaysChanges(table: TableSchema): Writer<Row> {
+  return (add) => {
+    for (const name in add) {
+      const amount = add[name];
+      const isZero = typeof amount === 'string' ? !/[1-9]/.test(amount) : amount === 0;
+      if (!isZero && columnOf(table, name).type !== 'float') return 'yes';
+    }
+    return '';
+  };
+}
 
 export function compileUpdate(request: UpdateWhereRequest, parameters: Parameters): Statement {
   const { table, set, add, touch } = request;
   const { dialect } = parameters;
-  const isAlwaysChanged = Object.keys(add).length > 0 && parameters.part(add, addsSomething) !== '';
+  const isAlwaysChanged = Object.keys(add).length > 0 && parameters.part(add, alwaysChanges(table)) !== '';
   const changed = (): string =>
     chain('OR', [
       ...Object.keys(set).map((name) => {
         const column = columnOf(table, name);
         return differs(dialect, table, column, quote(name), parameters.cell(set, column));
       }),
-      ...Object.keys(add).map((name) => `${quote(name)} IS NULL`),
+      // Even a zero changes a null, and can lengthen a decimal.
+      ...Object.keys(add).map((name) => {
+        const column = columnOf(table, name);
+        const sum = dialect.sum(column, quote(name), () => parameters.cell(add, column));
+        return differs(dialect, table, column, quote(name), `(${sum})`);
+      }),
     ]);
   const assignments = [
     ...compileAssignments(table, request, parameters, '', false),

@@ -135,6 +135,30 @@ export const updates: Cases = onBothPaths({
     ok(changed.updatedAt > page.updatedAt, 'a change is stamped');
   },
 
+  async 'a number counts as changed exactly when it comes back changed'({ table }) {
+    @model()
+    class Reading extends Model {
+      @id() @column('integer') id!: number;
+      @column('decimal') exact!: string;
+      @column('decimal', { array: true }) earlier!: string[];
+      @column('decimal', { scale: 2 }) price!: string;
+      @column('float') rough!: number;
+      @version() version!: number;
+    }
+    const readings = await table(Reading);
+    await readings.create({ id: 1, exact: '1.0', earlier: ['1.0'], price: '1.50' });
+    const versionAfter = async (changes: object): Promise<number> => (await readings.patch(1, changes)).version;
+    equal(await versionAfter({ exact: '1.0', earlier: ['1.0'], price: '1.5' }), 1);
+    equal(await versionAfter({ exact: Op.increment('0.0'), price: Op.increment('0.0') }), 1);
+    equal(await versionAfter({ exact: '1.00' }), 2);
+    equal(await versionAfter({ earlier: ['1.00'] }), 3);
+    equal(await versionAfter({ exact: Op.increment('0.000') }), 4);
+    equal((await readings.upsert({ id: 1, exact: '1' })).version, 5);
+    equal(await versionAfter({ rough: Op.increment(0) }), 6);
+    equal(await versionAfter({ rough: Op.increment(1e20) }), 7);
+    equal(await versionAfter({ rough: Op.increment(1) }), 7);
+  },
+
   async 'a loaded instance writes only what was changed, inside JSON and arrays too'({ table }) {
     @model()
     class List extends Model {
