@@ -74,6 +74,23 @@ describe.each(BACKENDS)('on %s', (backend) => {
         expect(await ended).toMatchObject({ name: 'Eunice', town: 'Paris' });
       }));
 
+    test('a stream does not take back a write that its loop has made', () =>
+      withNina(backend, model, async ({ artists }) => {
+        const otis = await artists.create({ name: 'Otis' });
+        for await (const { id } of artists.stream({ order: { id: 'asc' }, batchSize: 1 }))
+          if (id === 1) await artists.patch(2, { town: 'Macon' });
+        expect(otis.town).toBe('Macon');
+      }));
+
+    test('an edit that undoes the one being saved outlasts a read that ends meanwhile', () =>
+      withNina(backend, model, async ({ artists, late, nina }) => {
+        const endRead = await late('select', () => artists.find());
+        const endWrite = await late('updateWhere', () => artists.update(Object.assign(nina, { name: 'Eunice' })));
+        nina.name = 'Nina';
+        await endRead().then(endWrite);
+        expect(nina.name).toBe('Nina');
+      }));
+
     test.each([{ town: 'Paris' }, { name: 'Simone' }, { name: 'Nina' }])(
       'the edit %j, made while the instance is being saved, stays to be saved',
       (edit) =>

@@ -3,7 +3,9 @@ import {
   afterRead,
   Allow,
   belongsTo,
+  column,
   hasMany,
+  hidden,
   manyToMany,
   Model,
   Op,
@@ -78,6 +80,57 @@ describe.each(BACKENDS)('on %s', (backend) => {
       await artists.modify(1, (artist) => void (artist.town = 'Tryon'));
       expect(nina).toMatchObject({ name: ' Nina ', town: 'Tryon', version: 2 });
       expect([(await artists.update(nina)) === nina, nina.name]).toEqual([true, 'Nina']);
+    });
+  });
+
+  test.each([
+    ['its result', (artists) => artists.patch(1, { town: 'Tryon' })],
+    ['a batch', (artists) => artists.upsertAll([{ id: 1 }, { id: 2, name: 'Ray' }])],
+    ['its include', (_artists, albums) => albums.create({ artistId: 1 }, { include: { artist: true } })],
+  ])("an edit still conflicts with another's change that a write shows in %s", async (_where, write) => {
+    const [artists, albums] = await music();
+    await withIdentityMap(async () => {
+      const nina = Object.assign(await artists.read(1), { name: 'Eunice' });
+      await artists.updateWhere({ id: 1 }, { name: 'Simone' });
+      await write(artists, albums);
+      expect([nina.name, await failureOf(artists.update(nina))]).toEqual(['Eunice', 'VersionConflictError']);
+    });
+  });
+
+  test('a write replaces the edit of a field that it sets', async () => {
+    const [artists] = await music();
+    await withIdentityMap(async () => {
+      const nina = Object.assign(await artists.read(1), { name: 'Eunice' });
+      expect([(await artists.patch(1, { name: 'Simone' })) === nina, nina.name]).toEqual([true, 'Simone']);
+      nina.name = 'Waymon';
+      expect([(await artists.update({ ...nina })) === nina, nina.version]).toEqual([true, 3]);
+    });
+  });
+
+  test('a model from outside that a create refers to gives the map neither its old values nor its edits', async () => {
+    const [artists, albums] = await music();
+    const [early, other] = await artists.find({ order: { id: 'asc' } });
+    early.name = other.name = 'draft';
+    await withIdentityMap(async () => {
+      const nina = await artists.patch(1, { town: 'Tryon' });
+      const made = await albums.createAll([{ artist: early }, { artist: other }]);
+      expect([made[0].artist === nina, made[1].artist === other]).toEqual([true, true]);
+      expect([nina, await artists.read(2)]).toMatchObject([{ name: 'Nina', town: 'Tryon' }, { name: 'Otis' }]);
+    });
+  });
+
+  test('a list that reads and saves leave as it was can still be edited, and stays hidden', async () => {
+    const [boxes] = await tables(backend, numbered('Box', { tags: [column('json'), hidden()] }));
+    await boxes.create({ tags: [] });
+    await withIdentityMap(async () => {
+      const box = await boxes.read(1);
+      const { tags } = box;
+      for (const tag of ['a', 'b']) {
+        await boxes.read(1);
+        tags.push(tag);
+        await boxes.update(box);
+      }
+      expect([(await boxes.read(1, { select: ['tags'] })).tags, { ...box }]).toEqual([['a', 'b'], { id: 1 }]);
     });
   });
 

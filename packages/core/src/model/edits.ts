@@ -4,7 +4,7 @@ import { deepEqual } from '../values/deep';
 import type { Values } from '../values/kinds';
 import { fingerprint } from './field-values';
 import { isUntouched } from './hydrate';
-import { type InstanceState, setState, stateOf } from './instance-state';
+import { type InstanceState, stateOf } from './instance-state';
 
 export type Loaded = Required<Pick<InstanceState, 'plan' | 'row'>> & InstanceState;
 
@@ -14,8 +14,32 @@ export interface Taken {
   readonly marks: ReadonlyMap<FieldPlan, unknown>;
 }
 
+/** What one write was given. */
+export class Given {
+  /** The shared instances that it saves. */
+  readonly taken = new Map<object, Taken>();
+  /** The loaded models that it only refers to, whose values may be of any age. */
+  readonly referred = new Set<object>();
+  readonly values: Values[] = [];
+  #namesByRow: Map<string, Set<string>> | undefined;
+
+  /** Whether it has a value for this field, under the instance's key or under none. */
+  names({ name }: FieldPlan, instance: Values): boolean {
+    const { keys } = (stateOf(instance) as Loaded).plan;
+    const rowOf = (values: Values): string => keys.map((key) => values[key.name]).join();
+    if (!this.#namesByRow) {
+      this.#namesByRow = new Map();
+      for (const values of this.values) {
+        const names = this.#namesByRow.get(rowOf(values)) ?? [];
+        this.#namesByRow.set(rowOf(values), new Set([...names, ...Object.keys(values)]));
+      }
+    }
+    return [instance, {}].some((values) => this.#namesByRow?.get(rowOf(values))?.has(name));
+  }
+}
+
 /** A stream changes as it is read, so an attachment is known by its identity. */
-const markOf = (instance: Values, field: FieldPlan): unknown =>
+export const markOf = (instance: Values, field: FieldPlan): unknown =>
   field.attachment ? instance[field.name] : fingerprint(field, instance[field.name]);
 
 export function takenFrom(instance: Values): Taken {
@@ -23,11 +47,16 @@ export function takenFrom(instance: Values): Taken {
   return { state, marks: new Map(state.plan.stored.map((field) => [field, markOf(instance, field)])) };
 }
 
-/** One that only undoes what the write saves counts too, unless another call has changed the instance meanwhile. */
+/** One that only undoes what the write saves counts too, unless another call has changed that field meanwhile. */
 export function editedSince({ state, marks }: Taken, instance: Values): FieldPlan[] {
-  const fields = stateOf(instance) === state ? state.plan.stored : editedFieldsOf(instance);
-  return fields.filter(
-    (field) => instance[field.name] !== undefined && !deepEqual(marks.get(field), markOf(instance, field)),
+  const [now, edited] = [stateOf(instance) as Loaded, editedFieldsOf(instance)];
+  const isAsLoaded = (field: FieldPlan): boolean =>
+    isSame(field, state, now) && deepEqual(state.baseline?.get(field.name), now.baseline?.get(field.name));
+  return state.plan.stored.filter(
+    (field) =>
+      instance[field.name] !== undefined &&
+      (edited.includes(field) || isAsLoaded(field)) &&
+      !deepEqual(marks.get(field), markOf(instance, field)),
   );
 }
 
@@ -36,20 +65,6 @@ export function editedFieldsOf(instance: Values): FieldPlan[] {
   return state.plan.stored.filter(({ name }) => instance[name] !== undefined && !isUntouched(instance, state, name));
 }
 
-/** Puts an instance back as it is now, so that an edit which a rollback has unsaved can be saved again. */
-export function restorerOf(instance: Values, isWrite: boolean): () => void {
-  const state = stateOf(instance) as Loaded;
-  const was = Object.defineProperties({}, Object.getOwnPropertyDescriptors(instance));
-  return () => {
-    const edited = editedFieldsOf(instance);
-    if (!isWrite && edited.length > 0) return;
-    for (const field of state.plan.stored) if (!edited.includes(field)) copyMember(was, instance, field.name);
-    setState(instance, state);
-  };
-}
-
-export function copyMember(from: Values, to: Values, name: string): void {
-  const descriptor = Object.getOwnPropertyDescriptor(from, name);
-  if (descriptor) Object.defineProperty(to, name, descriptor);
-  else delete to[name];
+export function isSame({ column }: FieldPlan, before: Loaded, now: Loaded): boolean {
+  return deepEqual(before.row[column], now.row[column]);
 }

@@ -2,17 +2,30 @@ import type { Row } from '../adapter/adapter';
 import { currentFrame, inFrame } from '../context/frame';
 import { QueryError } from '../errors/errors';
 import type { Call, Origin } from '../pipeline/call';
+import type { ParsedInput } from '../pipeline/input';
 import { identityOfRow } from '../pipeline/keys';
-import { type FieldPlan, heldFieldsOf, type Plan, type RelationPlan } from '../plan/plan';
+import type { FieldPlan, Plan } from '../plan/plan';
+import type { UnitOfWork } from '../transactions/unit-of-work';
 import { deepEqual } from '../values/deep';
 import { isList, isObject, type Values } from '../values/kinds';
+import { oncePer } from '../values/once';
 import { markShared } from './circles';
-import { copyMember, editedFieldsOf, editedSince, type Loaded, restorerOf, type Taken, takenFrom } from './edits';
+import { editedFieldsOf, editedSince, Given, isSame, type Loaded, takenFrom } from './edits';
 import { setLoaded } from './field-values';
-import { setState, stateOf } from './instance-state';
+import { stateOf } from './instance-state';
 import { Recency } from './recency';
+import { movedRelationsOf, refresh, restorerOf, takeRelations } from './refresh';
 
-type ByPlan = Map<Plan, Map<string, Map<unknown, Values>>>;
+type ByKey = Map<unknown, Values>;
+
+/** One caller's instances of one model. */
+class Instances {
+  readonly shared: ByKey = new Map();
+  /** Those that a transaction has to itself, since the shared ones show what it must not see. */
+  readonly ownOf = oncePer<UnitOfWork, ByKey>(() => new Map());
+}
+
+type ByPlan = Map<Plan, Map<string, Instances>>;
 
 /**
  * Within `work`, and all that it awaits, reads and writes give one instance for each row. Inside another it changes nothing.
@@ -35,13 +48,20 @@ export class IdentityMap {
   /** By Database or store, model, caller and key. Callers see different fields and relations, so they share nothing. */
   readonly #instances = new Map<object, ByPlan>();
   readonly #known = new WeakMap<object, Recency>();
-  /** What each write took from the instances that it was given. */
-  readonly #taken = new WeakMap<Origin, Map<object, Taken>>();
+  /** The last transaction that was given each instance. */
+  readonly #holders = new WeakMap<object, UnitOfWork>();
+  readonly #givenTo = oncePer<Origin, Given>(() => new Given());
 
-  noteWritten({ origin }: Call, sources: readonly unknown[]): void {
-    const taken = this.#taken.get(origin) ?? new Map<object, Taken>();
-    this.#taken.set(origin, taken);
-    for (const source of sources) if (isObject(source) && this.#known.has(source)) taken.set(source, takenFrom(source));
+  noteWritten({ origin }: Call, inputs: readonly ParsedInput[]): void {
+    const given = this.#givenTo(origin);
+    for (const { source, values } of inputs) {
+      given.values.push(values);
+      if (this.#known.has(source)) given.taken.set(source, takenFrom(source as Values));
+    }
+  }
+
+  noteReferred({ origin }: Call, model: Values): void {
+    this.#givenTo(origin).referred.add(model);
   }
 
   /** An instance that had such a key before the insert was sent is of a row that is gone. */
@@ -49,30 +69,38 @@ export class IdentityMap {
     const { plan, origin, outer } = call;
     if (plan.keys.length === 0) return;
     const keys = rows.map((row) => identityOfRow(plan, row));
-    for (const byKey of this.#byCaller(call).values()) {
-      for (const key of keys) {
-        const old = byKey.get(key);
-        if (!old || this.#recencyOf(old).givenAt > origin.askedAt) continue;
-        byKey.delete(key);
-        outer.unit?.aftermath.addUndo(() => byKey.has(key) || byKey.set(key, old));
+    for (const { shared, ownOf } of this.#byCaller(call).values()) {
+      for (const byKey of outer.unit ? [shared, ownOf(outer.unit.outermost)] : [shared]) {
+        for (const key of keys) {
+          const old = byKey.get(key);
+          if (!old || this.#recencyOf(old).givenAt > origin.askedAt) continue;
+          byKey.delete(key);
+          outer.unit?.aftermath.addUndo(() => byKey.has(key) || byKey.set(key, old));
+        }
       }
     }
   }
 
   /** The instance for each of these models' rows, brought up to date by that model. */
-  unify(call: Call, models: readonly Values[], askedAt = call.origin.askedAt): Values[] {
-    const { plan } = call;
+  unify(call: Call, models: Values[], askedAt = call.origin.askedAt): Values[] {
+    const { plan, origin } = call;
+    const { unit } = call.outer;
+    if (unit?.isAborted) return models;
     const recency = new Recency(call, askedAt);
-    const byKey = entryOf(this.#byCaller(call), call.clearance.caller.identity, () => new Map<unknown, Values>());
+    const instances = entryOf(this.#byCaller(call), call.clearance.caller.identity, () => new Instances());
     return models.map((model) => {
       const state = isObject(model) && !this.#known.has(model) ? stateOf(model) : undefined;
       const row = state?.isPartial ? undefined : state?.row;
       if (!row || plan.keys.length === 0 || !plan.keys.every(({ column }) => column in row)) return model;
-      if (call.origin.isWrite) this.#unifyRelated(call, model);
+      const isReferred = origin.isWrite && this.#givenTo(origin).referred.has(model);
+      if (origin.isWrite && !isReferred) this.#unifyRelated(call, model);
       const key = identityOfRow(plan, row);
+      const byKey = this.#placeFor(call, instances, key, row, recency);
+      if (isReferred) return byKey.get(key) ?? model;
       const known = entryOf(byKey, key, () => model);
       // After a rollback the row may be gone, and a retry must not find the edits of the attempt before.
-      call.outer.unit?.aftermath.addUndo(() => byKey.get(key) === known && byKey.delete(key));
+      unit?.aftermath.addUndo(() => byKey.get(key) === known && byKey.delete(key));
+      if (recency.transaction && !this.#holders.get(known)?.isOpen) this.#holders.set(known, recency.transaction);
       if (known !== model) return this.#merged(call, known, model, recency);
       this.#known.set(markShared(model), recency);
       return model;
@@ -83,9 +111,23 @@ export class IdentityMap {
     return this.#known.get(known) as Recency;
   }
 
-  #byCaller({ host, plan }: Call): Map<string, Map<unknown, Values>> {
+  #byCaller({ host, plan }: Call): Map<string, Instances> {
     const byPlan = entryOf(this.#instances, host.storesItself('read') ? host : host.link, (): ByPlan => new Map());
-    return entryOf(byPlan, plan, () => new Map<string, Map<unknown, Values>>());
+    return entryOf(byPlan, plan, () => new Map<string, Instances>());
+  }
+
+  /** Two open transactions that shared an instance would save each other's edits. */
+  #placeFor({ origin }: Call, { shared, ownOf }: Instances, key: unknown, row: Row, recency: Recency): ByKey {
+    // Whoever waited for its lock may be answered before it hears that its rollback is done.
+    if (shared.has(key) && this.#holders.get(shared.get(key) as Values)?.isAborted) shared.delete(key);
+    const [known, { transaction }] = [shared.get(key), recency];
+    if (!transaction || (known && origin.isWrite && this.#givenTo(origin).taken.has(known))) return shared;
+    const own = ownOf(transaction);
+    if (own.has(key)) return own;
+    if (!known) return shared;
+    const holder = this.#holders.get(known);
+    const isHeld = holder !== transaction && holder?.isOpen === true;
+    return isHeld || recency.looksBackFrom(this.#recencyOf(known), row, (stateOf(known) as Loaded).row) ? own : shared;
   }
 
   /** A read has done so level by level, and a write not at all. */
@@ -100,53 +142,45 @@ export class IdentityMap {
     }
   }
 
+  /** It gives `fresh` itself where the two cannot be made one. */
   #merged(call: Call, known: Values, fresh: Values, recency: Recency): Values {
     const [before, now] = [stateOf(known), stateOf(fresh)] as [Loaded, Loaded];
-    const { plan } = now;
     const last = this.#recencyOf(known);
     const isOvertaken = recency.isOvertakenBy(last, now.row, before.row);
-    if (isOvertaken && !deepEqual(before.row, now.row)) {
+    const differs = !deepEqual(before.row, now.row);
+    if (isOvertaken && differs) {
       // What a handler or an include has made of the older values does not fit the newer.
       const isMisfit =
         now.baseline !== undefined || movedRelationsOf(before, now).some(({ name }) => fresh[name] !== undefined);
       if (isMisfit) return fresh;
-    } else if (call.origin.isWrite || editedFieldsOf(known).length === 0) {
-      // With a newer version, unsaved edits would overwrite a change that their author has not seen.
-      this.#update(call, known, fresh);
+    } else if (call.operation !== 'read' || editedFieldsOf(known).length === 0) {
+      const kept = call.operation === 'read' ? [] : this.#editsLeftBy(call, known, now);
+      if (!kept) return fresh;
+      const { unit } = call.outer;
+      if (call.origin.isWrite || unit?.outermost.hasWritten) unit?.aftermath.addUndo(restorerOf(known, fresh));
+      refresh(known, fresh, kept);
       if (!isOvertaken) this.#known.set(known, last.followedBy(recency));
+    } else if (differs && this.#isBeingSavedAround(call, known)) {
+      return fresh;
     }
-    for (const name of [...plan.relations.keys(), ...plan.counts.keys()])
-      if (fresh[name] !== undefined) copyMember(fresh, known, name);
+    takeRelations(known, fresh);
     return known;
   }
 
-  #update({ origin, outer }: Call, known: Values, fresh: Values): void {
-    const [before, now] = [stateOf(known), stateOf(fresh)] as [Loaded, Loaded];
-    const { plan } = now;
-    outer.unit?.aftermath.addUndo(restorerOf(known, origin.isWrite));
-    const taken = this.#taken.get(origin)?.get(known);
-    const kept = taken
-      ? editedSince(taken, known)
-      : editedFieldsOf(known).filter((field) => isSame(field, before, now));
-    for (const field of plan.stored) if (!kept.includes(field)) copyMember(fresh, known, field.name);
-    // What handlers have set. A function would be bound to the other instance.
-    for (const name of now.baseline?.keys() ?? [])
-      if (!isStored(plan, name) && !['function', 'undefined'].includes(typeof fresh[name]))
-        copyMember(fresh, known, name);
-    for (const { name } of movedRelationsOf(before, now)) delete known[name];
-    setState(known, now);
+  /** Undefined if someone else has changed an edited field. With the new version, the edit would overwrite that unseen. */
+  #editsLeftBy({ origin }: Call, known: Values, now: Loaded): FieldPlan[] | undefined {
+    const given = this.#givenTo(origin);
+    const taken = given.taken.get(known);
+    if (taken) return editedSince(taken, known);
+    const edited = editedFieldsOf(known);
+    const kept = edited.filter((field) => isSame(field, stateOf(known) as Loaded, now));
+    return edited.every((field) => kept.includes(field) || given.names(field, known)) ? kept : undefined;
   }
-}
 
-function isSame({ column }: FieldPlan, before: Loaded, now: Loaded): boolean {
-  return deepEqual(before.row[column], now.row[column]);
-}
-
-function movedRelationsOf(before: Loaded, now: Loaded): RelationPlan[] {
-  const relations = [...now.plan.relations.values()];
-  return relations.filter((relation) => !heldFieldsOf(relation).every((field) => isSame(field, before, now)));
-}
-
-function isStored(plan: Plan, name: string): boolean {
-  return plan.fieldsByName.get(name)?.transient === false;
+  /** To a handler of its own save, an instance still has its old version. */
+  #isBeingSavedAround(call: Call, known: Values): boolean {
+    for (let outer = call.outer.call; outer; outer = outer.outer.call)
+      if (this.#givenTo(outer.origin).taken.has(known)) return true;
+    return false;
+  }
 }

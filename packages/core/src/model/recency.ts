@@ -2,41 +2,59 @@ import type { Row } from '../adapter/adapter';
 import type { Call } from '../pipeline/call';
 import { tick } from '../transactions/gate';
 import type { UnitOfWork } from '../transactions/unit-of-work';
+import { deepEqual } from '../values/deep';
 
 /** How new some rows of a call's result are. Calls that overlap do not end in the order in which they saw a row. */
 export class Recency {
   readonly givenAt = tick();
+  readonly transaction: UnitOfWork | undefined;
   readonly #call: Call;
   readonly #askedAt: number;
-  readonly #transaction: UnitOfWork | undefined;
 
   constructor(call: Call, askedAt: number) {
     const { unit } = call.outer;
     [this.#call, this.#askedAt] = [call, askedAt];
-    this.#transaction = unit?.isSandbox === false ? unit.outermost : undefined;
+    this.transaction = unit?.isSandbox === false ? unit.outermost : undefined;
   }
 
   /** Whether this is a read that may have found an older row than another call has given meanwhile. */
   isOvertakenBy(other: Recency, found: Row, given: Row): boolean {
-    const { origin, plan } = this.#call;
-    const isApart = this.#transaction !== other.#transaction;
+    const { origin } = this.#call;
+    const isApart = this.transaction !== other.transaction;
     if (origin.isWrite || this.#askedAt >= other.#seenFrom(isApart) || other.#isHandlerOf(this.#call)) return false;
-    const [ours, theirs] = [found, given].map((row) => plan.version && row[plan.version.column]);
-    if (typeof ours === 'number' && typeof theirs === 'number' && ours !== theirs) return ours < theirs;
+    const lead = this.#versionsAhead(found, given);
+    if (lead !== 0) return lead < 0;
     // A transaction may have waited for a lock, and must then act on what it has locked.
-    return !isApart || !this.#transaction;
+    return !isApart || !this.transaction;
+  }
+
+  /** Whether this is a transaction's read of what may be an older row than someone else has given. */
+  looksBackFrom(other: Recency, found: Row, given: Row): boolean {
+    const { origin, outer } = this.#call;
+    if (origin.isWrite || !this.transaction || this.transaction === other.transaction) return false;
+    const lead = this.#versionsAhead(found, given);
+    if (lead !== 0) return lead < 0;
+    const { isolation = 'read committed' } = this.transaction.asked;
+    const isSinceBegin = Math.max(other.givenAt, other.#seenFrom(true)) > (outer.since ?? 0);
+    return isolation !== 'read committed' && isSinceBegin && !deepEqual(found, given);
   }
 
   /** A row that a transaction reads back is no more committed than it was. */
   followedBy(next: Recency): Recency {
     const isReadBack = this.#call.origin.isWrite && !next.#call.origin.isWrite;
-    return isReadBack && this.#transaction && next.#transaction === this.#transaction ? this : next;
+    return isReadBack && this.transaction && next.transaction === this.transaction ? this : next;
+  }
+
+  #versionsAhead(found: Row, given: Row): number {
+    const { version } = this.#call.plan;
+    const [ours, theirs] = [found, given].map((row) => version && row[version.column]);
+    return typeof ours === 'number' && typeof theirs === 'number' ? ours - theirs : 0;
   }
 
   /** A request that is sent from then on finds these rows, or later ones. */
   #seenFrom(isApart: boolean): number {
     if (!this.#call.origin.isWrite) return this.#askedAt;
-    return isApart && this.#transaction ? (this.#transaction.aftermath.committedAt ?? Infinity) : this.givenAt;
+    return isApart && this.transaction ? (this.transaction.aftermath.committedAt ?? Infinity) : this.givenAt;
   }
 
   #isHandlerOf({ origin }: Call): boolean {

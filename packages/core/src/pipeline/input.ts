@@ -67,12 +67,12 @@ export function parseInputs(
   { changesOnly = false, unlisted = false, first = 0, beforeFiles }: ParseOptions = NONE,
 ): Eventual<ParsedInput[]> {
   const { plan } = call;
-  call.outer.identities?.noteWritten(call, sources);
   const inputs = new Array<ParsedInput>(sources.length);
   for (let position = 0; position < inputs.length; position++) {
     const index = unlisted ? undefined : call.indexOf(first + position);
     inputs[position] = parseInput(plan, sources[position], index, changesOnly);
   }
+  if (!unlisted) call.outer.identities?.noteWritten(call, inputs);
   if (plan.attached.length > 0) return withFilesReceived(call, inputs, beforeFiles);
   return plan.cleansInput ? cleanAll(plan, inputs) : inputs;
 }

@@ -37,8 +37,10 @@ export async function* stream(outer: Call, query: unknown): AsyncGenerator<Value
   const cursor = await whereRead(call).send(request.lock ? 'lock' : 'read', async (adapter, scope) =>
     adapter.openCursor?.(restricted, scope),
   );
+  // A cursor gives the rows as they were when it was opened.
+  const loading = { askedAt: cursor && call.origin.askedAt };
   for await (const rows of cursor ? batchesOf(call, cursor, size) : batchesByKey(call, request, size)) {
-    for (const model of await loadRows(whereRead(call), rows, shape)) {
+    for (const model of await loadRows(whereRead(call), rows, shape, loading)) {
       for (const signal of call.outer.signals ?? []) signal.throwIfAborted();
       yield model;
     }

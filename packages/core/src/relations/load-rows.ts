@@ -23,6 +23,8 @@ interface Loading {
   readonly allowance?: Allowance;
   /** How often each row appears in the result, where that is not once and the allowance has a limit. */
   readonly weights?: readonly number[];
+  /** For rows that are older than the call's latest request. */
+  readonly askedAt?: number;
 }
 
 /** Makes models of rows: loads their relations, runs their `@afterRead` handlers, and keeps the selected fields. */
@@ -33,7 +35,7 @@ export function loadRows(
   loading: Loading = {},
 ): Eventual<Values[]> {
   const models = hydrateAll(call.plan, rows);
-  const { askedAt } = call.origin;
+  const askedAt = loading.askedAt ?? call.origin.askedAt;
   if (!loadsRelations(shape)) return finish(call, models, shape, askedAt, loading.items);
   return attachRelated(call, models, rows, shape, loading).then(() =>
     finish(call, models, shape, askedAt, loading.items),

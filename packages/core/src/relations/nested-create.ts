@@ -142,6 +142,7 @@ export class Nesting {
     for (const entry of entries) {
       const isLoaded = stateOf(entry.source)?.row !== undefined && !this.#stored.get(entry.source);
       entry.model = isLoaded ? entry.source : this.#stored.get(entry.source);
+      if (isLoaded) call.outer.identities?.noteReferred(call, entry.source);
       if (!entry.model) throw invalid(call.plan, entry, 'is not stored yet. Create it first, or nest this row in it');
       if (isStrangerTo(target, entry.model)) throw invalid(call.plan, entry, `must be a ${target.name}`);
       const lacking = target.keys.find(({ name }) => entry.model?.[name] === undefined);

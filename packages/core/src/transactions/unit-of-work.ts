@@ -85,6 +85,20 @@ export class UnitOfWork {
     return this.parent && !this.isOutermost ? this.parent.outermost : this;
   }
 
+  /** It has not started to commit or to roll back. */
+  get isOpen(): boolean {
+    return !this.#closed;
+  }
+
+  /** It or one around it is rolling back, or has. */
+  get isAborted(): boolean {
+    return this.#aborted || this.parent?.isAborted === true;
+  }
+
+  get hasWritten(): boolean {
+    return this.#wrote;
+  }
+
   get resource(): Resource | undefined {
     return this.#connection.resource;
   }
@@ -377,7 +391,7 @@ export class UnitOfWork {
     if (opened) {
       isUndone = await this.#connection.wire.run(async () => {
         // A savepoint goes with the unit around it, and its connection may serve someone else by now.
-        if (parent && parent.#isAborted()) return true;
+        if (parent?.isAborted) return true;
         try {
           await this.#connection.rollback(opened.handle, parent !== undefined);
           return true;
@@ -389,9 +403,5 @@ export class UnitOfWork {
     }
     if (!parent) this.#connection.handle = undefined;
     else if (!isUndone) parent.doom(cause);
-  }
-
-  #isAborted(): boolean {
-    return this.#aborted || (this.parent !== undefined && this.parent.#isAborted());
   }
 }

@@ -1,0 +1,68 @@
+// Brings a shared instance up to date by a fresh model of its row, and takes that back.
+import { type FieldPlan, heldFieldsOf, type Plan, type RelationPlan } from '../plan/plan';
+import { deepEqual } from '../values/deep';
+import { isObject, type Values } from '../values/kinds';
+import { editedFieldsOf, isSame, type Loaded, markOf } from './edits';
+import { setState, stateOf } from './instance-state';
+
+export function refresh(known: Values, fresh: Values, kept: readonly FieldPlan[]): void {
+  const [before, now] = [stateOf(known), stateOf(fresh)] as [Loaded, Loaded];
+  const { plan } = now;
+  for (const field of plan.stored) if (!kept.includes(field)) takeField(fresh, known, field);
+  // What handlers have set. A function would be bound to the other instance.
+  for (const name of now.baseline?.keys() ?? [])
+    if (!isStored(plan, name) && !['function', 'undefined'].includes(typeof fresh[name]))
+      copyMember(fresh, known, name);
+  for (const { name } of movedRelationsOf(before, now)) delete known[name];
+  setState(known, now);
+}
+
+export function takeRelations(known: Values, fresh: Values): void {
+  const { plan } = stateOf(fresh) as Loaded;
+  for (const name of [...plan.relations.keys(), ...plan.counts.keys()])
+    if (fresh[name] !== undefined) copyMember(fresh, known, name);
+}
+
+/** Undoes the refresh that is about to be made, so that an edit which a rollback has unsaved can be saved again. */
+export function restorerOf(known: Values, fresh: Values): () => void {
+  const [before, now] = [stateOf(known), stateOf(fresh)] as [Loaded, Loaded];
+  const was = Object.defineProperties({}, Object.getOwnPropertyDescriptors(known));
+  return () => {
+    // A call outside the transaction has refreshed it since.
+    if (stateOf(known) !== now) return;
+    const edited = editedFieldsOf(known);
+    for (const field of before.plan.stored) if (!edited.includes(field)) copyMember(was, known, field.name);
+    for (const { name } of movedRelationsOf(before, now)) copyMember(was, known, name);
+    setState(known, before);
+  };
+}
+
+export function movedRelationsOf(before: Loaded, now: Loaded): RelationPlan[] {
+  const relations = [...now.plan.relations.values()];
+  return relations.filter((relation) => !heldFieldsOf(relation).every((field) => isSame(field, before, now)));
+}
+
+/** An object that says the same stays, since its owner may be about to edit it. */
+function takeField(fresh: Values, known: Values, field: FieldPlan): void {
+  const value = known[field.name];
+  const stays = isObject(value) && isAlike(fresh, known, field);
+  copyMember(fresh, known, field.name);
+  if (stays) known[field.name] = value;
+}
+
+function isAlike(fresh: Values, known: Values, field: FieldPlan): boolean {
+  if (!deepEqual(markOf(known, field), markOf(fresh, field))) return false;
+  // What the user gives for these need not be of the class that loading gives.
+  const isConverted = field.embedding !== undefined || field.options.codec !== undefined;
+  return !isConverted || isSame(field, stateOf(known) as Loaded, stateOf(fresh) as Loaded);
+}
+
+function copyMember(from: Values, to: Values, name: string): void {
+  const descriptor = Object.getOwnPropertyDescriptor(from, name);
+  if (descriptor) Object.defineProperty(to, name, descriptor);
+  else delete to[name];
+}
+
+function isStored(plan: Plan, name: string): boolean {
+  return plan.fieldsByName.get(name)?.transient === false;
+}

@@ -1,0 +1,181 @@
+// A shared instance must not carry one transaction's work into another, nor past a rollback.
+import { afterCommit, afterRead, afterUpdate, belongsTo, column, Op, version, withIdentityMap } from 'decorm';
+import { BACKENDS, emptyAdapter, synced } from '../../../test/support/backends';
+import { failureOf, integer, numbered, text } from '../../../test/support/callers';
+import { holding } from '../../../test/support/watching';
+
+const VERSIONS = { 'a version': { version: [version()] }, none: {} };
+const LOCKED = { lock: 'update' };
+const fail = () => Promise.reject(new RangeError());
+
+function signpost(): any {
+  let pass;
+  return Object.assign(new Promise((resolve) => (pass = resolve)), { pass });
+}
+
+/** Two accounts of 100, and an entry of the first. */
+async function bank(backend, extra, ...handlers) {
+  const Account = numbered(
+    'Account',
+    { name: text(), balance: integer(), tags: [column('json')], ...extra },
+    ...handlers,
+  );
+  const Entry = numbered('Entry', { account: [belongsTo(() => Account)] });
+  const adapter = await emptyAdapter[backend]();
+  const holds = {
+    commit: holding(adapter.transactions, 'commit'),
+    rollback: holding(adapter.transactions, 'rollback'),
+  };
+  const db = await synced(adapter, [Account, Entry]);
+  const [accounts, entries]: any[] = [db.repository(Account), db.repository(Entry)];
+  await accounts.createAll([1, 2].map(() => ({ name: 'old', balance: 100, tags: [] })));
+  await entries.create({ accountId: 1 });
+  const debit = (account) => accounts.update(Object.assign(account, { balance: account.balance - 10 }));
+  return { db, accounts, entries, holds, debit, balances: () => accounts.pluck('balance', { order: { id: 'asc' } }) };
+}
+
+const mapped = (name, work) => test(name, () => withIdentityMap(work));
+
+describe.each(Object.entries(VERSIONS))('with %s', (_name, extra) => {
+  describe('two open transactions on PostgreSQL', () => {
+    mapped("do not save each other's edits", async () => {
+      const { db, accounts, debit, balances } = await bank('postgres', extra);
+      const [edited, saved] = [signpost(), signpost()];
+      const failing = db.transaction(async () => {
+        (await accounts.read(1)).balance -= 50;
+        edited.pass();
+        await saved.then(fail);
+      });
+      await edited;
+      await db.transaction(async () => {
+        const account = await accounts.read(1);
+        expect([await debit(account), await accounts.read(1)].map((one) => one === account)).toEqual([true, true]);
+      });
+      saved.pass();
+      expect([await failureOf(failing), await balances()]).toEqual(['RangeError', [90, 100]]);
+    });
+
+    mapped('lose and repeat no debit at the level serializable', async () => {
+      const { db, accounts, debit, balances } = await bank('postgres', extra);
+      const pay = async (n) => {
+        await debit(await accounts.read(1));
+        if (n % 3 === 0) await fail();
+      };
+      const outcomes = await Promise.allSettled(
+        Array.from({ length: 12 }, (_item, n) =>
+          db.transaction(() => pay(n), { isolation: 'serializable', retries: 30 }),
+        ),
+      );
+      expect([outcomes.filter(({ status }) => status === 'fulfilled').length, await balances()]).toEqual([
+        8,
+        [20, 100],
+      ]);
+    });
+
+    mapped('hand the instance on with the lock, even before the commit is answered', async () => {
+      const { db, accounts, holds, debit } = await bank('postgres', extra);
+      const account = await accounts.read(1);
+      const pay = () => db.transaction(async () => debit(await accounts.read(1, LOCKED)));
+      const [held, first] = [holds.commit(), pay()];
+      await held.arrived;
+      const second = await pay().finally(held.release);
+      expect([(await first) === account, second === account, account.balance]).toEqual([true, true, 80]);
+    });
+
+    mapped('but not with the edit of one whose rollback has yet to be answered', async () => {
+      const { db, accounts, holds, debit, balances } = await bank('postgres', extra);
+      const held = holds.rollback();
+      const failing = db.transaction(async () => {
+        (await accounts.read(1, LOCKED)).balance -= 50;
+        await fail();
+      });
+      await held.arrived;
+      await db.transaction(async () => debit(await accounts.read(1, LOCKED))).finally(held.release);
+      expect([await failureOf(failing), await balances()]).toEqual(['RangeError', [90, 100]]);
+    });
+
+    mapped('each refresh an instance that they are handed', async () => {
+      const { db, accounts, debit } = await bank('postgres', extra);
+      const account = await accounts.read(1);
+      await db.transaction(async () => {
+        await accounts.read(1);
+        expect(await db.transaction(() => debit(account), { propagation: 'new' })).toBe(account);
+      });
+      expect((await debit(account)).balance).toBe(80);
+    });
+  });
+
+  describe.each(['sqlite', 'postgres'])('beside a reader on %s', (backend) => {
+    const outside = (db, work) => db.transaction(work, { propagation: 'none' });
+
+    mapped("a write outlasts the reader's rollback", async () => {
+      const { db, accounts, debit, balances } = await bank(backend, extra);
+      const account = await accounts.read(1);
+      const look = () => accounts.read(1).then(() => outside(db, () => debit(account)).then(fail));
+      expect(await failureOf(db.transaction(look, { readOnly: true }))).toBe('RangeError');
+      await debit(account);
+      expect(await balances()).toEqual([80, 100]);
+    });
+
+    mapped('a snapshot and the newer row each keep their values', async () => {
+      const { db, accounts, debit } = await bank(backend, extra);
+      const look = async () => {
+        await accounts.count();
+        return [await outside(db, async () => debit(await accounts.read(1))), await accounts.read(1)];
+      };
+      const seen = await db.transaction(look, { readOnly: true, isolation: 'repeatable read' });
+      expect(seen).toMatchObject([{ balance: 90 }, { balance: 100 }]);
+      expect(await accounts.read(1)).toBe(seen[0]);
+    });
+  });
+
+  describe.each(BACKENDS)('on %s', (backend) => {
+    mapped('a read that ends after its rollback leaves nothing', async () => {
+      const [reading, resumed] = [signpost(), signpost()];
+      let pauses = 1;
+      const pause = afterRead(() => pauses-- > 0 && (reading.pass(), resumed));
+      const { db, accounts } = await bank(backend, extra, pause);
+      let late;
+      const work = async () => {
+        await accounts.patch(1, { balance: 0 });
+        await Promise.all([(late = accounts.read(1)), reading.then(fail)]);
+      };
+      await failureOf(db.transaction(work));
+      const account = await accounts.read(1);
+      resumed.pass();
+      expect([(await late) === account, account.balance]).toEqual([false, 100]);
+    });
+
+    mapped('a rollback takes back what was read of its writes, and leaves the edits', async () => {
+      const { db, accounts } = await bank(backend, extra);
+      const account = await accounts.read(1);
+      const work = async () => {
+        await accounts.updateWhere(Op.all, { balance: 0 });
+        await accounts.update(Object.assign(await accounts.read(1), { name: 'new' })).then(fail);
+      };
+      await failureOf(db.transaction(work));
+      expect(await accounts.update(account)).toMatchObject({ name: 'new', balance: 100 });
+    });
+
+    mapped('a rollback takes back a relation with its key', async () => {
+      const { db, entries } = await bank(backend, extra);
+      const shape = { include: { account: true } };
+      const entry = await entries.read(1, shape);
+      await failureOf(db.transaction(() => entries.patch(1, { accountId: 2 }, shape).then(fail)));
+      expect(entry).toMatchObject({ accountId: 1, account: { id: 1 } });
+    });
+
+    test.each(Object.entries({ afterUpdate, afterCommit }))(
+      'an %s handler can read and save its row',
+      async (_when, on) => {
+        const rename = on(async (context, _data, _key, { name }: any) => {
+          if (context.operation === 'update' && name === 'old')
+            await accounts.update(Object.assign(await accounts.read(1), { name: 'new' }));
+        });
+        const { accounts, debit } = await bank(backend, extra, rename);
+        await withIdentityMap(async () => debit(await accounts.read(1)));
+        expect(await accounts.read(1)).toMatchObject({ name: 'new', balance: 90 });
+      },
+    );
+  });
+});
