@@ -85,13 +85,17 @@ export const postgresDialect: Dialect = {
   decoder,
   encodeRaw,
 
-  comparable(_table, { type, array, collation, scale }, expression, purpose) {
+  comparable(_table, { type, array, collation }, expression, purpose) {
     // An existing column may be json, which has no equality, or citext, which has too much.
     if (type === 'json') return `${expression}::jsonb`;
-    // Without a scale, 1.0 and 1.00 are stored apart.
-    const isSpelt = type === 'string' || (type === 'decimal' && scale === undefined);
-    if (isSpelt && purpose === 'identity') return `${expression}::text${array ? '[]' : ''} COLLATE "C"`;
+    if (type === 'string' && purpose === 'identity') return `${expression}::text${array ? '[]' : ''} COLLATE "C"`;
     return collation === 'binary' && purpose === 'order' ? `${expression} COLLATE "C"` : expression;
+  },
+  wouldChange({ type, scale }, current, next) {
+    if (type !== 'decimal' || scale !== undefined) return undefined;
+    // 1.0 and 1.00 are stored apart, unless the column has a scale that its model does not state. A record applies that.
+    const assigned = `jsonb_populate_record(ROW(${current}), jsonb_build_object('f1', ${next}::text))`;
+    return `ROW(${current})::text <> ${assigned}::text`;
   },
   operand: (_table, column, value, _purpose, binder) =>
     binder.value(encode(column, value)) + (isInteger(column) ? '::bigint' : ''),

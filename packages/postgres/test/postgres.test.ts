@@ -4,6 +4,7 @@ import { postgres } from 'decorm/postgres';
 import { sql } from 'decorm/sql';
 import { Pool, types } from 'pg';
 import { afterThisTest, onPostgres, open, synced, temporaryPostgres, uniqueName } from '../../../test/support/backends';
+import { numbered, tables } from '../../../test/support/callers';
 import { eventually } from '../../../test/support/eventually';
 import { freePort } from '../../../test/support/free-port';
 
@@ -142,3 +143,17 @@ describe('a stream', () => {
     expect(seen).toEqual([5, 4, 3, 1]);
   });
 });
+
+test.each(['numeric(10, 2)', 'double precision'])(
+  'a decimal that a column of %s stores as it was raises no version',
+  async (dbType) => {
+    const [items] = await tables(
+      'postgres',
+      numbered('Item', { price: [column('decimal', { dbType })], version: [version()] }),
+    );
+    await items.create({ price: '1.5' });
+    for (const price of ['1.5', '1.500', Op.increment('0.000')])
+      expect((await items.patch(1, { price })).version).toBe(1);
+    expect((await items.patch(1, { price: null })).version).toBe(2);
+  },
+);

@@ -63,7 +63,7 @@ export function compileUpdate(request: UpdateWhereRequest, parameters: Parameter
 
 function differs(dialect: Dialect, table: TableSchema, column: ColumnSchema, left: string, right: string): string {
   const [a, b] = [left, right].map((side) => dialect.comparable(table, column, side, 'identity'));
-  return `${a} IS DISTINCT FROM ${b}`;
+  return dialect.wouldChange?.(column, left, right) ?? `${a} IS DISTINCT FROM ${b}`;
 }
 
 /** A version's step never changes, so it is written out and need not be bound each time. */

@@ -44,6 +44,8 @@ export interface Dialect {
   comparable(table: TableSchema, column: ColumnSchema, expression: string, purpose: Purpose, binder?: Binder): string;
   /** A value to compare with that. */
   operand(table: TableSchema, column: ColumnSchema, value: JsonValue, purpose: Purpose, binder: Binder): string;
+  /** A test that assigning `next` changes the column, where comparing the two would not tell. */
+  wouldChange?(column: ColumnSchema, current: string, next: string): string | undefined;
   /** A test of columns against any number of tuples, given as a list for each column. Its parameters are as few. */
   among(
     table: TableSchema,

@@ -50,10 +50,10 @@ export function writeInShape(outer: Call, shape: Shape, write: (call: Call) => E
       (shape.select ?? outer.outer.identities) && ((models) => resultsOf(outer, shape, models)),
     );
   }
-  return atomicallyInShape(outer, shape, async (call) => {
+  return outer.atomically(async (call) => {
     const models = await write(call);
     await loadInto(call, models, shape);
-    return models;
+    return resultsOf(call, shape, models);
   });
 }
 
@@ -67,7 +67,7 @@ export function removeInShape(
   if (!loadsRelations(shape)) return writeInShape(outer, shape, (call) => remove(call, keys, isPurge));
   const { plan } = outer;
   const identify = (model: Values): unknown => identityOfKey(keyOfModel(plan, model));
-  return atomicallyInShape(outer, shape, async (call) => {
+  return outer.atomically(async (call) => {
     const before = (await lockPrevious(call, parseKeys(call, keys))).map((row) => hydrate(plan, row));
     await loadInto(call, before, shape);
     const byKey = new Map(before.map((model) => [identify(model), model]));
@@ -78,13 +78,8 @@ export function removeInShape(
         if (!plan.fieldsByName.has(member.name) && member.name in loaded) setLoaded(model, member, loaded[member.name]);
       }
     }
-    return models;
+    return resultsOf(call, shape, models);
   });
-}
-
-/** An identity map gets the results once the write's own transaction has ended, as the caller does. */
-function atomicallyInShape(outer: Call, shape: Shape, work: (call: Call) => Promise<Values[]>): Promise<Values[]> {
-  return outer.atomically(work).then((models) => resultsOf(outer, shape, models));
 }
 
 /** A selection is made of copies, since the write's `@afterCommit` handlers may have yet to see the whole models. */
