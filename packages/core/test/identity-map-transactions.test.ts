@@ -1,5 +1,5 @@
 // A shared instance must not carry one transaction's work into another, nor past a rollback.
-import { afterCommit, afterRead, afterUpdate, belongsTo, column, Op, version, withIdentityMap } from 'decorm';
+import { afterCommit, afterRead, afterUpdate, belongsTo, hasMany, Op, version, withIdentityMap } from 'decorm';
 import { BACKENDS, emptyAdapter, synced } from '../../../test/support/backends';
 import { failureOf, integer, numbered, text } from '../../../test/support/callers';
 import { holding } from '../../../test/support/watching';
@@ -17,7 +17,7 @@ function signpost(): any {
 async function bank(backend, extra, ...handlers) {
   const Account = numbered(
     'Account',
-    { name: text(), balance: integer(), tags: [column('json')], ...extra },
+    { name: text(), balance: integer(), entries: [hasMany(() => Entry)], ...extra },
     ...handlers,
   );
   const Entry = numbered('Entry', { account: [belongsTo(() => Account)] });
@@ -28,7 +28,7 @@ async function bank(backend, extra, ...handlers) {
   };
   const db = await synced(adapter, [Account, Entry]);
   const [accounts, entries]: any[] = [db.repository(Account), db.repository(Entry)];
-  await accounts.createAll([1, 2].map(() => ({ name: 'old', balance: 100, tags: [] })));
+  await accounts.createAll([1, 2].map(() => ({ name: 'old', balance: 100 })));
   await entries.create({ accountId: 1 });
   const debit = (account) => accounts.update(Object.assign(account, { balance: account.balance - 10 }));
   return { db, accounts, entries, holds, debit, balances: () => accounts.pluck('balance', { order: { id: 'asc' } }) };
@@ -94,6 +94,54 @@ describe.each(Object.entries(VERSIONS))('with %s', (_name, extra) => {
       expect([await failureOf(failing), await balances()]).toEqual(['RangeError', [90, 100]]);
     });
 
+    mapped('pass what they write on to the shared instance, once it is committed', async () => {
+      const { db, accounts, debit } = await bank('postgres', extra);
+      const credit = (end) =>
+        db.transaction(() => accounts.patch(1, { balance: Op.increment(5) }).then(end), { propagation: 'new' });
+      await db.transaction(async () => {
+        const account = await accounts.read(1);
+        await failureOf(credit(fail));
+        await credit(() => expect(account.balance).toBe(100));
+        expect((await debit(account)).balance).toBe(95);
+      });
+    });
+
+    mapped('but not over a later write, nor into a snapshot', async () => {
+      const { db, accounts, holds } = await bank('postgres', extra);
+      const credit = () => accounts.patch(1, { balance: Op.increment(5) });
+      const apart = () => db.transaction(credit, { propagation: 'new' });
+      await db.transaction(async () => {
+        const account = await accounts.read(1);
+        const [held, earlier] = [holds.commit(), apart()];
+        await held.arrived.then(credit).finally(held.release);
+        await earlier;
+        expect(account.balance).toBe(110);
+      });
+      const look = async () => [await accounts.read(1), await apart()];
+      const seen = await db.transaction(look, { isolation: 'repeatable read' });
+      expect(seen).toMatchObject([{ balance: 110 }, { balance: 115 }]);
+    });
+
+    mapped('leave an instance apart that can be saved again and again', async () => {
+      const { db, accounts, debit } = await bank('postgres', extra);
+      const read = () => accounts.read(1);
+      const [shared, apart] = await db.transaction(async () => [
+        await read(),
+        await db.transaction(read, { propagation: 'new' }),
+      ]);
+      for (let run = 0; run < 2; run++) expect(await debit(apart)).toBe(apart);
+      expect([shared === apart, shared.balance]).toEqual([false, 80]);
+    });
+
+    mapped('do not count a write with an include as one of them', async () => {
+      const { db, accounts, entries } = await bank('postgres', extra);
+      const create = () => entries.create({ accountId: 1 }, { include: { account: true } });
+      await db.transaction(async () => {
+        const account = await accounts.read(1);
+        expect((await db.transaction(create, { propagation: 'none' })).account).toBe(account);
+      });
+    });
+
     mapped('each refresh an instance that they are handed', async () => {
       const { db, accounts, debit } = await bank('postgres', extra);
       const account = await accounts.read(1);
@@ -155,6 +203,14 @@ describe.each(Object.entries(VERSIONS))('with %s', (_name, extra) => {
       };
       await failureOf(db.transaction(work));
       expect(await accounts.update(account)).toMatchObject({ name: 'new', balance: 100 });
+    });
+
+    mapped("a write's include does not undo what its afterCommit handler wrote", async () => {
+      const credit = afterCommit((context, _data, _key, { balance }: any) => {
+        if (context.operation === 'update' && balance === 100) return accounts.patch(1, { balance: 105 });
+      });
+      const { accounts } = await bank(backend, extra, credit);
+      expect((await accounts.patch(1, { name: 'new' }, { include: { entries: true } })).balance).toBe(105);
     });
 
     mapped('a rollback takes back a relation with its key', async () => {

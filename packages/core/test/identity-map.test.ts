@@ -4,6 +4,8 @@ import {
   Allow,
   belongsTo,
   column,
+  defineModel,
+  embedded,
   hasMany,
   hidden,
   manyToMany,
@@ -119,18 +121,42 @@ describe.each(BACKENDS)('on %s', (backend) => {
     });
   });
 
-  test('a list that reads and saves leave as it was can still be edited, and stays hidden', async () => {
+  test('a loaded list that a read leaves as it was can still be edited, and stays hidden', async () => {
     const [boxes] = await tables(backend, numbered('Box', { tags: [column('json'), hidden()] }));
     await boxes.create({ tags: [] });
     await withIdentityMap(async () => {
       const box = await boxes.read(1);
-      const { tags } = box;
       for (const tag of ['a', 'b']) {
-        await boxes.read(1);
-        tags.push(tag);
+        box.tags.push(await boxes.read(1).then(() => tag));
         await boxes.update(box);
       }
       expect([(await boxes.read(1, { select: ['tags'] })).tags, { ...box }]).toEqual([['a', 'b'], { id: 1 }]);
+    });
+  });
+
+  test('a save replaces the objects that it was given by loaded ones, even where they were equal', async () => {
+    const Card = defineModel('Card', { pin: text(hidden()) }, { table: false });
+    const fields = { prices: [column('decimal', { scale: 2, array: true })], card: [embedded(() => Card)] };
+    const [boxes] = await tables(backend, numbered('Box', fields));
+    await withIdentityMap(async () => {
+      const [first, second] = await boxes.createAll([{}, {}]);
+      for (let run = 0; run < 2; run++)
+        await boxes.update(Object.assign(first, { prices: ['1.5'], card: { pin: '1' } }));
+      expect(JSON.stringify(first)).toBe('{"id":1,"prices":["1.50"],"card":{}}');
+      for (let run = 0; run < 2; run++) await boxes.update(Object.assign(second, { prices: first.prices }));
+      expect(second.prices).not.toBe(first.prices);
+    });
+  });
+
+  test("a write's include refreshes an instance beside its edits, and settles one that the row has", async () => {
+    const [artists, albums] = await music();
+    await withIdentityMap(async () => {
+      for (const changes of [{ town: 'Macon' }, { name: 'Eunice' }]) {
+        const nina = Object.assign(await artists.read(1), { name: 'Eunice' });
+        await artists.updateWhere({ id: 1 }, changes);
+        expect((await albums.create({ artistId: 1 }, { include: { artist: true } })).artist).toBe(nina);
+        expect(nina).toMatchObject({ name: 'Eunice', town: 'Macon' });
+      }
     });
   });
 

@@ -18,6 +18,8 @@ export interface Taken {
 export class Given {
   /** The shared instances that it saves. */
   readonly taken = new Map<object, Taken>();
+  /** The same, by the identity of their keys. */
+  readonly takenByKey = new Map<unknown, Values>();
   /** The loaded models that it only refers to, whose values may be of any age. */
   readonly referred = new Set<object>();
   readonly values: Values[] = [];

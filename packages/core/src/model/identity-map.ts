@@ -12,18 +12,11 @@ import { oncePer } from '../values/once';
 import { markShared } from './circles';
 import { editedFieldsOf, editedSince, Given, isSame, type Loaded, takenFrom } from './edits';
 import { setLoaded } from './field-values';
+import { equalsStored } from './hydrate';
 import { stateOf } from './instance-state';
-import { Recency } from './recency';
-import { movedRelationsOf, refresh, restorerOf, takeRelations } from './refresh';
-
-type ByKey = Map<unknown, Values>;
-
-/** One caller's instances of one model. */
-class Instances {
-  readonly shared: ByKey = new Map();
-  /** Those that a transaction has to itself, since the shared ones show what it must not see. */
-  readonly ownOf = oncePer<UnitOfWork, ByKey>(() => new Map());
-}
+import { type ByKey, Instances } from './instances';
+import { Recency, transactionOf } from './recency';
+import { movedRelationsOf, noteLoaded, refresh, restorerOf, takeRelations, twinOf } from './refresh';
 
 type ByPlan = Map<Plan, Map<string, Instances>>;
 
@@ -44,19 +37,25 @@ function entryOf<K, V>(map: Map<K, V>, key: K, make: () => V): V {
   return map.get(key) as V;
 }
 
+/** The transaction whose code gets a call's results. That of a write's own has ended by then. */
+function askerOf({ origin, outer }: Call): UnitOfWork | undefined {
+  return transactionOf(origin.isWrite ? origin.unit : outer.unit);
+}
+
 export class IdentityMap {
   /** By Database or store, model, caller and key. Callers see different fields and relations, so they share nothing. */
   readonly #instances = new Map<object, ByPlan>();
   readonly #known = new WeakMap<object, Recency>();
-  /** The last transaction that was given each instance. */
-  readonly #holders = new WeakMap<object, UnitOfWork>();
   readonly #givenTo = oncePer<Origin, Given>(() => new Given());
 
   noteWritten({ origin }: Call, inputs: readonly ParsedInput[]): void {
     const given = this.#givenTo(origin);
     for (const { source, values } of inputs) {
       given.values.push(values);
-      if (this.#known.has(source)) given.taken.set(source, takenFrom(source as Values));
+      if (!this.#known.has(source)) continue;
+      const taken = takenFrom(source as Values);
+      given.taken.set(source, taken);
+      given.takenByKey.set(identityOfRow(taken.state.plan, taken.state.row), source as Values);
     }
   }
 
@@ -69,8 +68,8 @@ export class IdentityMap {
     const { plan, origin, outer } = call;
     if (plan.keys.length === 0) return;
     const keys = rows.map((row) => identityOfRow(plan, row));
-    for (const { shared, ownOf } of this.#byCaller(call).values()) {
-      for (const byKey of outer.unit ? [shared, ownOf(outer.unit.outermost)] : [shared]) {
+    for (const instances of this.#byCaller(call).values()) {
+      for (const byKey of instances.placesOf(askerOf(call))) {
         for (const key of keys) {
           const old = byKey.get(key);
           if (!old || this.#recencyOf(old).givenAt > origin.askedAt) continue;
@@ -100,9 +99,11 @@ export class IdentityMap {
       const known = entryOf(byKey, key, () => model);
       // After a rollback the row may be gone, and a retry must not find the edits of the attempt before.
       unit?.aftermath.addUndo(() => byKey.get(key) === known && byKey.delete(key));
-      if (recency.transaction && !this.#holders.get(known)?.isOpen) this.#holders.set(known, recency.transaction);
+      instances.noteGiven(known, byKey, askerOf(call));
+      if (origin.isWrite && byKey !== instances.shared) this.#passOn(call, instances, key, twinOf(model), recency);
       if (known !== model) return this.#merged(call, known, model, recency);
       this.#known.set(markShared(model), recency);
+      noteLoaded(model, plan.stored);
       return model;
     });
   }
@@ -116,18 +117,27 @@ export class IdentityMap {
     return entryOf(byPlan, plan, () => new Map<string, Instances>());
   }
 
-  /** Two open transactions that shared an instance would save each other's edits. */
-  #placeFor({ origin }: Call, { shared, ownOf }: Instances, key: unknown, row: Row, recency: Recency): ByKey {
-    // Whoever waited for its lock may be answered before it hears that its rollback is done.
-    if (shared.has(key) && this.#holders.get(shared.get(key) as Values)?.isAborted) shared.delete(key);
-    const [known, { transaction }] = [shared.get(key), recency];
-    if (!transaction || (known && origin.isWrite && this.#givenTo(origin).taken.has(known))) return shared;
-    const own = ownOf(transaction);
-    if (own.has(key)) return own;
-    if (!known) return shared;
-    const holder = this.#holders.get(known);
-    const isHeld = holder !== transaction && holder?.isOpen === true;
-    return isHeld || recency.looksBackFrom(this.#recencyOf(known), row, (stateOf(known) as Loaded).row) ? own : shared;
+  #placeFor(call: Call, instances: Instances, key: unknown, row: Row, recency: Recency): ByKey {
+    const given = call.origin.isWrite ? this.#givenTo(call.origin) : undefined;
+    const looksBack = (known: Values): boolean =>
+      recency.looksBackFrom(this.#recencyOf(known), row, (stateOf(known) as Loaded).row);
+    return instances.placeFor(key, askerOf(call), given?.takenByKey.get(key), looksBack);
+  }
+
+  /** What a write has done to an instance apart reaches the shared one when it is committed. */
+  #passOn({ outer: { unit } }: Call, instances: Instances, key: unknown, twin: Values, recency: Recency): void {
+    const now = stateOf(twin) as Loaded;
+    const pass = (): void => {
+      const known = instances.outsideSnapshots(key);
+      if (!known) return;
+      const [before, edited] = [stateOf(known) as Loaded, editedFieldsOf(known)];
+      if (recency.isOutdatedBy(this.#recencyOf(known), now.row, before.row)) return;
+      if (!edited.every((field) => isSame(field, before, now))) return;
+      refresh(known, twin, edited);
+      this.#known.set(known, recency);
+    };
+    if (unit?.isSandbox === false) unit.aftermath.addCallback(() => Promise.resolve(pass()));
+    else pass();
   }
 
   /** A read has done so level by level, and a write not at all. */
@@ -153,8 +163,8 @@ export class IdentityMap {
       const isMisfit =
         now.baseline !== undefined || movedRelationsOf(before, now).some(({ name }) => fresh[name] !== undefined);
       if (isMisfit) return fresh;
-    } else if (call.operation !== 'read' || editedFieldsOf(known).length === 0) {
-      const kept = call.operation === 'read' ? [] : this.#editsLeftBy(call, known, now);
+    } else if (call.origin.isWrite || editedFieldsOf(known).length === 0) {
+      const kept = call.origin.isWrite ? this.#editsLeftBy(call, known, now) : [];
       if (!kept) return fresh;
       const { unit } = call.outer;
       if (call.origin.isWrite || unit?.outermost.hasWritten) unit?.aftermath.addUndo(restorerOf(known, fresh));
@@ -168,13 +178,15 @@ export class IdentityMap {
   }
 
   /** Undefined if someone else has changed an edited field. With the new version, the edit would overwrite that unseen. */
-  #editsLeftBy({ origin }: Call, known: Values, now: Loaded): FieldPlan[] | undefined {
+  #editsLeftBy({ origin, operation }: Call, known: Values, now: Loaded): FieldPlan[] | undefined {
     const given = this.#givenTo(origin);
     const taken = given.taken.get(known);
     if (taken) return editedSince(taken, known);
     const edited = editedFieldsOf(known);
     const kept = edited.filter((field) => isSame(field, stateOf(known) as Loaded, now));
-    return edited.every((field) => kept.includes(field) || given.names(field, known)) ? kept : undefined;
+    const isSettled = (field: FieldPlan): boolean =>
+      equalsStored(field, known[field.name], now.row) || (operation !== 'read' && given.names(field, known));
+    return edited.every((field) => kept.includes(field) || isSettled(field)) ? kept : undefined;
   }
 
   /** To a handler of its own save, an instance still has its old version. */

@@ -4,6 +4,14 @@ import { tick } from '../transactions/gate';
 import type { UnitOfWork } from '../transactions/unit-of-work';
 import { deepEqual } from '../values/deep';
 
+export function transactionOf(unit: UnitOfWork | undefined): UnitOfWork | undefined {
+  return unit?.isSandbox === false ? unit.outermost : undefined;
+}
+
+export function hasSnapshot({ asked: { isolation = 'read committed' } }: UnitOfWork): boolean {
+  return isolation !== 'read committed';
+}
+
 /** How new some rows of a call's result are. Calls that overlap do not end in the order in which they saw a row. */
 export class Recency {
   readonly givenAt = tick();
@@ -12,9 +20,8 @@ export class Recency {
   readonly #askedAt: number;
 
   constructor(call: Call, askedAt: number) {
-    const { unit } = call.outer;
     [this.#call, this.#askedAt] = [call, askedAt];
-    this.transaction = unit?.isSandbox === false ? unit.outermost : undefined;
+    this.transaction = transactionOf(call.outer.unit);
   }
 
   /** Whether this is a read that may have found an older row than another call has given meanwhile. */
@@ -34,9 +41,15 @@ export class Recency {
     if (origin.isWrite || !this.transaction || this.transaction === other.transaction) return false;
     const lead = this.#versionsAhead(found, given);
     if (lead !== 0) return lead < 0;
-    const { isolation = 'read committed' } = this.transaction.asked;
     const isSinceBegin = Math.max(other.givenAt, other.#seenFrom(true)) > (outer.since ?? 0);
-    return isolation !== 'read committed' && isSinceBegin && !deepEqual(found, given);
+    return hasSnapshot(this.transaction) && isSinceBegin && !deepEqual(found, given);
+  }
+
+  /** Whether another call has given something newer than this write, which has been committed by now. */
+  isOutdatedBy(other: Recency, written: Row, given: Row): boolean {
+    const lead = this.#versionsAhead(written, given);
+    if (lead !== 0) return lead < 0;
+    return other.#call.origin.isWrite ? other.givenAt > this.givenAt : other.#askedAt >= this.#seenFrom(true);
   }
 
   /** A row that a transaction reads back is no more committed than it was. */

@@ -3,12 +3,15 @@ import { type FieldPlan, heldFieldsOf, type Plan, type RelationPlan } from '../p
 import { deepEqual } from '../values/deep';
 import { isObject, type Values } from '../values/kinds';
 import { editedFieldsOf, isSame, type Loaded, markOf } from './edits';
+import { hydrate } from './hydrate';
 import { setState, stateOf } from './instance-state';
 
 export function refresh(known: Values, fresh: Values, kept: readonly FieldPlan[]): void {
   const [before, now] = [stateOf(known), stateOf(fresh)] as [Loaded, Loaded];
   const { plan } = now;
-  for (const field of plan.stored) if (!kept.includes(field)) takeField(fresh, known, field);
+  const fields = plan.stored.filter((field) => !kept.includes(field));
+  for (const field of fields) takeField(fresh, known, field);
+  noteLoaded(known, fields);
   // What handlers have set. A function would be bound to the other instance.
   for (const name of now.baseline?.keys() ?? [])
     if (!isStored(plan, name) && !['function', 'undefined'].includes(typeof fresh[name]))
@@ -42,19 +45,35 @@ export function movedRelationsOf(before: Loaded, now: Loaded): RelationPlan[] {
   return relations.filter((relation) => !heldFieldsOf(relation).every((field) => isSame(field, before, now)));
 }
 
-/** An object that says the same stays, since its owner may be about to edit it. */
-function takeField(fresh: Values, known: Values, field: FieldPlan): void {
-  const value = known[field.name];
-  const stays = isObject(value) && isAlike(fresh, known, field);
-  copyMember(fresh, known, field.name);
-  if (stays) known[field.name] = value;
+/** Where each object was loaded into. One that the user has put there may be held elsewhere too, or lack its class. */
+const homes = new WeakMap<object, readonly [Values, FieldPlan]>();
+
+export function noteLoaded(known: Values, fields: readonly FieldPlan[]): void {
+  for (const field of fields) {
+    const value = known[field.name];
+    if (isObject(value)) homes.set(value, [known, field]);
+  }
 }
 
-function isAlike(fresh: Values, known: Values, field: FieldPlan): boolean {
-  if (!deepEqual(markOf(known, field), markOf(fresh, field))) return false;
-  // What the user gives for these need not be of the class that loading gives.
-  const isConverted = field.embedding !== undefined || field.options.codec !== undefined;
-  return !isConverted || isSame(field, stateOf(known) as Loaded, stateOf(fresh) as Loaded);
+/** A loaded object that has not changed stays, since its owner may be about to edit it. */
+function takeField(fresh: Values, known: Values, field: FieldPlan): void {
+  const value = known[field.name];
+  const home = isObject(value) ? homes.get(value) : undefined;
+  const stays =
+    home?.[0] === known &&
+    home[1] === field &&
+    isSame(field, stateOf(known) as Loaded, stateOf(fresh) as Loaded) &&
+    deepEqual(markOf(known, field), markOf(fresh, field));
+  if (!stays) copyMember(fresh, known, field.name);
+}
+
+/** Another model of the same row, which shares none of its objects but those that handlers have set. */
+export function twinOf(fresh: Values): Values {
+  const state = stateOf(fresh) as Loaded;
+  const twin = hydrate(state.plan, state.row);
+  for (const name of state.baseline?.keys() ?? []) copyMember(fresh, twin, name);
+  setState(twin, { ...state });
+  return twin;
 }
 
 function copyMember(from: Values, to: Values, name: string): void {

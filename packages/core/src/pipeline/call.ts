@@ -34,6 +34,8 @@ export interface Item {
 /** The call from outside that a request serves. */
 export interface Origin {
   readonly isWrite: boolean;
+  /** The unit of work that it was made in, as opposed to one that it opens. */
+  readonly unit: UnitOfWork | undefined;
   /** Under an identity map, the `tick` of its latest request. */
   askedAt: number;
   trail: Trail | undefined;
@@ -78,6 +80,7 @@ export class Call {
       ? origin.#whole
       : {
           isWrite: operation !== 'read',
+          unit: outer.unit,
           askedAt: outer.identities ? tick() : 0,
           time: Date.now(),
           gate: undefined,
