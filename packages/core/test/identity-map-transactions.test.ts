@@ -106,7 +106,7 @@ describe.each(Object.entries(VERSIONS))('with %s', (_name, extra) => {
       });
     });
 
-    mapped('but not over a later write, nor into a snapshot', async () => {
+    mapped('but not over a later write, nor into a snapshot before its end', async () => {
       const { db, accounts, holds } = await bank('postgres', extra);
       const credit = () => accounts.patch(1, { balance: Op.increment(5) });
       const apart = () => db.transaction(credit, { propagation: 'new' });
@@ -117,10 +117,81 @@ describe.each(Object.entries(VERSIONS))('with %s', (_name, extra) => {
         await earlier;
         expect(account.balance).toBe(110);
       });
-      const look = async () => [await accounts.read(1), await apart()];
-      const seen = await db.transaction(look, { isolation: 'repeatable read' });
-      expect(seen).toMatchObject([{ balance: 110 }, { balance: 115 }]);
+      const look = async () => {
+        const account = await accounts.read(1);
+        expect([(await apart()).balance, account.balance]).toEqual([115, 110]);
+        return account;
+      };
+      expect((await db.transaction(look, { isolation: 'repeatable read' })).balance).toBe(115);
     });
+
+    mapped('pass on what they read back, ahead of handlers, and nothing that a handler removed', async () => {
+      const seen = [];
+      let account;
+      const strip = afterRead((_context, _data, _key, model: any) => void delete model.name);
+      const { db, accounts } = await bank(
+        'postgres',
+        extra,
+        strip,
+        afterCommit(() => void seen.push(account?.balance)),
+      );
+      await db.transaction(async () => {
+        account = await accounts.read(1);
+        const work = () => accounts.updateWhere({ id: 1 }, { balance: 5 }).then(() => accounts.read(1));
+        await db.transaction(work, { propagation: 'new' });
+      });
+      expect([seen.at(-1), 'name' in account]).toEqual([5, false]);
+    });
+
+    mapped("do not pass a deleted row's values on to a new one", async () => {
+      const { db, accounts } = await bank('postgres', extra);
+      const renew = async () => {
+        await accounts.patch(2, { balance: 0 });
+        await accounts.delete(2);
+        return accounts.create({ id: 2, balance: 7 });
+      };
+      const made = await db.transaction(() =>
+        accounts.read(2).then(() => db.transaction(renew, { propagation: 'new' })),
+      );
+      expect(made.balance).toBe(7);
+    });
+
+    mapped('do not pass an included row on over a locked read', async () => {
+      const { db, accounts, entries, holds } = await bank('postgres', extra);
+      const create = () => entries.create({ accountId: 1 }, { include: { account: true } });
+      await db.transaction(async () => {
+        await accounts.read(1);
+        const [held, other] = [holds.commit(), db.transaction(create, { propagation: 'new' })];
+        await held.arrived;
+        await accounts.updateWhere({ id: 1 }, { balance: 90 });
+        const account = await accounts.read(1, LOCKED).finally(held.release);
+        await other;
+        expect(account.balance).toBe(90);
+      });
+    });
+
+    test.each(['new', 'none'])(
+      'a write that ends late, with propagation %s, leaves a locked row as it is',
+      (propagation) =>
+        withIdentityMap(async () => {
+          const [committed, resumed] = [signpost(), signpost()];
+          const linger = afterCommit(
+            (_context, _data, _key, { name }: any) => name === 'slow' && (committed.pass(), resumed),
+          );
+          const { db, accounts, debit, balances } = await bank('postgres', extra, linger);
+          await db.transaction(async () => {
+            await accounts.read(1);
+            const late = db.transaction(() => accounts.patch(1, { name: 'slow' }), { propagation: propagation as any });
+            await committed;
+            await accounts.updateWhere({ id: 1 }, { name: 'quick', balance: 90 });
+            const account = await accounts.read(1, LOCKED);
+            resumed.pass();
+            expect((await late).name).toBe('slow');
+            await debit(account);
+          });
+          expect(await balances()).toEqual([80, 100]);
+        }),
+    );
 
     mapped('leave an instance apart that can be saved again and again', async () => {
       const { db, accounts, debit } = await bank('postgres', extra);

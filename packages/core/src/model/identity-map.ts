@@ -81,7 +81,7 @@ export class IdentityMap {
   }
 
   /** The instance for each of these models' rows, brought up to date by that model. */
-  unify(call: Call, models: Values[], askedAt = call.origin.askedAt): Values[] {
+  unify(call: Call, models: Values[], askedAt = call.origin.askedAt, isLocked = call.operation !== 'read'): Values[] {
     const { plan, origin } = call;
     const { unit } = call.outer;
     if (unit?.isAborted) return models;
@@ -99,9 +99,10 @@ export class IdentityMap {
       const known = entryOf(byKey, key, () => model);
       // After a rollback the row may be gone, and a retry must not find the edits of the attempt before.
       unit?.aftermath.addUndo(() => byKey.get(key) === known && byKey.delete(key));
-      instances.noteGiven(known, byKey, askerOf(call));
-      if (origin.isWrite && byKey !== instances.shared) this.#passOn(call, instances, key, twinOf(model), recency);
-      if (known !== model) return this.#merged(call, known, model, recency);
+      const isLockedOut = instances.isLockedAgainst(askerOf(call), known);
+      instances.noteGiven(known, byKey, askerOf(call), isLocked && !isLockedOut);
+      if (byKey !== instances.shared) this.#passOn(call, instances, key, model, recency);
+      if (known !== model) return this.#merged(call, known, model, recency, isLockedOut);
       this.#known.set(markShared(model), recency);
       noteLoaded(model, plan.stored);
       return model;
@@ -124,20 +125,28 @@ export class IdentityMap {
     return instances.placeFor(key, askerOf(call), given?.takenByKey.get(key), looksBack);
   }
 
-  /** What a write has done to an instance apart reaches the shared one when it is committed. */
-  #passOn({ outer: { unit } }: Call, instances: Instances, key: unknown, twin: Values, recency: Recency): void {
-    const now = stateOf(twin) as Loaded;
+  /** What has been written to an instance apart reaches the shared one at the commit, ahead of its handlers. */
+  #passOn(
+    { origin, outer: { unit } }: Call,
+    instances: Instances,
+    key: unknown,
+    fresh: Values,
+    recency: Recency,
+  ): void {
+    const { transaction } = recency;
+    const known = instances.shared.get(key);
+    if (!known || !(origin.isWrite || transaction?.hasWritten)) return;
+    const twin = twinOf(fresh);
     const pass = (): void => {
-      const known = instances.outsideSnapshots(key);
-      if (!known) return;
-      const [before, edited] = [stateOf(known) as Loaded, editedFieldsOf(known)];
+      const [before, now] = [stateOf(known), stateOf(twin)] as [Loaded, Loaded];
+      const edited = editedFieldsOf(known);
       if (recency.isOutdatedBy(this.#recencyOf(known), now.row, before.row)) return;
       if (!edited.every((field) => isSame(field, before, now))) return;
       refresh(known, twin, edited);
       this.#known.set(known, recency);
     };
-    if (unit?.isSandbox === false) unit.aftermath.addCallback(() => Promise.resolve(pass()));
-    else pass();
+    if (transaction) transaction.afterEnd(() => unit?.isAborted || instances.outsideSnapshots(known, pass));
+    else instances.outsideSnapshots(known, pass);
   }
 
   /** A read has done so level by level, and a write not at all. */
@@ -153,16 +162,17 @@ export class IdentityMap {
   }
 
   /** It gives `fresh` itself where the two cannot be made one. */
-  #merged(call: Call, known: Values, fresh: Values, recency: Recency): Values {
+  #merged(call: Call, known: Values, fresh: Values, recency: Recency, isLockedOut: boolean): Values {
     const [before, now] = [stateOf(known), stateOf(fresh)] as [Loaded, Loaded];
     const last = this.#recencyOf(known);
-    const isOvertaken = recency.isOvertakenBy(last, now.row, before.row);
+    const isSaved = this.#givenTo(call.origin).taken.has(known);
+    const isOvertaken = (isLockedOut && !isSaved) || recency.isOvertakenBy(last, now.row, before.row);
     const differs = !deepEqual(before.row, now.row);
     if (isOvertaken && differs) {
       // What a handler or an include has made of the older values does not fit the newer.
       const isMisfit =
         now.baseline !== undefined || movedRelationsOf(before, now).some(({ name }) => fresh[name] !== undefined);
-      if (isMisfit) return fresh;
+      if (isMisfit || call.operation !== 'read') return fresh;
     } else if (call.origin.isWrite || editedFieldsOf(known).length === 0) {
       const kept = call.origin.isWrite ? this.#editsLeftBy(call, known, now) : [];
       if (!kept) return fresh;

@@ -15,6 +15,7 @@ export class Instances {
   readonly #apart = new WeakSet<Values>();
   /** The last transaction that was given each shared instance. */
   readonly #holders = new WeakMap<Values, UnitOfWork>();
+  readonly #lockers = new WeakMap<Values, UnitOfWork>();
 
   /** Where a row's instance is to be found or put. `saved` is the one that a write was given for it. */
   placeFor(
@@ -37,16 +38,23 @@ export class Instances {
     return transaction ? [this.shared, this.#ownOf(transaction)] : [this.shared];
   }
 
-  noteGiven(instance: Values, place: ByKey, transaction: UnitOfWork | undefined): void {
+  noteGiven(instance: Values, place: ByKey, transaction: UnitOfWork | undefined, isLocked: boolean): void {
+    if (transaction && isLocked) this.#lockers.set(instance, transaction);
     if (place !== this.shared) this.#apart.add(instance);
     else if (transaction && !this.#holders.get(instance)?.isOpen) this.#holders.set(instance, transaction);
   }
 
-  /** The shared instance, unless an open transaction counts on it to stay as it is. */
-  outsideSnapshots(key: unknown): Values | undefined {
-    const known = this.#sharedAt(key);
-    const holder = known && this.#holders.get(known);
-    return holder?.isOpen && hasSnapshot(holder) ? undefined : known;
+  /** While a transaction has a row's lock, nobody else can have a newer row than it has. */
+  isLockedAgainst(transaction: UnitOfWork | undefined, known: Values): boolean {
+    const locker = this.#lockers.get(known);
+    return locker !== transaction && locker?.isOpen === true;
+  }
+
+  /** Waits for the end of a transaction that counts on the shared instance to stay as it is. */
+  outsideSnapshots(known: Values, change: () => void): void {
+    const holder = this.#holders.get(known);
+    if (holder?.isOpen && hasSnapshot(holder)) holder.afterEnd(() => this.outsideSnapshots(known, change));
+    else change();
   }
 
   #sharedAt(key: unknown): Values | undefined {

@@ -45,11 +45,17 @@ export class Recency {
     return hasSnapshot(this.transaction) && isSinceBegin && !deepEqual(found, given);
   }
 
-  /** Whether another call has given something newer than this write, which has been committed by now. */
-  isOutdatedBy(other: Recency, written: Row, given: Row): boolean {
-    const lead = this.#versionsAhead(written, given);
+  /** Whether another call may have given something newer than this one, whose transaction has committed by now. */
+  isOutdatedBy(other: Recency, found: Row, given: Row): boolean {
+    const lead = this.#versionsAhead(found, given);
     if (lead !== 0) return lead < 0;
-    return other.#call.origin.isWrite ? other.givenAt > this.givenAt : other.#askedAt >= this.#seenFrom(true);
+    // A write has held the row's lock ever since, and only a plain read could have got past that.
+    if (this.#call.operation !== 'read')
+      return other.givenAt > this.givenAt && (other.#call.origin.isWrite || other.transaction !== undefined);
+    if (this.transaction && hasSnapshot(this.transaction)) return true;
+    if (other.transaction === this.transaction) return false;
+    const seenFrom = other.transaction?.hasWritten ? other.transaction.aftermath.committedAt : other.givenAt;
+    return (seenFrom ?? Infinity) > this.#askedAt;
   }
 
   /** A row that a transaction reads back is no more committed than it was. */

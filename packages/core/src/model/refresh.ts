@@ -3,7 +3,7 @@ import { type FieldPlan, heldFieldsOf, type Plan, type RelationPlan } from '../p
 import { deepEqual } from '../values/deep';
 import { isObject, type Values } from '../values/kinds';
 import { editedFieldsOf, isSame, type Loaded, markOf } from './edits';
-import { hydrate } from './hydrate';
+import { copyOfLoaded, hydrate } from './hydrate';
 import { setState, stateOf } from './instance-state';
 
 export function refresh(known: Values, fresh: Values, kept: readonly FieldPlan[]): void {
@@ -67,12 +67,11 @@ function takeField(fresh: Values, known: Values, field: FieldPlan): void {
   if (!stays) copyMember(fresh, known, field.name);
 }
 
-/** Another model of the same row, which shares none of its objects but those that handlers have set. */
+/** A copy that shares none of the model's objects but those that handlers have set. */
 export function twinOf(fresh: Values): Values {
-  const state = stateOf(fresh) as Loaded;
-  const twin = hydrate(state.plan, state.row);
-  for (const name of state.baseline?.keys() ?? []) copyMember(fresh, twin, name);
-  setState(twin, { ...state });
+  const { plan, row, baseline } = stateOf(fresh) as Loaded;
+  const [twin, loaded] = [copyOfLoaded(plan, fresh), hydrate(plan, row)];
+  for (const { name } of plan.stored) if (isObject(twin[name]) && !baseline?.has(name)) twin[name] = loaded[name];
   return twin;
 }
 

@@ -49,7 +49,7 @@ export function loadsRelations({ includes, counts }: Shape): boolean {
 function finish(
   call: Call,
   loaded: Values[],
-  { select }: Shape,
+  { select, locking }: Shape,
   askedAt: number,
   items?: readonly Item[],
 ): Eventual<Values[]> {
@@ -64,7 +64,10 @@ function finish(
           handle,
         );
   const identities = call.origin.isWrite ? undefined : call.outer.identities;
-  if (!select) return identities ? after(finished, (models) => identities.unify(call, models, askedAt)) : finished;
+  if (!select)
+    return identities
+      ? after(finished, (models) => identities.unify(call, models, askedAt, locking !== undefined))
+      : finished;
   return after(finished, (models) => {
     for (const model of models) keepSelected(call.plan, model, select);
     return models;
