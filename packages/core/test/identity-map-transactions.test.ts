@@ -213,6 +213,35 @@ describe.each(Object.entries(VERSIONS))('with %s', (_name, extra) => {
       });
     });
 
+    mapped('do not take a write that sent nothing for a lock', async () => {
+      const { db, accounts } = await bank('postgres', extra);
+      await db.transaction(async () => {
+        const account = await accounts.update(await accounts.read(1));
+        await db.transaction(() => accounts.patch(1, { balance: 50 }), { propagation: 'none' });
+        expect(account.balance).toBe(50);
+      });
+    });
+
+    mapped('do not pass a read on over their own later save, nor a write over a read after its commit', async () => {
+      const { db, accounts, debit } = await bank('postgres', extra);
+      const apart = (work, propagation: any = 'new') => db.transaction(work, { propagation });
+      const account = await accounts.read(1);
+      const save = () =>
+        accounts
+          .create({})
+          .then(() => accounts.read(1, LOCKED))
+          .then(() => debit(account));
+      await db.transaction(() => accounts.read(1).then(() => apart(save)));
+      expect(account.balance).toBe(90);
+      const look = async () => {
+        await accounts.read(1);
+        await apart(() => accounts.patch(1, { balance: 115 }));
+        await apart(() => accounts.updateWhere({ id: 1 }, { balance: 200 }).then(() => accounts.read(1)), 'none');
+      };
+      await db.transaction(look, { isolation: 'repeatable read' });
+      expect(account.balance).toBe(200);
+    });
+
     mapped('each refresh an instance that they are handed', async () => {
       const { db, accounts, debit } = await bank('postgres', extra);
       const account = await accounts.read(1);
@@ -282,6 +311,14 @@ describe.each(Object.entries(VERSIONS))('with %s', (_name, extra) => {
       });
       const { accounts } = await bank(backend, extra, credit);
       expect((await accounts.patch(1, { name: 'new' }, { include: { entries: true } })).balance).toBe(105);
+    });
+
+    mapped('a write with an include is not locked out by its own function', async () => {
+      const { accounts } = await bank(backend, extra);
+      const account = await accounts.read(1);
+      const change = () => accounts.read(1, LOCKED).then(() => ({ balance: 90 }));
+      expect(await accounts.modify(1, change, { include: { entries: true } })).toBe(account);
+      expect(account.balance).toBe(90);
     });
 
     mapped('a rollback takes back a relation with its key', async () => {

@@ -81,7 +81,12 @@ export class IdentityMap {
   }
 
   /** The instance for each of these models' rows, brought up to date by that model. */
-  unify(call: Call, models: Values[], askedAt = call.origin.askedAt, isLocked = call.operation !== 'read'): Values[] {
+  unify(
+    call: Call,
+    models: Values[],
+    askedAt = call.origin.askedAt,
+    isLocked = call.operation !== 'read' && call.origin.hasLocked,
+  ): Values[] {
     const { plan, origin } = call;
     const { unit } = call.outer;
     if (unit?.isAborted) return models;
@@ -99,7 +104,7 @@ export class IdentityMap {
       const known = entryOf(byKey, key, () => model);
       // After a rollback the row may be gone, and a retry must not find the edits of the attempt before.
       unit?.aftermath.addUndo(() => byKey.get(key) === known && byKey.delete(key));
-      const isLockedOut = instances.isLockedAgainst(askerOf(call), known);
+      const isLockedOut = instances.isLockedAgainst(recency.transaction, known);
       instances.noteGiven(known, byKey, askerOf(call), isLocked && !isLockedOut);
       if (byKey !== instances.shared) this.#passOn(call, instances, key, model, recency);
       if (known !== model) return this.#merged(call, known, model, recency, isLockedOut);

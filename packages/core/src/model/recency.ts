@@ -49,11 +49,14 @@ export class Recency {
   isOutdatedBy(other: Recency, found: Row, given: Row): boolean {
     const lead = this.#versionsAhead(found, given);
     if (lead !== 0) return lead < 0;
-    // A write has held the row's lock ever since, and only a plain read could have got past that.
-    if (this.#call.operation !== 'read')
-      return other.givenAt > this.givenAt && (other.#call.origin.isWrite || other.transaction !== undefined);
+    const isLater = other.givenAt > this.givenAt;
+    if (this.transaction && this.transaction === other.transaction) return isLater;
+    if (this.#call.operation !== 'read') {
+      // A write has held the row's lock until its commit, and only a plain read could have got past that.
+      const isPlainRead = !other.#call.origin.isWrite && !other.transaction;
+      return isPlainRead ? other.#askedAt >= this.#seenFrom(true) : isLater;
+    }
     if (this.transaction && hasSnapshot(this.transaction)) return true;
-    if (other.transaction === this.transaction) return false;
     const seenFrom = other.transaction?.hasWritten ? other.transaction.aftermath.committedAt : other.givenAt;
     return (seenFrom ?? Infinity) > this.#askedAt;
   }

@@ -38,6 +38,8 @@ export interface Origin {
   readonly unit: UnitOfWork | undefined;
   /** Under an identity map, the `tick` of its latest request. */
   askedAt: number;
+  /** Under an identity map, whether it has sent a write or taken a lock. */
+  hasLocked: boolean;
   trail: Trail | undefined;
 }
 
@@ -82,6 +84,7 @@ export class Call {
           isWrite: operation !== 'read',
           unit: outer.unit,
           askedAt: outer.identities ? tick() : 0,
+          hasLocked: false,
           time: Date.now(),
           gate: undefined,
           clearance: undefined,
@@ -248,7 +251,7 @@ export class Call {
     const { link } = host;
     if (plan.encrypted.length > 0 && !link.keyring && !link.farSide) throw noKeys(plan);
     const whole = this.#whole;
-    if (outer.identities) whole.askedAt = tick();
+    if (outer.identities) [whole.askedAt, whole.hasLocked] = [tick(), whole.hasLocked || access !== 'read'];
     const frame = whole.isWrite && access === 'read' ? { ...outer, reading: FRESH } : outer;
     const trail = access === 'read' ? this.trail : undefined;
     const asked = trail ? along(trail, request) : request;
