@@ -5,7 +5,7 @@ import type { Operation } from '../metadata/draft';
 import { storeValue, valueProblem } from '../model/field-values';
 import { hydrate } from '../model/hydrate';
 import type { Call } from '../pipeline/call';
-import { blame, type Item } from '../pipeline/call';
+import { blame, type Item } from '../pipeline/items';
 import type { FieldPlan } from '../plan/plan';
 import { EVERY_ROW, NO_ROW } from '../query/filters';
 import type { JsonValue } from '../values/json';

@@ -10,7 +10,8 @@ import { keyOrderOf } from '../query/compile-order';
 import { after, attempt, type Eventual, promised } from '../values/eventual';
 import type { JsonValue } from '../values/json';
 import { hasKeys } from '../values/kinds';
-import { blame, blameSent, type Call, type Item } from './call';
+import type { Call } from './call';
+import { blame, blameSent, type Item } from './items';
 import {
   identityOfKey,
   keyColumnsOf,

@@ -19,7 +19,7 @@ import { hasNested, Nesting } from '../relations/nested-create';
 import { leftToServer } from '../validation/left-to-server';
 import { after, type Eventual, later } from '../values/eventual';
 import { isAbsent, type Values } from '../values/kinds';
-import { type Call, forEachItem } from './call';
+import type { Call } from './call';
 import {
   adopt,
   blankModel,
@@ -37,6 +37,7 @@ import {
 } from './draft';
 import { runPrefix, runSuffix } from './hooks';
 import { addExtras, fillAbsent, type ParsedInput, parseInputs, type ParseOptions } from './input';
+import { forEachItem } from './items';
 import { eachSlice } from './slices';
 import { stampNew } from './stamps';
 import type { InsertItem } from './store';

@@ -15,8 +15,9 @@ import { deepEqual } from '../values/deep';
 import type { JsonValue } from '../values/json';
 import { hasKeys, isAbsent, isRecord, kindOf, type Values } from '../values/kinds';
 import { oncePer } from '../values/once';
-import type { Call, Item } from './call';
+import type { Call } from './call';
 import { addExtras, clean, type ParsedInput, readUndeclared, readValue } from './input';
+import type { Item } from './items';
 
 /** The model that handlers and rules see while a write is being prepared. Callers never get hold of it. */
 export interface Draft extends Item {

@@ -7,8 +7,9 @@ import { EVENTS } from '../operations/operations';
 import { reportingTo } from '../transactions/resource';
 import { after, type Eventual } from '../values/eventual';
 import { isList, isObject, isPromiseLike, type Values } from '../values/kinds';
-import { type Call, forEachItem, type Item } from './call';
+import type { Call } from './call';
 import type { AnyMethod } from './host';
+import { forEachItem, type Item } from './items';
 import { identityOfKey, keyOfModel } from './keys';
 
 /** Runs the Prefix of each input, or the bulk Prefix where it is overridden, and gives the inputs to go on with. */

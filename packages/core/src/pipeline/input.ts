@@ -25,7 +25,8 @@ import {
   type Values,
 } from '../values/kinds';
 import { oncePer } from '../values/once';
-import { blame, type Call, forEachItem, type Item } from './call';
+import type { Call } from './call';
+import { blame, forEachItem, type Item } from './items';
 
 /** What a caller passed for one row: a private copy, sorted by what it may be used for. */
 export interface ParsedInput extends Item {

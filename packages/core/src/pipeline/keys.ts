@@ -11,7 +11,8 @@ import { storeOperand } from '../query/operand';
 import type { JsonValue } from '../values/json';
 import { isRecord, type Values } from '../values/kinds';
 import { oncePer } from '../values/once';
-import { blame, type Call, type Item } from './call';
+import type { Call } from './call';
+import { blame, type Item } from './items';
 
 /** A key's values in stored form, in the order of the key's fields. */
 export type StoredKey = readonly JsonValue[];

@@ -18,7 +18,7 @@ import type { FieldPlan, Plan } from '../plan/plan';
 import { Increment } from '../query/op';
 import { checkedReferencesOf, requireReferences } from '../relations/checked-references';
 import { hasKeys, isRecord, type Values } from '../values/kinds';
-import { type Call, forEachItem } from './call';
+import type { Call } from './call';
 import { hasChangedUnder, perhapsUnsent } from './device-rows';
 import {
   adopt,
@@ -38,6 +38,7 @@ import type { Edit } from './edit';
 import { runPrefix, runSuffix } from './hooks';
 import { applyIncrement } from './increments';
 import { addExtras } from './input';
+import { forEachItem } from './items';
 import { identityOfKey, identityOfRow, keyOfModel, versionConflict } from './keys';
 import { ROWS_PER_SLICE } from './slices';
 import { addStamps, stampsOnChange } from './stamps';

@@ -9,8 +9,8 @@ import type { Plan } from '../plan/plan';
 import { isAbsent, type Values } from '../values/kinds';
 import { oncePer } from '../values/once';
 import type { Call } from './call';
-import { forEachItem } from './call';
 import type { AnyMethod } from './host';
+import { forEachItem } from './items';
 import { identityOfKey, type KeyItem, loadKey } from './keys';
 import { fromRawModel, toRawModel } from './raw-model';
 

@@ -1,6 +1,7 @@
 import type { Row } from '../adapter/adapter';
 import type { Eventual } from '../values/eventual';
-import type { Call, Item } from './call';
+import type { Call } from './call';
+import type { Item } from './items';
 import type { KeyItem } from './keys';
 
 export interface InsertItem extends Item {
