@@ -28,7 +28,9 @@ export class Recency {
   isOvertakenBy(other: Recency, found: Row, given: Row): boolean {
     const { origin } = this.#call;
     const isApart = this.transaction !== other.transaction;
-    if (origin.isWrite || this.#askedAt >= other.#seenFrom(isApart) || other.#isHandlerOf(this.#call)) return false;
+    if (origin.isWrite || this.#askedAt >= other.#seenFrom(isApart)) return false;
+    // What its own handler has read or written does not outrank it.
+    if (other.#call.isInside((outer) => outer === origin)) return false;
     const lead = this.#versionsAhead(found, given);
     if (lead !== 0) return lead < 0;
     // A transaction may have waited for a lock, and must then act on what it has locked.
@@ -77,10 +79,5 @@ export class Recency {
   #seenFrom(isApart: boolean): number {
     if (!this.#call.origin.isWrite) return this.#askedAt;
     return isApart && this.transaction ? (this.transaction.aftermath.committedAt ?? Infinity) : this.givenAt;
-  }
-
-  #isHandlerOf({ origin }: Call): boolean {
-    for (let outer = this.#call.outer.call; outer; outer = outer.outer.call) if (outer.origin === origin) return true;
-    return false;
   }
 }

@@ -241,13 +241,22 @@ export class Call {
     const { link } = host;
     if (plan.encrypted.length > 0 && !link.keyring && !link.farSide) throw noKeys(plan);
     const whole = this.#whole;
-    if (outer.identities) [whole.askedAt, whole.hasLocked] = [tick(), whole.hasLocked || access !== 'read'];
+    if (outer.identities) {
+      whole.askedAt = tick();
+      whole.hasLocked ||= access !== 'read';
+    }
     const frame = whole.isWrite && access === 'read' ? { ...outer, reading: FRESH } : outer;
     const trail = access === 'read' ? this.trail : undefined;
     const asked = trail ? along(trail, request) : request;
     const sent =
       whole.gate === link.gate ? link.sendTracked(frame, access, asked, whole) : link.send(frame, access, asked, whole);
     return plan.attached.length > 0 ? after(sent, withFiles.bind(undefined, host) as (result: T) => T) : sent;
+  }
+
+  /** Whether the user's code that made this call runs inside a call for which `test` holds. */
+  isInside(test: (origin: Origin) => boolean): boolean {
+    const { call } = this.outer;
+    return call !== undefined && (test(call.origin) || call.isInside(test));
   }
 
   indexOf(position: number): number | undefined {
