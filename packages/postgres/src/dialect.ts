@@ -106,7 +106,10 @@ export const postgresDialect: Dialect = {
       // The server hashes a list only if it has the column's own type, and otherwise goes through it for each row.
       const isNarrow = (): boolean => values.every((value) => ((value as number) | 0) === value);
       if (isInteger(column)) return `${list}::${column.dbType === undefined && isNarrow() ? 'integer' : 'bigint'}[]`;
-      return columns.length === 1 ? list : `COALESCE(${list}, ARRAY${sampleOf(table, column.name)})`;
+      // The inner COALESCE gives a domain's base type. A value that breaks the domain's check should just match nothing.
+      return columns.length === 1
+        ? list
+        : `COALESCE(${list}, ARRAY(SELECT COALESCE(${sampleOf(table, column.name)}, NULL)))`;
     });
     const names = columns.map(([, expression]) => expression).join(', ');
     return columns.length === 1

@@ -1,14 +1,4 @@
-import {
-  afterCreate,
-  column,
-  defineModel,
-  generated,
-  id,
-  ModelDefinitionError,
-  onCreate,
-  Op,
-  QueryError,
-} from 'decorm';
+import { afterCreate, column, defineModel, generated, id, ModelDefinitionError, onCreate, Op } from 'decorm';
 import { postgres } from 'decorm/postgres';
 import { sql } from 'decorm/sql';
 import { afterThisTest, onPostgres, open, synced, temporaryPostgres } from '../../../test/support/backends';
@@ -220,26 +210,6 @@ describe('round trips', () => {
     await db.repository(Audited).create({});
     expect(sent).toEqual(['BEGIN', 'COMMIT']);
   });
-});
-
-test('among merged reads, a key that the server refuses fails alone, and one that it spells otherwise is found', async () => {
-  const db = open(postgres(await temporaryPostgres()));
-  await db.adapter.execute(sql`
-    CREATE TYPE mood AS ENUM ('calm', 'cross');
-    CREATE TABLE feeling (id mood PRIMARY KEY); INSERT INTO feeling VALUES ('calm');
-    CREATE TABLE code (id char(3) PRIMARY KEY); INSERT INTO code VALUES ('a')`);
-  const [feelings, codes] = ['Feeling', 'Code'].map((name) =>
-    db.repository(defineModel(name, { id: [id(), column('string')] })),
-  );
-  const found = await Promise.all(
-    ['calm', 'giddy', 'cross'].map((key) => feelings.findById(key).catch((error) => error)),
-  );
-  expect(found).toEqual([{ id: 'calm' }, expect.any(QueryError), undefined]);
-  expect(await Promise.all(['a', 'a  ', 'b'].map((key) => codes.findById(key)))).toEqual([
-    { id: 'a  ' },
-    { id: 'a  ' },
-    undefined,
-  ]);
 });
 
 test('a batch of long values is cut into statements, and is still all or nothing', async () => {

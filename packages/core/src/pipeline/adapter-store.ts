@@ -15,6 +15,7 @@ import { blame, blameSent, type Item } from './items';
 import {
   identityOfKey,
   keyColumnsOf,
+  type Keyed,
   keyFilter,
   type KeyItem,
   notFound,
@@ -23,6 +24,7 @@ import {
   versionConflict,
 } from './keys';
 import { type Fetch, readMerged } from './merged-reads';
+import { pairedRows } from './paired-rows';
 import type { InsertItem, Store, UpdateItem } from './store';
 
 const NO_ORDER: readonly Ordering[] = Object.freeze([]);
@@ -33,9 +35,13 @@ export function selectRows(call: Call, where: Filter, options?: SelectOptions): 
   return promised(() => requestRows(call, where, options));
 }
 
-function requestRows(call: Call, where: Filter, options?: SelectOptions): Eventual<readonly Row[]> {
+function selectRequest(call: Call, where: Filter, options?: SelectOptions): SelectRequest {
   const plain = { table: call.table, where: call.within(where), order: NO_ORDER };
-  const request: SelectRequest = Object.freeze(options ? Object.assign(plain, options, { where: plain.where }) : plain);
+  return Object.freeze(options ? Object.assign(plain, options, { where: plain.where }) : plain);
+}
+
+function requestRows(call: Call, where: Filter, options?: SelectOptions): Eventual<readonly Row[]> {
+  const request = selectRequest(call, where, options);
   return call.request(request.lock ? 'lock' : 'read', (adapter, scope) => adapter.select(request, scope));
 }
 
@@ -104,14 +110,23 @@ function inInsertOrder(table: TableSchema, items: readonly InsertItem[]): readon
   return parentsFirst(items, (item) => references.flatMap(({ columns }) => byKey.get(identityAt(item, columns)) ?? []));
 }
 
-function filterOf(call: Call, items: readonly KeyItem[]): Filter {
+function filterOf(call: Call, items: readonly Keyed[]): Filter {
   return keyFilter(
     call.plan,
     items.map((item) => item.key),
   );
 }
 
-const selectByKeys: Fetch = (call, keys) => selectRows(call, keyFilter(call.plan, keys));
+/** To a transaction its statements are one request, so that no write which was asked for later comes between them. */
+const selectByKeys: Fetch = (call, items) => {
+  if (items.length === 1) return selectRows(call, filterOf(call, items));
+  const ofAll = selectRequest(call, filterOf(call, items));
+  return call.send('read', (adapter, scope) => {
+    const select = (some: readonly Keyed[]): Promise<readonly Row[]> =>
+      adapter.select(some === items ? ofAll : selectRequest(call, filterOf(call, some)), scope);
+    return pairedRows(call.plan, items, select, scope.transaction !== undefined);
+  });
+};
 
 export const adapterStore: Store = {
   insert(call, items) {
@@ -127,8 +142,7 @@ export const adapterStore: Store = {
   },
 
   read(call, items) {
-    if (items.length !== 1)
-      return selectRows(call, filterOf(call, items)).then((rows) => rowsByKey(call.plan, items, rows));
+    if (items.length !== 1) return promised(() => selectByKeys(call, items));
     const { key } = items[0] as KeyItem;
     const { adapter, hub } = call.host.link;
     // A cache would never see the same list of keys twice.

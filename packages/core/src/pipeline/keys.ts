@@ -17,9 +17,11 @@ import { blame, type Item } from './items';
 /** A key's values in stored form, in the order of the key's fields. */
 export type StoredKey = readonly JsonValue[];
 
-export interface KeyItem extends Item {
+export interface Keyed {
   readonly key: StoredKey;
 }
+
+export interface KeyItem extends Item, Keyed {}
 
 export function keyFieldsOf(plan: Plan): readonly FieldPlan[] {
   if (plan.keys.length > 0) return plan.keys;
@@ -84,9 +86,9 @@ export function keyFilter(plan: Plan, keys: readonly StoredKey[]): Filter {
 }
 
 /** Puts rows in the order of their keys, with undefined where there is none. */
-export function rowsByKey(plan: Plan, items: readonly KeyItem[], rows: readonly Row[]): readonly (Row | undefined)[] {
+export function rowsByKey(plan: Plan, items: readonly Keyed[], rows: readonly Row[]): readonly (Row | undefined)[] {
   if (items.length === 1) return [rows[0]];
-  const isInPlace = ({ key }: KeyItem, position: number): boolean =>
+  const isInPlace = ({ key }: Keyed, position: number): boolean =>
     identityOfKey(key) === identityOfRow(plan, rows[position] as Row);
   if (items.length === rows.length && items.every(isInPlace)) return rows;
   const byIdentity = new Map<unknown, Row>();
