@@ -23,7 +23,7 @@ import {
   rowsByKey,
   versionConflict,
 } from './keys';
-import { type Fetch, readMerged } from './merged-reads';
+import { readMerged } from './merged-reads';
 import { pairedRows } from './paired-rows';
 import type { InsertItem, Store, UpdateItem } from './store';
 
@@ -117,16 +117,21 @@ function filterOf(call: Call, items: readonly Keyed[]): Filter {
   );
 }
 
-/** To a transaction its statements are one request, so that no write which was asked for later comes between them. */
-const selectByKeys: Fetch = (call, items) => {
-  if (items.length === 1) return selectRows(call, filterOf(call, items));
-  const ofAll = selectRequest(call, filterOf(call, items));
+/** The row of each key. To a transaction it is one request, so that no later write comes between its statements. */
+export function selectByKeys(
+  call: Call,
+  items: readonly Keyed[],
+  columns?: readonly string[],
+): Promise<readonly (Row | undefined)[]> {
+  const options = columns && { columns };
+  if (items.length === 1) return selectRows(call, filterOf(call, items), options);
+  const ofAll = selectRequest(call, filterOf(call, items), options);
   return call.send('read', (adapter, scope) => {
     const select = (some: readonly Keyed[]): Promise<readonly Row[]> =>
-      adapter.select(some === items ? ofAll : selectRequest(call, filterOf(call, some)), scope);
+      adapter.select(some === items ? ofAll : selectRequest(call, filterOf(call, some), options), scope);
     return pairedRows(call.plan, items, select, scope.transaction !== undefined);
   });
-};
+}
 
 export const adapterStore: Store = {
   insert(call, items) {

@@ -9,7 +9,7 @@ import type { Keyed, StoredKey } from './keys';
 type Found = readonly (Row | undefined)[];
 
 /** Finds the row of each key. */
-export type Fetch = (call: Call, items: readonly Keyed[]) => Promise<Found>;
+type Fetch = (call: Call, items: readonly Keyed[]) => Promise<Found>;
 
 interface Waiter extends Keyed {
   resolve(rows: Found): void;

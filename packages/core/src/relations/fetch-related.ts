@@ -18,6 +18,7 @@ import { columnsOf, joinUp, leadsTo, ofParentType } from './joins';
 import { fetchParents } from './referenced-rows';
 import { type Reference, type Route, routesOf } from './routes';
 import { type RowLists, rowLists, rowsByOwner } from './row-lists';
+import { ownerIdentifier } from './spellings';
 
 export function hostAt({ host }: Call, { down, target }: Route): Host {
   return (down ? host.visit(down.child) : host).visit(target);
@@ -52,7 +53,7 @@ export async function fetchRelated(
   const target = call.on(hostAt(call, route), 'read').under({ deleted: branch.deleted });
   if (down && !up) {
     const columns = columnsFor(target, shape, [...down.fields, ...also]);
-    return fetchChildren(childCallOf(call, down).under({ deleted: branch.deleted }), down, rows, allowance, {
+    return fetchChildren(call, childCallOf(call, down).under({ deleted: branch.deleted }), down, rows, allowance, {
       where,
       order,
       columns,
@@ -63,14 +64,14 @@ export async function fetchRelated(
   }
   const reference = up as Reference;
   const { keys, isSliced } = down
-    ? await fetchLinkedKeys(childCallOf(call, down), target, branch, rows, allowance)
+    ? await fetchLinkedKeys(call, target, branch, rows, allowance)
     : { keys: rows.map((row) => keysHeldBy(reference, row)), isSliced: false };
   // A list of keys has an order of its own.
   const isSorted = branch.isOrdered || (down !== undefined && !target.host.storesItself('read'));
   const columns = columnsFor(target, shape, [...target.plan.keys, ...also]);
   const found = await fetchParents(target, reference, keys.flat(), { where, columns, ...(isSorted && { order }) });
   const identify = keyIdentifier(reference);
-  const ranks = new Map<Row, number>(isSorted ? [...found.values()].map((row, rank) => [row, rank]) : []);
+  const ranks = new Map<Row, number>(isSorted ? [...new Set(found.values())].map((row, rank) => [row, rank]) : []);
   const lists = keys.map((held) => {
     const related = held.map((key) => found.get(identify(key))).filter((row) => row !== undefined);
     if (isSorted) related.sort((left, right) => (ranks.get(left) ?? 0) - (ranks.get(right) ?? 0));
@@ -80,20 +81,21 @@ export async function fetchRelated(
 }
 
 async function fetchLinkedKeys(
-  links: Call,
+  owners: Call,
   target: Call,
   { route, where, order, limit, skip }: Branch,
   rows: readonly Row[],
   allowance: Allowance,
 ): Promise<{ keys: StoredKey[][]; isSliced: boolean }> {
   const { down, up } = route as Required<Route>;
+  const links = childCallOf(owners, down);
   const canJoin = links.host.sharesDatabaseWith(route.target);
   const isSliced = canJoin && (limit !== undefined || skip !== undefined);
   const throughLink = (step: Ordering): Ordering => ({
     ...step,
     through: [joinUp(target.vantage, up), ...(step.through ?? [])],
   });
-  const { distinct, listsOf } = await fetchChildren(links, down, rows, allowance, {
+  const { distinct, listsOf } = await fetchChildren(owners, links, down, rows, allowance, {
     where:
       isSliced || (canJoin && (where !== EVERY_ROW || target.plan.isScoped))
         ? allOf([ofParentType(up), exists(joinUp(target.vantage, up, where))])
@@ -105,6 +107,7 @@ async function fetchLinkedKeys(
 }
 
 async function fetchChildren(
+  owners: Call,
   call: Call,
   reference: Reference,
   parents: readonly Row[],
@@ -132,7 +135,11 @@ async function fetchChildren(
   allowance.require(rows.length);
   const identify = keyIdentifier(reference);
   const keys = parents.map((parent) => identify(parentKeyOf(reference, parent)));
-  return rowsByOwner(keys, rows, (row) => identify(valuesAt(row, columns)), kept);
+  const heldBy = (row: Row): StoredKey => valuesAt(row, columns);
+  const lists = rowsByOwner(keys, rows, (row) => identify(heldBy(row)), kept);
+  if (lists.distinct.length === rows.length) return lists;
+  const ownerOf = await ownerIdentifier(owners, reference, keys, rows.map(heldBy));
+  return rowsByOwner(keys, rows, (row) => ownerOf(heldBy(row)), kept);
 }
 
 /** For each row, how many rows the relation leads to, in one statement. */
@@ -159,8 +166,10 @@ export async function countRelated(call: Call, relation: RelationPlan, rows: rea
   const request = countingRequest(reference.child, allOf([referringTo(reference, rows), whole]), reference.fields);
   const groups = await aggregateRows(children, request);
   const names = request.result.columns.map(({ name }) => name);
-  const counts = new Map(
-    groups.map((row) => valuesAt(row, names)).map((values) => [identify(values.slice(0, -1)), values.at(-1)]),
-  );
-  return rows.map((row) => Number(counts.get(identify(parentKeyOf(reference, row))) ?? 0));
+  const count = names.pop() as string;
+  const held = groups.map((group) => valuesAt(group, names));
+  const keys = rows.map((row) => identify(parentKeyOf(reference, row)));
+  const ownerOf = await ownerIdentifier(call, reference, keys, held);
+  const counts = new Map(held.map((key, i) => [ownerOf(key), groups[i]?.[count]]));
+  return keys.map((key) => Number(counts.get(key) ?? 0));
 }
