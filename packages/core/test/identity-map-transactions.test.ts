@@ -1,5 +1,6 @@
 // A shared instance must not carry one transaction's work into another, nor past a rollback.
-import { afterCommit, afterRead, afterUpdate, belongsTo, hasMany, Op, version, withIdentityMap } from 'decorm';
+import { afterCommit, afterRead, afterUpdate, BaseRepository, belongsTo, defineModel, hasMany, id, Op } from 'decorm';
+import { transactional, version, withIdentityMap } from 'decorm';
 import { BACKENDS, emptyAdapter, synced } from '../../../test/support/backends';
 import { failureOf, integer, numbered, text } from '../../../test/support/callers';
 import { holding } from '../../../test/support/watching';
@@ -54,6 +55,23 @@ describe.each(Object.entries(VERSIONS))('with %s', (_name, extra) => {
       saved.pass();
       expect([await failureOf(failing), await balances()]).toEqual(['RangeError', [90, 100]]);
     });
+
+    test.each(['read committed', 'repeatable read'])(
+      'at %s pass on a write, not the read that it overtook',
+      async (isolation) => {
+        const { db, accounts } = await bank('postgres', extra);
+        const both = () =>
+          Promise.all([accounts.find({ include: { entries: true } }), accounts.patch(1, { balance: 90 })]);
+        const account = await withIdentityMap(() =>
+          db.transaction(async () => {
+            const held = await accounts.read(1);
+            await db.transaction(both, { propagation: 'new', isolation: isolation as any });
+            return held;
+          }),
+        );
+        expect(account.balance).toBe(90);
+      },
+    );
 
     mapped('lose and repeat no debit at the level serializable', async () => {
       const { db, accounts, debit, balances } = await bank('postgres', extra);
@@ -342,4 +360,46 @@ describe.each(Object.entries(VERSIONS))('with %s', (_name, extra) => {
       },
     );
   });
+});
+
+mapped("in a store of one's own, a write that ends late leaves what a transaction has written since", async () => {
+  const [committed, overtaken] = [signpost(), signpost()];
+  const slowly = afterCommit((_context, _data, _key, { balance }: any) =>
+    balance === 95 ? (committed.pass(), overtaken) : undefined,
+  );
+  const Wallet = defineModel('Wallet', { id: integer(id()), balance: integer() }, { decorators: [slowly] });
+  class Wallets extends BaseRepository<any> {
+    stored = { id: 1, balance: 100 };
+    async begin() {
+      return { row: undefined };
+    }
+    async commit({ row }) {
+      this.stored = row ?? this.stored;
+    }
+    async rollback() {}
+    async read() {
+      return (this.handle as any)?.row ?? this.stored;
+    }
+    async update({ balance }) {
+      return ((this.handle as any).row = { id: 1, balance });
+    }
+    create() {
+      return fail();
+    }
+    delete() {
+      return fail();
+    }
+
+    @transactional()
+    async spend(meanwhile) {
+      const wallet = await this.update({ id: 1, balance: 90 } as any);
+      await meanwhile();
+      await this.update(Object.assign(wallet, { balance: wallet.balance - 10 }));
+    }
+  }
+  const wallets: any = new Wallets(Wallet);
+  const first = wallets.update({ id: 1, balance: 95 });
+  await committed;
+  await wallets.spend(() => (overtaken.pass(), first));
+  expect(wallets.stored.balance).toBe(80);
 });

@@ -52,7 +52,8 @@ export class Recency {
     const lead = this.#versionsAhead(found, given);
     if (lead !== 0) return lead < 0;
     const isLater = other.givenAt > this.givenAt;
-    if (this.transaction && this.transaction === other.transaction) return isLater;
+    if (this.transaction && this.transaction === other.transaction)
+      return isLater || (!this.#call.origin.isWrite && other.#seenFrom(false) > this.#askedAt);
     if (this.#call.operation !== 'read') {
       // A write has held the row's lock until its commit, and only a plain read could have got past that.
       const isPlainRead = !other.#call.origin.isWrite && !other.transaction;

@@ -78,7 +78,10 @@ function checksOf(plan: Plan): { table: TableSchema; tests: RowTest[] } {
 export async function lockOwnRows(call: Call, items: readonly KeyItem[]): Promise<void> {
   const unit = call.outer.unit as UnitOfWork;
   const { resource } = call.host;
-  if (resource) await unit.join(resource, 'lock');
+  if (resource) {
+    await unit.join(resource, 'lock');
+    call.origin.hasLocked = true;
+  }
   // What a transaction has written may stay out of others' sight until it commits, so its locks last that long.
   await lockKeys(
     call.plan,

@@ -31,6 +31,7 @@ export async function invoke(
   for (const signal of call.outer.signals ?? []) signal.throwIfAborted();
   const storing = { open: true };
   let hasWritten = writes;
+  if (resource && writes) call.origin.hasLocked = true;
   try {
     const run = (): unknown => inFrame({ ...call.frame, storing }, () => method.call(host.repository, input, ...args));
     return await (resource && unit ? unit.callStore(run) : run());
