@@ -36,6 +36,7 @@ export { type ChangeFeed, type ChangeHub, hubOf } from './changes/hub';
 export { DATABASE_OPTIONS } from './database/database';
 export { isInTransaction, isUnruled, plansOfDatabase, tablesOfDatabase } from './database/inspect';
 export { inSandbox } from './database/sandbox';
+export { withCause } from './errors/cause';
 export { checkOptions } from './errors/options';
 export { aboutItem } from './errors/batch-item';
 export { fileError } from './errors/file-error';

@@ -2,13 +2,15 @@ import { context, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import { BasicTracerProvider, InMemorySpanExporter, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-base';
 import { access, Allow, belongsTo, composed, Context, defineModel, embedded, encrypted, hash, hidden } from 'decorm';
-import { id, Op, tenant, unique } from 'decorm';
-import { cached } from 'decorm/layers';
+import { hasMany, id, Op, tenant, unique } from 'decorm';
+import { cached, tiered } from 'decorm/layers';
 import { memory } from 'decorm/memory';
 import { sql } from 'decorm/sql';
 import pino from 'pino';
+import { appOn, site } from '../../postgres/test/replicated-app';
 import { afterThisTest, BACKENDS, emptyAdapter, open, synced } from '../../../test/support/backends';
 import { failureOf, integer, numbered, tables, text, unruled } from '../../../test/support/callers';
+import { eventually } from '../../../test/support/eventually';
 
 const Item = numbered('Item', { name: text(unique()), stock: integer() });
 
@@ -101,6 +103,24 @@ describe.each(BACKENDS)('on %s', (backend) => {
   });
 });
 
+test('on PostgreSQL, explain shows a lock, and takes none', async () => {
+  const { db, events, items } = await shop(emptyAdapter.postgres());
+  await items.create({});
+  const query = { lock: 'update', skipLocked: true };
+  const [{ statement, plan }] = [await items.explain(query), await db.transaction(() => items.find(query))];
+  expect([statement, plan]).toEqual([events.at(-2).statement, expect.stringContaining('LockRows')]);
+  await db.transaction(async () => {
+    await items.explain({ ...query, analyze: true });
+    expect(await db.transaction(() => items.find(query), { propagation: 'new' })).toHaveLength(1);
+  });
+});
+
+test('on PostgreSQL, a first large createAll is told as its INSERT', async () => {
+  const { events, items } = await shop(emptyAdapter.postgres());
+  await items.createAll(Array.from({ length: 200 }, () => ({})));
+  expect(events.map(({ statement }) => statement)).toEqual([expect.stringMatching(/^INSERT[^;]*$/)]);
+});
+
 test.each(['sqlite', 'postgres'])('on %s, raw SQL is told with the rows that it wrote', async (backend) => {
   const { db, events, items } = await shop(emptyAdapter[backend]());
   await items.createAll([{}, {}]);
@@ -180,6 +200,23 @@ describe('the warning of a loop', () => {
       Array(count).fill(expect.stringMatching(/same read of Item has run 5 times.*include.*SELECT/)),
     );
   });
+
+  const Shelf = numbered('Shelf', { books: [hasMany(() => Book)] });
+  const Book = numbered('Book', { shelf: [belongsTo(() => Shelf)] });
+  const include = { books: true };
+  test.each<any>([
+    ['paginate', 0, (shelves, page) => shelves.paginate({ page, size: 1, include })],
+    ['scroll', 0, (shelves) => shelves.scroll({ size: 1, include })],
+    ['find with skip', 0, (shelves, skip) => shelves.find({ skip, limit: 1, include })],
+    ['read', 2, (shelves, key) => shelves.read(key, { include })],
+  ])('for the totals and includes of %s comes %d times', async (_kind, count, read) => {
+    const lines = [];
+    const log = { logger: pinoInto(lines), repeats: 5, slow: false, queries: false };
+    const shelves = (await synced(emptyAdapter.sqlite(), [Shelf, Book], { log })).repository(Shelf);
+    await shelves.createAll(keys.map(() => ({})));
+    await Context.run({}, () => inTurn((key) => read(shelves, key)));
+    expect(lines).toHaveLength(count);
+  });
 });
 
 describe('with OpenTelemetry', () => {
@@ -239,6 +276,48 @@ describe('with OpenTelemetry', () => {
       status: { code: SpanStatusCode.ERROR },
       attributes: { 'error.type': 'MigrationError', 'db.response.status_code': '42P01' },
     });
+  });
+
+  async function attributeDuring(name, work) {
+    exporter.reset();
+    await failureOf(work);
+    return exporter.getFinishedSpans().map(({ attributes }) => attributes[name]);
+  }
+
+  test.each([
+    ['sqlite', 'SQLITE_CONSTRAINT_UNIQUE'],
+    ['postgres', '23505'],
+  ])("on %s, a model's broken constraint has the database's code", async (backend, code) => {
+    const { items } = await shop(emptyAdapter[backend]());
+    const create = () => items.create({ name: 'taken' });
+    await create();
+    expect(await attributeDuring('db.response.status_code', create)).toEqual([code]);
+  });
+
+  test('under tiered(), a span names the tier that answered', async () => {
+    const first = { adapter: await emptyAdapter.postgres(), write: 'always', readPriority: 2 } as const;
+    const { db, items } = await shop(tiered([first, { adapter: await emptyAdapter.sqlite(), write: 'always' }]));
+    const work = async () => [
+      await items.create({}),
+      await items.read(1),
+      await items.count(),
+      await db.transaction(() => items.count()),
+    ];
+    expect((await attributeDuring('db.system.name', work)).join(' ')).toBe(
+      'postgresql sqlite sqlite other postgresql other',
+    );
+  });
+
+  test('after a failover, every span of a transaction names the new primary', async () => {
+    const [primary, replica] = await site();
+    const { db, items, readsGoTo } = appOn([primary, replica]);
+    const { identity } = db.adapter.server;
+    await readsGoTo(replica);
+    primary.stop();
+    replica.promote();
+    await eventually(() => items.create({}));
+    const ports = await attributeDuring('server.port', () => db.transaction(() => items.create({})));
+    expect([ports, db.adapter.server.identity]).toEqual([Array(3).fill(replica.port), identity]);
   });
 
   test('`tracing: false` makes none', async () => {

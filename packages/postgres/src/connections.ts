@@ -1,4 +1,5 @@
 import { type BeginOptions, type RequestScope, TransactionError, type TransactionSupport } from 'decorm';
+import type { Server } from 'decorm/internal';
 import type { Pool } from 'pg';
 import { type Done, promiseOf } from './done';
 import { connectionGone, type Lease } from './lease';
@@ -54,6 +55,11 @@ export class Connections implements TransactionSupport {
   /** The primary's. */
   get pool(): Pool {
     return this.leases.pool;
+  }
+
+  /** The primary. */
+  get server(): Server {
+    return this.leases.server;
   }
 
   /** Runs `work` on the connection of the scope's transaction, or else on one of the pool's. */

@@ -13,7 +13,7 @@ import {
   UniqueViolationError,
   ValidationError,
 } from 'decorm';
-import { findColumn } from 'decorm/internal';
+import { findColumn, withCause } from 'decorm/internal';
 import { type Subject, withoutValues } from 'decorm/internal/sql';
 
 /** The fields of an error that the server sent. `message` and `detail` may quote values. */
@@ -69,13 +69,13 @@ export function endsConnection(error: unknown): boolean {
 export function translate(error: unknown, subject?: Subject, rawValues: readonly unknown[] = []): DecormError {
   if (error instanceof DecormError) return error;
   if (!isServerError(error)) return unreachable(error);
-  const aboutModel = subject && explain(error, subject);
-  if (aboutModel) return aboutModel;
-
   const { code, table, column, constraint } = error;
   const message = safeMessageOf(error, rawValues);
   const text = `PostgreSQL refused ${subject ? `a statement about ${subject.table.model}` : 'the statement'} (${code}): ${message}.`;
   const details = { cause: Object.assign(new Error(message), { code, table, column, constraint }) };
+  const aboutModel = subject && explain(error, subject);
+  if (aboutModel) return withCause(aboutModel, details.cause);
+
   if (CONNECTION_FAULTS.test(code)) {
     return new ConnectionError(
       `PostgreSQL refused or ended the connection (${code}): ${message}. Check the server and the URL.`,

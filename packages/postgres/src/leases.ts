@@ -31,6 +31,8 @@ export class Leases {
   /** Free, but not yet back in the pool, whose timers and events cost as much as the rest of a short call. */
   readonly #lingering: Lease[] = [];
   readonly #waiting = new Set<(reason: unknown) => void>();
+  /** The callers that have given up, whose places pg keeps in its queue. */
+  #abandonedCount = 0;
   #sweep: NodeJS.Timeout | undefined;
   #closed = false;
 
@@ -61,7 +63,7 @@ export class Leases {
       size,
       open,
       idle,
-      waiting: pool.waitingCount,
+      waiting: Math.max(0, pool.waitingCount - this.#abandonedCount),
     };
   }
 
@@ -120,16 +122,23 @@ export class Leases {
       unlisten?.();
       return this.#waiting.delete(giveUp);
     };
-    const giveUp = (reason: unknown): void => void (stopWaiting() && done(reason));
+    const giveUp = (reason: unknown): void => {
+      if (!stopWaiting()) return;
+      this.#abandonedCount++;
+      done(reason);
+    };
     // A pool of the user's own may be set to wait for ever.
     const needsTimer = this.#pool.options.connectionTimeoutMillis !== connectionTimeout;
     const timer = needsTimer ? setTimeout(() => giveUp(this.#shortage()), connectionTimeout) : undefined;
     const unlisten = signal && onAbort(signal, () => giveUp(signal.reason));
     const onClient = (error: Error | undefined, client?: PoolClient): void => {
+      if (!stopWaiting()) {
+        this.#abandonedCount--;
+        return client?.release();
+      }
       // pg has no code for this, and says something else when it is the server that does not answer.
       const isShortage = error?.message === 'timeout exceeded when trying to connect';
-      if (!client) return giveUp(isShortage ? this.#shortage() : translate(error));
-      if (!stopWaiting()) return client.release();
+      if (!client) return done(isShortage ? this.#shortage() : translate(error));
       const lease = new Lease(client, statementTimeout, this);
       this.#all.add(lease);
       done(undefined, lease);

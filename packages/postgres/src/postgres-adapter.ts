@@ -85,7 +85,7 @@ export class PostgresDatabase extends AbstractSqlAdapter {
   }
 
   get server(): Server {
-    return this.transactions.leases.server;
+    return this.transactions.server;
   }
 
   poolStats(): PoolStats[] {
@@ -131,7 +131,7 @@ export class PostgresDatabase extends AbstractSqlAdapter {
     // A caller's transaction may have an isolation of its own, and a row that is there may keep some of its values.
     if (outer.transaction !== undefined || onConflict || all.length < FEWEST_ROWS_WITHOUT_ECHOES)
       return insertAll(false);
-    return this.#storesAsGiven(table, outer)
+    return this.#storesAsGiven(table, { ...outer, trace: undefined })
       .then(insertAll)
       .catch((error: unknown) => {
         if (!(error instanceof NeedsEchoes)) throw error;

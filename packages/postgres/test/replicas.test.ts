@@ -180,6 +180,25 @@ test('the statistics of a pool count its connections and those who wait', async 
   expect(db.adapter.poolStats()).toMatchObject([{ open: 1, idle: 1, waiting: 0 }]);
 });
 
+test('a caller that has given up is not waiting', async () => {
+  const db: any = await synced(postgres(await temporaryPostgres(), { poolSize: 1 }), [Item]);
+  const items = db.repository(Item);
+  const waiting = () => db.adapter.poolStats()[0].waiting;
+  const outside = (query) => db.transaction(() => items.find(query), { propagation: 'none' });
+  for (let round = 0; round < 2; round++) {
+    const controller = new AbortController();
+    const reads = await db.transaction(async () => {
+      await items.count();
+      const started = [outside({ signal: controller.signal }), outside({})].map(failureOf);
+      await eventually(() => expect(waiting()).toBe(2));
+      controller.abort();
+      expect(waiting()).toBe(1);
+      return started;
+    });
+    expect([await Promise.all(reads), waiting()]).toEqual([['AbortError', 'none'], 0]);
+  }
+});
+
 test.each<any>([[{ replicas: 'postgres://127.0.0.1/app' }], [{ replicas: [undefined] }], [{ maxLag: 0 }]])(
   '%j is refused',
   (options) => {

@@ -9,7 +9,7 @@ import {
   UniqueViolationError,
   ValidationError,
 } from 'decorm';
-import { columnOf, qualifiedName } from 'decorm/internal';
+import { columnOf, qualifiedName, withCause } from 'decorm/internal';
 import { compileFilter, Parameters, quote, type Subject, withoutValues } from 'decorm/internal/sql';
 import type { Connection } from './connection';
 import { codeOf, isBusy } from './driver';
@@ -24,13 +24,13 @@ export function translate(error: unknown, connection: Connection, subject?: Subj
   if (error instanceof SumOutOfRange && subject) return BackendErrors.outOfRange(subject.table, [error.column]);
   const code = codeOf(error);
   const { message } = error as Error;
-  const aboutModel = subject && explain(code, message, connection, subject);
-  if (aboutModel) return aboutModel;
-
   // SQLite's messages name tables and columns but no values, except where they quote a JSON path or a search query.
   const safe = /^(bad JSON path|JSON path error|fts5:)/.exec(message)?.[0] ?? message;
   const text = `SQLite refused the statement: ${safe}.`;
   const details = { cause: Object.assign(new Error(safe), { code }) };
+  const aboutModel = subject && explain(code, message, connection, subject);
+  if (aboutModel) return withCause(aboutModel, details.cause);
+
   if (/_(UNIQUE|PRIMARYKEY)$/.test(code)) return new UniqueViolationError(text, details);
   if (code.endsWith('_FOREIGNKEY')) return new ForeignKeyError(text, details);
   if (code.startsWith('SQLITE_CONSTRAINT')) return new ValidationError(text, details);

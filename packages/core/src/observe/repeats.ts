@@ -12,6 +12,8 @@ type Tally = Map<string, { count: number; call: object }>;
 export class Repeats {
   readonly #byCaller = new WeakMap<object, Tally>();
   readonly #noticed = new Set<string>();
+  /** The calls that have read a page, and go on to its total or its includes. */
+  readonly #paging = new WeakSet<object>();
   #unowned: Tally = new Map();
   #lastEnd = -Infinity;
 
@@ -27,7 +29,8 @@ export class Repeats {
     const { method, request } = exchange;
     // Going from page to page is a loop too, but a right one.
     const isPaging = ('skip' in request && request.skip) || ('also' in request && request.also && request.limit);
-    if (isPaging || method === 'openCursor' || this.#noticed.has(statement)) return false;
+    if (isPaging) this.#paging.add(origin);
+    if (this.#paging.has(origin) || method === 'openCursor' || this.#noticed.has(statement)) return false;
     const tally = caller ? (this.#byCaller.get(caller) ?? (new Map() as Tally)) : this.#unowned;
     if (caller) this.#byCaller.set(caller, tally);
     if (tally.size >= MOST_STATEMENTS) tally.clear();

@@ -1,4 +1,4 @@
-import type { Adapter } from 'decorm';
+import type { Adapter, RequestScope } from 'decorm';
 import { Backlog } from './backlog';
 import type { Tier } from './options';
 
@@ -21,6 +21,11 @@ export class Level {
     this.readPriority = readPriority ?? position;
     this.writePriority = writePriority ?? position;
     this.backlog = new Backlog(adapter);
+  }
+
+  /** Tells whoever traces a request that this tier is the one to answer it. */
+  noteIn({ trace }: RequestScope): void {
+    if (trace) trace.server = this.adapter.server;
   }
 
   get title(): string {

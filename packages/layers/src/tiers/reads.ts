@@ -74,9 +74,11 @@ export async function read(levels: readonly Level[], exchange: ReadExchange, sco
   let isAnyBehind = false;
   const { isDone, failure } = await fallThrough(levels, scope, async (level) => {
     const isCurrent = !isBehind(level, request, keys);
-    if (isCurrent) result = await perform(level.adapter, exchange, scope);
-    else isAnyBehind = true;
-    return isCurrent;
+    isAnyBehind ||= !isCurrent;
+    if (!isCurrent) return false;
+    level.noteIn(scope);
+    result = await perform(level.adapter, exchange, scope);
+    return true;
   });
   if (isDone) return result;
   throw whyUnanswered(request, failure, isAnyBehind);
@@ -111,6 +113,7 @@ async function readByKeys(
     isAnyBehind ||= asked.length < open.size;
     if (asked.length === 0) return open.size === 0;
     const among = filterOfKeys(table, asked);
+    level.noteIn(scope);
     const rows = await level.adapter.select({ ...request, where: allOf([request.where, among]) }, scope);
     const keysOnly = { table, where: among, columns: table.key, order: [] };
     const present = rows.length === asked.length ? asked : await level.adapter.select(keysOnly, scope);

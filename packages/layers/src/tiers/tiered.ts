@@ -34,7 +34,9 @@ export function tiered(tiers: readonly Tier[], options: TieredOptions = {}): Tie
   const answer = async (exchange: Exchange, scope: RequestScope): Promise<unknown> => {
     if (isWrite(exchange)) return writes.write(exchange, scope);
     if (scope.transaction === undefined) return read(readers, exchange, scope);
-    const result = await onLead(scope, (lead, inner) => perform(lead.adapter, exchange, inner));
+    const { lead } = scope.transaction as TieredTransaction;
+    lead.noteIn(scope);
+    const result = await perform(lead.adapter, exchange, innerScope(scope));
     return exchange.method === 'openCursor' && result ? cursorOver(result as Cursor) : result;
   };
   const others: Omit<Adapter, Exchange['method']> = {

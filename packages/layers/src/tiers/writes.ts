@@ -98,6 +98,7 @@ export class Writes implements TransactionSupport {
     const followers = this.#followersOf(lead);
     if (exchange.method === 'insert') refuseGenerated(exchange.request, followers);
     const isCopied = followers.length > 0;
+    lead.noteIn(scope);
     const result = await perform(lead.adapter, isCopied ? withRows(exchange) : exchange, {
       ...scope,
       transaction: handle,

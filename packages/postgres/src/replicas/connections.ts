@@ -1,5 +1,5 @@
 import type { RequestScope } from 'decorm';
-import { reportFailure, trails } from 'decorm/internal';
+import { reportFailure, type Server, trails } from 'decorm/internal';
 import type { Pool, PoolConfig } from 'pg';
 import { Connections, type Intent, useLease, type Work } from '../connections';
 import { callBack, type Done, promiseOf } from '../done';
@@ -35,6 +35,11 @@ export class ReplicatedConnections extends Connections {
 
   override get pool(): Pool {
     return this.#cluster.primary.leases.pool;
+  }
+
+  /** Its identity is in the keys of a shared cache, on which processes have to agree across a failover. */
+  override get server(): Server {
+    return { ...this.#cluster.primary.leases.server, identity: this.leases.server.identity };
   }
 
   override use<T extends object>(scope: RequestScope, work: Work<T>, intent?: Intent): Promise<T> {
