@@ -14,6 +14,7 @@ import { compileCopier, type CopyStep } from '../values/copier';
 import { deepEqual } from '../values/deep';
 import type { JsonValue } from '../values/json';
 import { hasKeys, isAbsent, isRecord, kindOf, type Values } from '../values/kinds';
+import { inLanes } from '../values/lanes';
 import { oncePer } from '../values/once';
 import type { Call } from './call';
 import { addExtras, clean, type ParsedInput, readUndeclared, readValue } from './input';
@@ -176,12 +177,15 @@ function storingStep(field: FieldPlan): CopyStep<RowMaking> {
 const SEALS_AT_ONCE = 4;
 
 /** A few at a time, so that a bulk import does not queue thousands of hashes ahead of someone's login. */
-export async function runSealing(call: Call, sealing: Sealing): Promise<void> {
-  const queue = sealing.values();
-  const work = async (): Promise<void> => {
-    for (const seal of queue) await seal(call);
-  };
-  await Promise.all(Array.from({ length: Math.min(SEALS_AT_ONCE, sealing.length) }, work));
+export function runSealing(call: Call, sealing: Sealing): Promise<void> {
+  const { signals = [], unit } = call.outer;
+  return inLanes(sealing, SEALS_AT_ONCE, (seal) => {
+    // The write would fail for these anyway, but only after minutes of hashing.
+    if (unit?.isAborted) unit.assertOpen();
+    for (const signal of signals) signal.throwIfAborted();
+    call.host.linkIfAny?.gate.assertNotEnded();
+    return seal(call);
+  });
 }
 
 export function claimedBy({ ruled }: Plan, { values, sealed, extras }: ParsedInput): FieldPlan[] {
