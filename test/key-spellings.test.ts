@@ -1,8 +1,8 @@
 // Tables that others made, whose keys ignore case: a child may spell its parent's key in its own way.
-import { belongsTo, defineModel, deletedAt, hasMany, hasOne, id, manyToMany, NotFoundError, Op } from 'decorm';
+import { belongsTo, column, defineModel, deletedAt, hasMany, hasOne, id, manyToMany, NotFoundError, Op } from 'decorm';
 import { sql } from 'decorm/sql';
 import { emptyAdapter, open } from './support/backends';
-import { integer, text } from './support/callers';
+import { failureOf, integer, text } from './support/callers';
 
 const Team: any = defineModel('Team', {
   id: text(id()),
@@ -92,11 +92,21 @@ describe.each(['sqlite', 'postgres'])('on %s', (backend) => {
     expect(await teamsOf([1, 2, 3])).toEqual([null, null, 'Blue']);
   });
 
-  test('a new child may spell its parent otherwise', async () => {
+  test('where Decorm checks a parent itself, a write adds no spelling', async () => {
     const { players } = await league();
-    expect(await players.create({ id: 9, teamId: 'GOLD' }, { include: { team: true } })).toMatchObject({
-      team: { id: 'Gold' },
-    });
+    expect(await failureOf(players.create({ id: 9, teamId: 'GOLD' }))).toBe('ForeignKeyError');
+  });
+
+  test('a parent with a uuid is found by both of its spellings at once', async () => {
+    const { db } = await league();
+    const uuid = 'abcdef00-0000-4000-8000-00000000000a';
+    await db.adapter.execute(sql`INSERT INTO team (id) VALUES (${uuid})`);
+    await db.adapter.execute(sql`INSERT INTO player VALUES (7, ${uuid}), (8, ${uuid.toUpperCase()})`);
+    const Club = defineModel('Club', { id: [id(), column('uuid')] }, { table: 'team' });
+    const fields = { id: integer(id()), team: [belongsTo(() => Club)] };
+    const members: any = db.repository(defineModel('Member', fields, { table: 'player' }));
+    const found = await members.readAll([7, 8], { include: { team: true } });
+    expect(idsOf(found.map(({ team }) => team))).toEqual([uuid, uuid]);
   });
 
   test('a bulk write needs the stored spelling, and without it writes nothing', async () => {

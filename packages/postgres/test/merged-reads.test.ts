@@ -71,6 +71,13 @@ describe.each([
   });
 });
 
+test('many keys that are spelt otherwise leave most of the pool to others', async () => {
+  const keys = Array.from({ length: 50 }, (_key, i) => String(i));
+  const { db, entries } = await existing('char(3)', keys);
+  expect(await together(entries, keys)).toEqual(keys.map((key) => key.padEnd(3)));
+  expect((db.adapter as any).poolStats()[0].open).toBeLessThanOrEqual(4);
+});
+
 test('a key that the server refuses fails alone', async () => {
   const { entries } = await existing('mood', ['calm']);
   expect(await together(entries, ['calm', 'giddy', 'cross'])).toEqual(['calm', 'QueryError', undefined]);

@@ -1,5 +1,6 @@
 import type { Row } from '../adapter/adapter';
 import type { Plan } from '../plan/plan';
+import { inLanes } from '../values/lanes';
 import { type Keyed, rowsByKey } from './keys';
 
 /** Finds the rows that have any of these keys. */
@@ -7,6 +8,9 @@ type Select = (items: readonly Keyed[]) => Promise<readonly Row[]>;
 
 /** Two keys of these types that differ never find the same row. */
 const EXACT_TYPES: readonly unknown[] = ['integer', 'bigint', 'uuid'];
+
+/** So that other callers still find a connection. */
+const MOST_AT_ONCE = 4;
 
 /**
  * The row that each key would find alone. A key may be equal to a row's for the database and not for JavaScript, as in a
@@ -27,19 +31,13 @@ export async function pairedRows(
   const unpaired = items.filter((_item, position) => !paired[position]);
   const found = await (unpaired.length < items.length
     ? pairedRows(plan, unpaired, select, isInTransaction)
-    : eachAlone(unpaired, select, isInTransaction));
+    : eachAlone(unpaired, select, isInTransaction ? 1 : MOST_AT_ONCE));
   let next = 0;
   return paired.map((row) => row ?? found[next++]);
 }
 
-async function eachAlone(
-  items: readonly Keyed[],
-  select: Select,
-  isInTransaction: boolean,
-): Promise<(Row | undefined)[]> {
-  const rowOf = async (item: Keyed): Promise<Row | undefined> => (await select([item]))[0];
-  if (!isInTransaction) return Promise.all(items.map(rowOf));
-  const rows: (Row | undefined)[] = [];
-  for (const item of items) rows.push(await rowOf(item));
+async function eachAlone(items: readonly Keyed[], select: Select, lanes: number): Promise<(Row | undefined)[]> {
+  const rows = items.map((): Row | undefined => undefined);
+  await inLanes(items, lanes, async (item, position) => ([rows[position]] = await select([item])));
   return rows;
 }

@@ -15,10 +15,9 @@ import { Allowance } from './allowance';
 import { columnsFor } from './columns-needed';
 import { keyIdentifier, keysHeldBy, parentKeyOf, referringTo } from './held-keys';
 import { columnsOf, joinUp, leadsTo, ofParentType } from './joins';
-import { fetchParents } from './referenced-rows';
 import { type Reference, type Route, routesOf } from './routes';
 import { type RowLists, rowLists, rowsByOwner } from './row-lists';
-import { ownerIdentifier } from './spellings';
+import { fetchParentsAsSpelt, ownerIdentifier } from './spellings';
 
 export function hostAt({ host }: Call, { down, target }: Route): Host {
   return (down ? host.visit(down.child) : host).visit(target);
@@ -69,7 +68,11 @@ export async function fetchRelated(
   // A list of keys has an order of its own.
   const isSorted = branch.isOrdered || (down !== undefined && !target.host.storesItself('read'));
   const columns = columnsFor(target, shape, [...target.plan.keys, ...also]);
-  const found = await fetchParents(target, reference, keys.flat(), { where, columns, ...(isSorted && { order }) });
+  const found = await fetchParentsAsSpelt(target, reference, keys.flat(), {
+    where,
+    columns,
+    ...(isSorted && { order }),
+  });
   const identify = keyIdentifier(reference);
   const ranks = new Map<Row, number>(isSorted ? [...new Set(found.values())].map((row, rank) => [row, rank]) : []);
   const lists = keys.map((held) => {
@@ -150,7 +153,7 @@ export async function countRelated(call: Call, relation: RelationPlan, rows: rea
   if (!route.down) {
     const keys = rows.map((row) => keysHeldBy(reference, row));
     const columns = columnsOf(route.target.keys);
-    const found = await fetchParents(call.on(hostAt(call, route), 'read'), reference, keys.flat(), { columns });
+    const found = await fetchParentsAsSpelt(call.on(hostAt(call, route), 'read'), reference, keys.flat(), { columns });
     return keys.map((held) => held.filter((key) => found.has(identify(key))).length);
   }
   const children = childCallOf(call, reference);

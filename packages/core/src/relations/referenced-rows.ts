@@ -11,7 +11,6 @@ import { allOf, EVERY_ROW } from '../query/filters';
 import { distinctKeys, keyIdentifier, keysHeldBy, parentKeyOf } from './held-keys';
 import { columnsOf } from './joins';
 import type { Reference } from './routes';
-import { addSpellings } from './spellings';
 
 /** The parents that have these keys, by their keys' identity. `call` is one of the parent's repository. */
 export async function fetchParents(
@@ -37,10 +36,7 @@ export async function fetchParents(
     );
   }
   const identify = keyIdentifier(reference);
-  const found = new Map(rows.flatMap((row) => (row ? [[identify(parentKeyOf(reference, row)), row]] : [])));
-  if (found.size > 0 && !wanted.every((key) => found.has(identify(key))))
-    await addSpellings(call, reference, wanted, found);
-  return found;
+  return new Map(rows.flatMap((row) => (row ? [[identify(parentKeyOf(reference, row)), row]] : [])));
 }
 
 /** The position of the first row whose parent is missing, deleted or another tenant's. The others' parents are kept from going. */

@@ -7,6 +7,7 @@ import type { Call } from '../pipeline/call';
 import type { StoredKey } from '../pipeline/keys';
 import { distinctKeys, keyIdentifier, parentKeyOf } from './held-keys';
 import { columnsOf } from './joins';
+import { fetchParents } from './referenced-rows';
 import type { Reference } from './routes';
 
 type Identify = (key: StoredKey) => unknown;
@@ -34,27 +35,30 @@ export function ownerIdentifier(
   return respeller(parents, reference, strays);
 }
 
-/** Lets each of the `wanted` keys lead to the parent that it has found. */
-export async function addSpellings(
-  parents: Call,
-  reference: Reference,
-  wanted: readonly StoredKey[],
-  found: Map<unknown, Row>,
-): Promise<void> {
+/**
+ * `fetchParents`, in whose result each key leads to the parent that it has found. A write's checks go without it, so
+ * that they let in no further spelling, which a delete might then not find.
+ */
+export async function fetchParentsAsSpelt(
+  ...[parents, reference, keys, options]: Parameters<typeof fetchParents>
+): Promise<Map<unknown, Row>> {
+  const found = await fetchParents(parents, reference, keys, options);
   const identify = keyIdentifier(reference);
-  const unpaired = wanted.filter((key) => !found.has(identify(key)));
-  const isEachRowTaken = wanted.length - unpaired.length === found.size;
+  const unpaired = found.size === 0 ? [] : keys.filter((key) => !found.has(identify(key)));
+  if (unpaired.length === 0) return found;
+  const taken = new Set(keys.map((key) => found.get(identify(key))));
   // Mostly a filter or a rule has left the parent out, which should not cost a statement.
-  const strays = isEachRowTaken ? resembling(unpaired, reference, found) : unpaired;
+  const strays = taken.size > found.size ? resembling(unpaired, reference, found) : unpaired;
   const respelt = await respeller(parents, reference, strays);
   for (const key of strays) {
     const row = found.get(respelt(key));
     if (row) found.set(identify(key), row);
   }
+  return found;
 }
 
 function resembling(keys: readonly StoredKey[], reference: Reference, found: ReadonlyMap<unknown, Row>): StoredKey[] {
-  if (!reference.parent.keys.some(({ type }) => type === 'string')) return [];
+  if (!reference.parent.keys.some(({ type }) => type === 'string' || type === 'uuid')) return [];
   const outlines = new Set(Array.from(found.values(), (row) => outlineOf(parentKeyOf(reference, row))));
   return keys.filter((key) => outlines.has(outlineOf(key)));
 }
