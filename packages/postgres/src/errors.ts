@@ -116,6 +116,19 @@ export function droppedRows({ model }: TableSchema): QueryError {
   return new QueryError(`A trigger or rule on the table of ${model} kept PostgreSQL from returning the new rows.`);
 }
 
+/** For a connection that ended between two statements, if the server said why. */
+export function endedBetweenStatements(error: unknown): ConnectionError | undefined {
+  if (!isServerError(error)) return undefined;
+  const [{ code }, message] = [error, safeMessageOf(error, [])];
+  const advice =
+    code === '25P03'
+      ? 'Spend less time between the statements of a transaction or the batches of a stream, or raise that timeout.'
+      : "See the server's log.";
+  return new ConnectionError(`PostgreSQL ended the connection (${code}): ${message}. ${advice}`, {
+    cause: Object.assign(new Error(message), { code }),
+  });
+}
+
 function unreachable(error: unknown): ConnectionError {
   // Where a name has several addresses, Node reports an AggregateError without a message.
   const { errors, code } = (error ?? {}) as { errors?: Error[]; code?: string };

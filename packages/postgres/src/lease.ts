@@ -5,7 +5,7 @@ import type { Statement, Subject } from 'decorm/internal/sql';
 import type { PoolClient, QueryConfig, QueryResult } from 'pg';
 import { requestCancel } from './cancel';
 import { callBack, type Done, promiseOf } from './done';
-import { endsConnection, isCancellation, translate } from './errors';
+import { endedBetweenStatements, endsConnection, isCancellation, translate } from './errors';
 import type { Leases } from './leases';
 import { Session } from './session';
 import type { Answer } from './wire';
@@ -41,11 +41,16 @@ export class Lease {
   #running: Running | undefined;
   #isBroken = false;
   #lostTo: Error | undefined;
+  /** What the server said as it ended the connection. */
+  #farewell: Error | undefined;
   /** A request to cancel could yet arrive, and must not hit the next caller. */
   #mayBeCancelled = false;
   readonly #statementTimeout: number | undefined;
   // Without a listener, a connection that dies between two statements would end the process.
-  readonly #onError = (): void => void (this.#isBroken = true);
+  readonly #onError = (error: unknown): void => {
+    this.#isBroken = true;
+    this.#farewell ??= endedBetweenStatements(error);
+  };
 
   constructor(
     client: PoolClient,
@@ -60,6 +65,17 @@ export class Lease {
   /** Whether another caller could use it. */
   get isSound(): boolean {
     return this.#client !== undefined && !this.#isBroken && !this.#mayBeCancelled;
+  }
+
+  /** Readies a new connection of Decorm's own pool, and gives this lease back if that fails. */
+  setUp(signal: AbortSignal | undefined, done: Done<Lease>): void {
+    this.#await(() => this.session.setUp(), { signal }).then(
+      () => done(undefined, this),
+      (error: unknown) => {
+        this.release(true);
+        done(error);
+      },
+    );
   }
 
   /** Runs any text, in pg's own way. */
@@ -137,7 +153,8 @@ export class Lease {
   #explain(error: unknown, { stop }: Running, { subject, commits, rawValues }: QueryOptions, isSent: boolean): unknown {
     this.#isBroken ||= endsConnection(error);
     if (commits && isSent && this.#isBroken) return outcomeUnknown(translate(error, subject, rawValues));
-    return stop && (isCancellation(error) || this.#isBroken) ? stop.reason : translate(error, subject, rawValues);
+    if (stop && (isCancellation(error) || this.#isBroken)) return stop.reason;
+    return (isSent ? undefined : this.#farewell) ?? translate(error, subject, rawValues);
   }
 
   #stop(statement: Running, reason: unknown): void {

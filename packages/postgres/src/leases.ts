@@ -31,8 +31,6 @@ export class Leases {
   /** Free, but not yet back in the pool, whose timers and events cost as much as the rest of a short call. */
   readonly #lingering: Lease[] = [];
   readonly #waiting = new Set<(reason: unknown) => void>();
-  /** The callers that have given up, whose places pg keeps in its queue. */
-  #abandonedCount = 0;
   #sweep: NodeJS.Timeout | undefined;
   #closed = false;
 
@@ -57,14 +55,9 @@ export class Leases {
   stats(): PoolStats {
     const { pool, server } = this;
     const [size, open, idle] = [pool.options.max, pool.totalCount, pool.idleCount + this.#lingering.length];
-    return {
-      server: `${server.address}:${server.port}`,
-      role: 'primary',
-      size,
-      open,
-      idle,
-      waiting: Math.max(0, pool.waitingCount - this.#abandonedCount),
-    };
+    // pg keeps the places of callers that have given up. In a user's pool, not all who wait are ours.
+    const waiting = Math.min(pool.waitingCount, this.#ownsPool ? this.#waiting.size : Infinity);
+    return { server: `${server.address}:${server.port}`, role: 'primary', size, open, idle, waiting };
   }
 
   take(signal: AbortSignal | undefined, done: Done<Lease>): void {
@@ -122,26 +115,20 @@ export class Leases {
       unlisten?.();
       return this.#waiting.delete(giveUp);
     };
-    const giveUp = (reason: unknown): void => {
-      if (!stopWaiting()) return;
-      this.#abandonedCount++;
-      done(reason);
-    };
+    const giveUp = (reason: unknown): void => void (stopWaiting() && done(reason));
     // A pool of the user's own may be set to wait for ever.
     const needsTimer = this.#pool.options.connectionTimeoutMillis !== connectionTimeout;
     const timer = needsTimer ? setTimeout(() => giveUp(this.#shortage()), connectionTimeout) : undefined;
     const unlisten = signal && onAbort(signal, () => giveUp(signal.reason));
     const onClient = (error: Error | undefined, client?: PoolClient): void => {
-      if (!stopWaiting()) {
-        this.#abandonedCount--;
-        return client?.release();
-      }
       // pg has no code for this, and says something else when it is the server that does not answer.
       const isShortage = error?.message === 'timeout exceeded when trying to connect';
-      if (!client) return done(isShortage ? this.#shortage() : translate(error));
+      if (!client) return giveUp(isShortage ? this.#shortage() : translate(error));
+      if (!stopWaiting()) return client.release();
       const lease = new Lease(client, statementTimeout, this);
       this.#all.add(lease);
-      done(undefined, lease);
+      if (this.#ownsPool && lease.session.shouldLookForPooler) lease.setUp(signal, done);
+      else done(undefined, lease);
     };
     this.#waiting.add(giveUp);
     try {

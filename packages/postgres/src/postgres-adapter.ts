@@ -108,7 +108,13 @@ export class PostgresDatabase extends AbstractSqlAdapter {
       this.#rowsOf({ text: command, values: bound }, held(scope), request);
     const name = `decorm_cursor_${++this.#cursorCount}`;
     try {
-      await run(outer, `DECLARE ${name} NO SCROLL CURSOR FOR ${text}`, values);
+      if (request.lock && request.whenLocked !== 'skip') {
+        // A cursor locks a row when it gets there, and passes over one that its transaction has changed by then.
+        const kept = `WITH decorm_rows AS MATERIALIZED (${text}) SELECT * FROM decorm_rows`;
+        await run(outer, `DECLARE ${name} SCROLL CURSOR FOR ${kept}`, values);
+        await run(outer, `MOVE ALL IN ${name}`);
+        await run(outer, `MOVE ABSOLUTE 0 IN ${name}`);
+      } else await run(outer, `DECLARE ${name} NO SCROLL CURSOR FOR ${text}`, values);
     } catch (error) {
       await own?.release();
       throw error;

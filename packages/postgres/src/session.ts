@@ -52,14 +52,23 @@ export class Session {
   }
 
   /** A pooler greets with a process number of its own making, and may give each transaction another session. */
-  async lookForPooler(): Promise<this> {
+  async lookForPooler(): Promise<{ readonly roundsFloats: boolean }> {
+    const text = "SELECT pg_backend_pid(), current_setting('extra_float_digits', true)";
     try {
-      const { rows } = await this.#client.query(inText({ text: 'SELECT pg_backend_pid()', values: [] }));
-      this.#statements.isDirect = Number(rows[0]?.[0]) === greetingOf(this.#client).processID;
+      const [[processId, digits] = []] = (await this.#client.query(inText({ text, values: [] }))).rows;
+      this.#statements.isDirect = Number(processId) === greetingOf(this.#client).processID;
+      return { roundsFloats: Number(digits ?? 1) < 1 };
     } catch (error) {
       if (endsConnection(error) || isCancellation(error)) throw error;
       this.#statements.isDirect = false;
+      return { roundsFloats: false };
     }
+  }
+
+  /** A float that comes back rounded is not found again by its value. Behind a pooler, a setting would reach others. */
+  async setUp(): Promise<this> {
+    const { roundsFloats } = await this.lookForPooler();
+    if (roundsFloats && this.#statements.isDirect) await this.#client.query('SET extra_float_digits = 3');
     return this;
   }
 

@@ -9,6 +9,7 @@ import { allOf } from '../query/filters';
 import { columnsFor } from '../relations/columns-needed';
 import { loadRows } from '../relations/load-rows';
 import { onAbort } from '../transactions/signals';
+import type { UnitOfWork } from '../transactions/unit-of-work';
 import type { Values } from '../values/kinds';
 import { FIND_OPTIONS } from './find';
 
@@ -34,12 +35,15 @@ export async function* stream(outer: Call, query: unknown): AsyncGenerator<Value
     columns: columnsFor(call, shape, plan.keys),
   });
   const restricted = Object.freeze({ ...request, where: call.within(request.where) });
-  const cursor = await whereRead(call).send(request.lock ? 'lock' : 'read', async (adapter, scope) =>
-    adapter.openCursor?.(restricted, scope),
-  );
+  const opener = whereRead(call);
+  let home: UnitOfWork | undefined;
+  const cursor = await opener.send(request.lock ? 'lock' : 'read', async (adapter, scope) => {
+    if (scope.transaction !== undefined) home = opener.outer.unit;
+    return adapter.openCursor?.(restricted, scope);
+  });
   // A cursor gives the rows as they were when it was opened.
   const loading = { askedAt: cursor && call.origin.askedAt };
-  for await (const rows of cursor ? batchesOf(call, cursor, size) : batchesByKey(call, request, size)) {
+  for await (const rows of cursor ? batchesOf(call, cursor, size, home) : batchesByKey(call, request, size)) {
     for (const model of await loadRows(whereRead(call), rows, shape, loading)) {
       for (const signal of call.outer.signals ?? []) signal.throwIfAborted();
       yield model;
@@ -53,13 +57,19 @@ function whereRead(call: Call): Call {
   return own && unit !== own && unit?.isWithin(own) ? call.as('read', { ...call.outer, unit }) : call;
 }
 
-async function* batchesOf(call: Call, cursor: Cursor, size: number): AsyncGenerator<readonly Row[], void> {
+/** The cursor goes with a rollback of its `home`, after which closing it would fail the transaction around that. */
+async function* batchesOf(
+  call: Call,
+  cursor: Cursor,
+  size: number,
+  home?: UnitOfWork,
+): AsyncGenerator<readonly Row[], void> {
   let closing: Promise<void> | undefined;
   let isFetching = false;
   // This fails only where the transaction or the Database has ended, and the cursor with it.
   const close = (): Promise<void> =>
     (closing ??= whereRead(call.as('read', { ...call.outer, signals: undefined }))
-      .send('read', (_adapter, scope) => cursor.close(scope))
+      .send('read', async (_adapter, scope) => (home?.isAborted ? undefined : cursor.close(scope)))
       .catch(() => undefined));
   // Whoever aborts may never ask for another row.
   const stops = (call.outer.signals ?? []).map((signal) => onAbort(signal, () => isFetching || void close()));
