@@ -53,6 +53,19 @@ describe('on PostgreSQL', () => {
     });
   });
 
+  test('a long locking stream locks in steps, and loses no row past the first', async () => {
+    const { db, notes } = await sixNotes(emptyAdapter.postgres());
+    await notes.createAll(Array.from({ length: 2500 }, () => ({})));
+    const statements = [];
+    db.on('query', ({ statement }) => statements.push(statement));
+    let count = 0;
+    await db.transaction(async () => {
+      for await (const note of notes.stream({ lock: 'update' }))
+        if (++count === 1) await notes.updateWhere({ id: Op.ne(note.id) }, { text: 'new' });
+    });
+    expect([count, statements[1]]).toEqual([2506, expect.stringContaining('MOVE 1000')]);
+  });
+
   test('a stream that the server ends for idling says so', async () => {
     const setting = encodeURIComponent(' -cidle_in_transaction_session_timeout=50');
     const url = await temporaryPostgres();

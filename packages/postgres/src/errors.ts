@@ -49,6 +49,11 @@ export function isRefusal(error: unknown): boolean {
   return isServerError(error) && !/^(25|40|55|57)/.test(error.code) && !endsConnection(error);
 }
 
+/** PgBouncer's console refuses SQL with the code of a broken connection, which it then keeps open. */
+export function isUnknownCommand(error: unknown): boolean {
+  return isServerError(error) && error.code === '08P01' && error.message.startsWith('invalid command');
+}
+
 /** Whether one row of a batch may have caused it. */
 export function mayBeOfOneRow(error: unknown): error is DecormError {
   const isRaised = error instanceof QueryError && (error.cause as Partial<ServerError> | undefined)?.code === 'P0001';

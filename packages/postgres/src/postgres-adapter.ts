@@ -40,6 +40,7 @@ import {
 import { describeTable } from './catalog';
 import type { Notifications } from './changes/feed';
 import type { Connections } from './connections';
+import { declareCursor } from './cursors';
 import { postgresDialect as dialect } from './dialect';
 import { callBack, through } from './done';
 import { blameGuard, FEWEST_ROWS_WITHOUT_ECHOES, NeedsEchoes, storesAsGiven, withEchoes } from './echoes';
@@ -104,17 +105,11 @@ export class PostgresDatabase extends AbstractSqlAdapter {
     const own = outer.transaction === undefined ? await this.transactions.hold(outer) : undefined;
     if (outer.transaction === undefined && !own) return undefined;
     const held = (scope: RequestScope): RequestScope => (own ? { ...scope, transaction: own.transaction } : scope);
-    const run = (scope: RequestScope, command: string, bound: readonly unknown[] = []): Promise<Outcome['rows']> =>
-      this.#rowsOf({ text: command, values: bound }, held(scope), request);
+    const run = (scope: RequestScope, command: Statement): Promise<Outcome> =>
+      this.run(command, held(scope), request, asItIs);
     const name = `decorm_cursor_${++this.#cursorCount}`;
     try {
-      if (request.lock && request.whenLocked !== 'skip') {
-        // A cursor locks a row when it gets there, and passes over one that its transaction has changed by then.
-        const kept = `WITH decorm_rows AS MATERIALIZED (${text}) SELECT * FROM decorm_rows`;
-        await run(outer, `DECLARE ${name} SCROLL CURSOR FOR ${kept}`, values);
-        await run(outer, `MOVE ALL IN ${name}`);
-        await run(outer, `MOVE ABSOLUTE 0 IN ${name}`);
-      } else await run(outer, `DECLARE ${name} NO SCROLL CURSOR FOR ${text}`, values);
+      await declareCursor(name, request, { text, values }, (command) => run(outer, command));
     } catch (error) {
       await own?.release();
       throw error;
@@ -124,7 +119,7 @@ export class PostgresDatabase extends AbstractSqlAdapter {
     return {
       next: (count, scope) =>
         this.run({ ...fetching, text: `FETCH ${count} FROM ${name}` }, held(scope), request, decodedBy(decode)),
-      close: async (scope) => void (await (own ? own.release() : run(scope, `CLOSE ${name}`))),
+      close: async (scope) => void (await (own ? own.release() : run(scope, { text: `CLOSE ${name}`, values: [] }))),
     };
   }
 

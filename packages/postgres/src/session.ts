@@ -1,7 +1,7 @@
 import type { Statement } from 'decorm/internal/sql';
 import type { CustomTypesConfig, PoolClient, QueryArrayConfig, QueryConfig, QueryResult } from 'pg';
 import type { Done } from './done';
-import { endsConnection, isCancellation, isRefusal } from './errors';
+import { endsConnection, isCancellation, isRefusal, isUnknownCommand } from './errors';
 import { type PreparedStatements, preparedStatementsOf, UNNAMED } from './prepared-statements';
 import { encodeCommands, encodeMessage } from './protocol';
 import { type Answer, canExchange, exchange, greetingOf } from './wire';
@@ -59,7 +59,7 @@ export class Session {
       this.#statements.isDirect = Number(processId) === greetingOf(this.#client).processID;
       return { roundsFloats: Number(digits ?? 1) < 1 };
     } catch (error) {
-      if (endsConnection(error) || isCancellation(error)) throw error;
+      if ((endsConnection(error) && !isUnknownCommand(error)) || isCancellation(error)) throw error;
       this.#statements.isDirect = false;
       return { roundsFloats: false };
     }

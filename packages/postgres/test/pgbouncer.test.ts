@@ -10,6 +10,11 @@ describeWithPgBouncer('behind PgBouncer in transaction mode', () => {
   for (const { name, run } of cases)
     if (/^(transaction|propagation|row locks|streams|upserts|schema|sandboxes|closing)/.test(name)) test(name, run);
 
+  test('raw SQL reaches its console', async () => {
+    const db = open(postgres((await behindPgBouncer()).replace(/app$/, 'pgbouncer')));
+    expect(await db.adapter.execute(sql`SHOW VERSION`)).toEqual([{ version: expect.stringMatching(/^PgBouncer/) }]);
+  });
+
   test('a statement timeout stops the statement', async () => {
     const db = open(postgres(await behindPgBouncer(), { statementTimeout: 500 }));
     await expect(db.adapter.execute(sql`SELECT pg_sleep(100)`)).rejects.toThrow(TimeoutError);
