@@ -11,9 +11,12 @@ export async function startProxy(target) {
   const listener = createServer({ noDelay: true }, (client) => {
     const server = new URL(proxy.target);
     const upstream = connect({ host: server.hostname, port: Number(server.port || 5432), noDelay: true });
+    let held: Promise<unknown> | undefined;
     const link = {
       /** Drops the connection when the server next answers, and the answer with it. */
       cutsAtAnswer: false,
+      /** Holds this connection's answers back until then. */
+      holdUntil: (promise) => void (held = promise),
       cut() {
         links.delete(link);
         client.destroy();
@@ -22,7 +25,6 @@ export async function startProxy(target) {
     };
     links.add(link);
     client.on('data', (bytes) => proxy.onRequest(bytes.toString('latin1'), link) === false || upstream.write(bytes));
-    let held: Promise<unknown> | undefined;
     const inTurn = (step) => {
       if (!held && !proxy.delay) return step();
       held = Promise.all([held, sleep(proxy.delay)]).then(step);

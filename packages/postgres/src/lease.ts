@@ -40,7 +40,8 @@ export class Lease {
   #client: PoolClient | undefined;
   #running: Running | undefined;
   #isBroken = false;
-  #lostTo: Error | undefined;
+  #endedBy: Error | undefined;
+  #isLost = false;
   /** What the server said as it ended the connection. */
   #farewell: Error | undefined;
   /** A request to cancel could yet arrive, and must not hit the next caller. */
@@ -70,7 +71,8 @@ export class Lease {
   /** Readies a new connection of Decorm's own pool, and gives this lease back if that fails. */
   setUp(signal: AbortSignal | undefined, done: Done<Lease>): void {
     this.#await(() => this.session.setUp(), { signal }).then(
-      () => done(undefined, this),
+      // The answer may have come although the lease was ended meanwhile.
+      () => (this.#endedBy ? done(this.#endedBy) : done(undefined, this)),
       (error: unknown) => {
         this.release(true);
         done(error);
@@ -98,6 +100,7 @@ export class Lease {
 
   /** Stops what is running, since the server would not notice a closed connection until that is done, then closes it. */
   async end(reason: Error): Promise<void> {
+    this.#endedBy ??= reason;
     const statement = this.#running;
     if (statement) this.#stop(statement, reason);
     await statement?.stop?.ended;
@@ -106,7 +109,7 @@ export class Lease {
 
   /** `end` for a server that is gone, which the next statement of its transaction is told too. */
   lose(reason: Error): Promise<void> {
-    this.#lostTo = reason;
+    this.#isLost = true;
     return this.end(reason);
   }
 
@@ -126,7 +129,7 @@ export class Lease {
   /** It waits for the answer even after asking to stop, since only that says whether the statement happened. */
   #watch<T extends object>(send: (answered: Done<T>) => void, options: QueryOptions, done: Done<T>): void {
     const { signal } = options;
-    if (!this.#client) return done(this.#lostTo ?? connectionGone());
+    if (!this.#client) return done(this.#isLost ? this.#endedBy : connectionGone());
     if (signal?.aborted) return done(signal.reason);
     const isSent = !this.#isBroken;
     const statement: Running = (this.#running = { stop: undefined });
