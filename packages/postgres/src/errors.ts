@@ -81,6 +81,11 @@ export function translate(error: unknown, subject?: Subject, rawValues: readonly
   const aboutModel = subject && explain(error, subject);
   if (aboutModel) return withCause(aboutModel, details.cause);
 
+  if (code.startsWith('53') && error.severity === 'ERROR')
+    return new ConnectionError(
+      `${text} Ask for less at once, or give the server more disk, memory or a higher limit.`,
+      details,
+    );
   if (CONNECTION_FAULTS.test(code)) {
     return new ConnectionError(
       `PostgreSQL refused or ended the connection (${code}): ${message}. Check the server and the URL.`,

@@ -40,7 +40,6 @@ import {
 import { describeTable } from './catalog';
 import type { Notifications } from './changes/feed';
 import type { Connections } from './connections';
-import { declareCursor } from './cursors';
 import { postgresDialect as dialect } from './dialect';
 import { callBack, through } from './done';
 import { blameGuard, FEWEST_ROWS_WITHOUT_ECHOES, NeedsEchoes, storesAsGiven, withEchoes } from './echoes';
@@ -105,11 +104,11 @@ export class PostgresDatabase extends AbstractSqlAdapter {
     const own = outer.transaction === undefined ? await this.transactions.hold(outer) : undefined;
     if (outer.transaction === undefined && !own) return undefined;
     const held = (scope: RequestScope): RequestScope => (own ? { ...scope, transaction: own.transaction } : scope);
-    const run = (scope: RequestScope, command: Statement): Promise<Outcome> =>
-      this.run(command, held(scope), request, asItIs);
+    const run = (scope: RequestScope, command: string, bound: readonly unknown[] = []): Promise<Outcome['rows']> =>
+      this.#rowsOf({ text: command, values: bound }, held(scope), request);
     const name = `decorm_cursor_${++this.#cursorCount}`;
     try {
-      await declareCursor(name, request, { text, values }, (command) => run(outer, command));
+      await run(outer, `DECLARE ${name} NO SCROLL CURSOR FOR ${text}`, values);
     } catch (error) {
       await own?.release();
       throw error;
@@ -119,7 +118,7 @@ export class PostgresDatabase extends AbstractSqlAdapter {
     return {
       next: (count, scope) =>
         this.run({ ...fetching, text: `FETCH ${count} FROM ${name}` }, held(scope), request, decodedBy(decode)),
-      close: async (scope) => void (await (own ? own.release() : run(scope, { text: `CLOSE ${name}`, values: [] }))),
+      close: async (scope) => void (await (own ? own.release() : run(scope, `CLOSE ${name}`))),
     };
   }
 
