@@ -175,6 +175,20 @@ test("a migration's settings do not stay on a connection to PostgreSQL", async (
   ).toEqual([{ name: '1_a', timeout: '0' }]);
 });
 
+test.each(['RESET ALL', 'RESET lock_timeout'])(
+  "a migration's %s does not undo a connection's own setting",
+  async (reset) => {
+    const site = await siteOn('postgres');
+    site.write('1_a.sql', script(`${reset};`));
+    const { db, migrator } = await site.open();
+    const shown = sql`SELECT pg_backend_pid() AS process, current_setting('lock_timeout') AS timeout`;
+    await db.adapter.execute(sql`SET lock_timeout = '7s'`);
+    const [{ process }] = await db.adapter.execute(shown);
+    await migrator.up();
+    expect(await db.adapter.execute(shown)).toEqual([{ process, timeout: '7s' }]);
+  },
+);
+
 test('memory has no migrations, and says what it has', () => {
   expect(() => new Migrator(new Database({ adapter: memory() }))).toThrow(/call db.syncSchema\(\)/);
 });

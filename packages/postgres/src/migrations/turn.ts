@@ -31,14 +31,18 @@ export function tryTurn(
   return database.transaction(locked, { isolation: 'read committed' });
 }
 
-/** A `SET`, as pg_dump writes them, would else stay on a connection that the app goes on to use. */
+/** A `SET`, as pg_dump writes them, or a `RESET` would else stay on a connection that the app goes on to use. */
 async function keepingSettings(adapter: SqlAdapter, work: () => Promise<void>): Promise<void> {
-  const read = (): Promise<{ name: string; value: string }[]> => adapter.execute(OWN_SETTINGS);
-  const before = new Map((await read()).map(({ name, value }) => [name, value]));
+  const read = async (): Promise<Map<string, string>> => {
+    const settings: { name: string; value: string }[] = await adapter.execute(OWN_SETTINGS);
+    return new Map(settings.map(({ name, value }) => [name, value]));
+  };
+  const before = await read();
   await work();
-  for (const { name, value } of await read()) {
+  const after = await read();
+  for (const name of new Set([...before.keys(), ...after.keys()])) {
     const old = before.get(name);
-    if (old === value) continue;
+    if (old === after.get(name)) continue;
     await adapter.execute(
       old === undefined
         ? sql`RESET ${sql.identifier(...name.split('.'))}`
