@@ -208,6 +208,16 @@ describe.each(BACKENDS)('on %s', (backend) => {
     await sandbox(db, async () => expect(await (await papers.patch(1, { scan: file('new') })).scan.text()).toBe('new'));
     expect(stored()).toEqual(['old']);
   });
+
+  test.each(['replaces', 'deletes'])('a sandbox in a transaction keeps the file of a row that it %s', async (what) => {
+    const { db, papers, stored } = await start();
+    await papers.create({ scan: file('old') });
+    const change = () => (what === 'deletes' ? papers.delete(1) : papers.patch(1, { scan: file('new') }));
+    for (const work of [change, () => db.transaction(change)]) {
+      await db.transaction(() => sandbox(db, work));
+      expect([stored(), await (await papers.read(1)).scan.text()]).toEqual([['old'], 'old']);
+    }
+  });
 });
 
 test('limits hold, and an endless stream is refused at its limit', async () => {

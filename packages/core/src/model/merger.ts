@@ -1,5 +1,6 @@
 import type { Call, Origin } from '../pipeline/call';
 import type { FieldPlan } from '../plan/plan';
+import type { UnitOfWork } from '../transactions/unit-of-work';
 import { deepEqual } from '../values/deep';
 import type { Values } from '../values/kinds';
 import { oncePer } from '../values/once';
@@ -9,6 +10,11 @@ import { equalsStored } from './hydrate';
 import { stateOf } from './instance-state';
 import type { Recency } from './recency';
 import { movedRelationsOf, noteLoaded, refresh, restorerOf, takeRelations } from './refresh';
+
+/** The unit whose rollback may take back what a read has found. Past its own transaction, that is a sandbox. */
+function undoerOfReadIn(unit: UnitOfWork | undefined): UnitOfWork | undefined {
+  return !unit || unit.outermost.hasWritten ? unit : undoerOfReadIn(unit.outermost.parent);
+}
 
 /** Decides what an identity map's instance takes from a fresh model of its row. */
 export class Merger {
@@ -44,7 +50,7 @@ export class Merger {
       const kept = call.origin.isWrite ? this.#editsLeftBy(call, known, now) : [];
       if (!kept) return fresh;
       const { unit } = call.outer;
-      if (call.origin.isWrite || unit?.outermost.hasWritten) unit?.aftermath.addUndo(restorerOf(known, fresh));
+      (call.origin.isWrite ? unit : undoerOfReadIn(unit))?.aftermath.addUndo(restorerOf(known, fresh));
       refresh(known, fresh, kept);
       if (!isOvertaken) this.#known.set(known, last.followedBy(recency));
     } else if (differs && call.isInside((outer) => this.#isSavedBy(outer, known))) {

@@ -51,6 +51,11 @@ export class Aftermath {
   handTo(outer: Aftermath): void {
     if (this.changes) outer.addChanges(this.changes);
     if (this.callbacks) for (const callback of this.callbacks) outer.addCallback(callback);
+    this.handUndosTo(outer);
+  }
+
+  /** For a commit in a sandbox, which has its effects at once and is taken back all the same. */
+  handUndosTo(outer: Aftermath): void {
     if (this.#undos) for (const undo of this.#undos) outer.addUndo(undo);
   }
 }

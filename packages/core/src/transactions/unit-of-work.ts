@@ -352,8 +352,9 @@ export class UnitOfWork {
     if (isQuiet) this.#closed = true;
     const committing = isQuiet ? this.#sendCommit() : this.#closeInTurn().then(() => this.#sendCommit());
     return after(committing, () => {
-      if (this.parent && !this.isOutermost) this.aftermath.handTo(this.parent.aftermath);
       if (!this.parent) this.#connection.handle = undefined;
+      else if (this.isOutermost) this.aftermath.handUndosTo(this.parent.aftermath);
+      else this.aftermath.handTo(this.parent.aftermath);
     });
   }
 
