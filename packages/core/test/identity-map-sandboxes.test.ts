@@ -52,6 +52,42 @@ describe.each(BACKENDS)('after a sandbox on %s', (backend) => {
       expect({ ...account }).toEqual({ id: 1, balance: 100, version: 1 });
     });
 
+    test('a map that was begun inside keeps its results', async () => {
+      const { db, accounts } = await bank();
+      const result = await sandbox(db, () =>
+        way(db, () => withIdentityMap(() => accounts.read(1).then(() => accounts.patch(1, { balance: 5 })))),
+      );
+      expect({ ...result }).toEqual({ id: 1, balance: 5, version: 2 });
+    });
+
+    mapped('a transaction around it goes on with what it had read', async () => {
+      const { db, accounts } = await bank();
+      for (const isolation of ['read committed', 'repeatable read'] as const) {
+        const account = await db.transaction(
+          async () => {
+            const held = await accounts.read(1);
+            await undone(db, () => accounts.patch(1, { balance: 5 }));
+            return held;
+          },
+          { isolation },
+        );
+        expect([{ ...account }, await accounts.pluck('balance')]).toEqual([{ id: 1, balance: 100, version: 1 }, [100]]);
+      }
+    });
+
+    mapped('an instance that a transaction held has none of what was written beside it', async () => {
+      const { db, accounts, account } = await bank();
+      const write = () => way(db, () => accounts.patch(1, { balance: 5 }));
+      for (const isolation of ['read committed', 'repeatable read'] as const) {
+        await sandbox(db, () =>
+          db.transaction(() => accounts.read(1).then(() => db.transaction(write, { propagation: 'new' })), {
+            isolation,
+          }),
+        );
+        expect({ ...account }).toEqual({ id: 1, balance: 100, version: 1 });
+      }
+    });
+
     mapped('a read does not find an edit that was made there', async () => {
       const { db, accounts } = await bank();
       await undone(db, async () => ((await accounts.patch(1, { balance: 5 })).balance = 6));

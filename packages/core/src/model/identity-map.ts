@@ -26,7 +26,7 @@ type ByPlan = Map<Plan, Map<string, Instances>>;
 export function withIdentityMap<T>(work: () => T): T {
   if (typeof work !== 'function') throw new QueryError('withIdentityMap takes a function that makes the calls.');
   const frame = currentFrame();
-  return frame.identities ? work() : inFrame({ ...frame, identities: new IdentityMap() }, work);
+  return frame.identities ? work() : inFrame({ ...frame, identities: new IdentityMap(frame.unit?.sandbox) }, work);
 }
 
 function entryOf<K, V>(map: Map<K, V>, key: K, make: () => V): V {
@@ -42,7 +42,11 @@ function askerOf({ origin, outer }: Call): UnitOfWork | undefined {
 export class IdentityMap {
   /** By Database or store, model, caller and key. Callers see different fields and relations, so they share nothing. */
   readonly #instances = new Map<object, ByPlan>();
-  readonly #merger = new Merger();
+  readonly #merger: Merger;
+
+  constructor(sandbox: UnitOfWork | undefined) {
+    this.#merger = new Merger(sandbox);
+  }
 
   noteWritten({ origin }: Call, inputs: readonly ParsedInput[]): void {
     const given = this.#merger.givenTo(origin);
@@ -133,7 +137,7 @@ export class IdentityMap {
     const known = instances.shared.get(key);
     if (!known || !(origin.isWrite || transaction?.hasWritten)) return;
     const twin = twinOf(fresh);
-    const pass = (): void => this.#merger.catchUp(known, twin, recency);
+    const pass = (): void => this.#merger.catchUp(known, twin, recency, unit?.sandbox);
     if (transaction) transaction.afterEnd(() => unit?.isAborted || instances.outsideSnapshots(known, pass));
     else instances.outsideSnapshots(known, pass);
   }

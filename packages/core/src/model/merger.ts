@@ -16,10 +16,20 @@ function undoerOfReadIn(unit: UnitOfWork | undefined): UnitOfWork | undefined {
   return !unit || unit.outermost.hasWritten ? unit : undoerOfReadIn(unit.outermost.parent);
 }
 
+function nearestOpen(unit: UnitOfWork | undefined): UnitOfWork | undefined {
+  return !unit || unit.isOpen ? unit : nearestOpen(unit.parent);
+}
+
 /** Decides what an identity map's instance takes from a fresh model of its row. */
 export class Merger {
   readonly givenTo = oncePer<Origin, Given>(() => new Given());
   readonly #known = new WeakMap<object, Recency>();
+  readonly #sandbox: UnitOfWork | undefined;
+
+  /** It takes the sandbox in which the map was begun. */
+  constructor(sandbox: UnitOfWork | undefined) {
+    this.#sandbox = sandbox;
+  }
 
   knows(model: object): boolean {
     return this.#known.has(model);
@@ -50,7 +60,7 @@ export class Merger {
       const kept = call.origin.isWrite ? this.#editsLeftBy(call, known, now) : [];
       if (!kept) return fresh;
       const { unit } = call.outer;
-      (call.origin.isWrite ? unit : undoerOfReadIn(unit))?.aftermath.addUndo(restorerOf(known, fresh));
+      this.#restoreAtRollback(call.origin.isWrite ? unit : undoerOfReadIn(unit), known, fresh);
       refresh(known, fresh, kept);
       if (!isOvertaken) this.#known.set(known, last.followedBy(recency));
     } else if (differs && call.isInside((outer) => this.#isSavedBy(outer, known))) {
@@ -61,14 +71,23 @@ export class Merger {
     return known;
   }
 
-  /** For what another instance of the row has got, and has committed by now. */
-  catchUp(known: Values, twin: Values, recency: Recency): void {
+  /** For what another instance of the row has got, and has committed by now, be it only to a sandbox. */
+  catchUp(known: Values, twin: Values, recency: Recency, sandbox: UnitOfWork | undefined): void {
+    if (sandbox?.isAborted) return;
     const [before, now] = [stateOf(known), stateOf(twin)] as [Loaded, Loaded];
     const edited = editedFieldsOf(known);
     if (recency.isOutdatedBy(this.recencyOf(known), now.row, before.row)) return;
     if (!edited.every((field) => isSame(field, before, now))) return;
+    this.#restoreAtRollback(nearestOpen(sandbox), known, twin);
     refresh(known, twin, edited);
     this.#known.set(known, recency);
+  }
+
+  #restoreAtRollback(unit: UnitOfWork | undefined, known: Values, fresh: Values): void {
+    if (!unit) return;
+    const restore = restorerOf(known, fresh);
+    // To a map inside a sandbox its commits are final, and a test may look at its results afterwards.
+    unit.aftermath.addUndo(() => this.#sandbox?.isAborted || restore());
   }
 
   /** Undefined if someone else has changed an edited field. With the new version, the edit would overwrite that unseen. */

@@ -89,7 +89,7 @@ async function apart<T>(frame: Frame, work: (outside: Frame) => T | PromiseLike<
   const { unit, suspended = [] } = frame;
   const outside = { ...frame, transaction: undefined, signals: undefined };
   if (!unit || unit.isSandbox) return work(outside);
-  if (!unit.root.isSandbox) return work({ ...outside, unit: undefined, suspended: [...suspended, unit.root] });
+  if (!unit.sandbox) return work({ ...outside, unit: undefined, suspended: [...suspended, unit.root] });
   const inner = new UnitOfWork(unit, { savepoint: false, sandbox: true });
   const settled = await inner.run(() => Promise.allSettled([(async () => work({ ...outside, unit: inner }))()]));
   if (settled[0].status === 'rejected') throw settled[0].reason;

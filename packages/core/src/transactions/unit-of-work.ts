@@ -206,7 +206,7 @@ export class UnitOfWork {
     const claimed = (this.#connection.resource ??= resource);
     if (claimed.identity === resource.identity) return true;
     if (access === 'read') return false;
-    throw secondDatabase(this.root.isSandbox);
+    throw secondDatabase(this.sandbox !== undefined);
   }
 
   handleOf(resource: Resource): unknown {
