@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { column, Database, defineModel, id } from 'decorm';
 import { memory } from 'decorm/memory';
 import { Migrator, sql } from 'decorm/sql';
+import { afterThisTest, onPostgres, uniqueName } from '../../../test/support/backends';
 import { dump, siteOn, SQL_BACKENDS } from '../../../test/support/migrations';
 
 const script = (up, down = '') => `-- up\n${up}\n-- down\n${down}\n`;
@@ -188,6 +189,37 @@ test.each(['RESET ALL', 'RESET lock_timeout'])(
     expect(await db.adapter.execute(shown)).toEqual([{ process, timeout: '7s' }]);
   },
 );
+
+const LOGGING = 'SET log_min_duration_statement = 5000';
+
+test.each([
+  ['SELECT 1', 'SET ROLE other', {}],
+  ['SELECT 1', 'SET SESSION AUTHORIZATION other', {}],
+  ['SET ROLE other', 'RESET ROLE', {}],
+  ['SET ROLE other', 'SET SESSION AUTHORIZATION other', {}],
+  ['SELECT 1', `${LOGGING}; SET ROLE other`, {}],
+  ['SET ROLE other', `RESET ROLE; ${LOGGING}`, {}],
+  [`${LOGGING}; SET ROLE other`, 'RESET ALL', { logging: '-1' }],
+  ["SET temp_buffers = '16MB'", 'RESET ALL; CREATE TEMP TABLE scratch AS SELECT 1', { buffers: '8MB' }],
+])('after "%s", a migration with "%s" applies and leaves only what cannot be put back', async (own, up, left) => {
+  const [role, server] = [uniqueName(), process.env.TEST_DATABASE_URL];
+  await onPostgres(server, `CREATE ROLE ${role}`);
+  afterThisTest(() => onPostgres(server, `DROP OWNED BY ${role}; DROP ROLE ${role}`));
+  const site = await siteOn('postgres');
+  const [{ schema }] = await site.raw('SELECT current_schema() AS schema');
+  await site.raw(
+    `GRANT ALL ON SCHEMA ${schema} TO ${role}; ALTER DEFAULT PRIVILEGES IN SCHEMA ${schema} GRANT ALL ON TABLES TO ${role}`,
+  );
+  site.write('1_a.sql', script(`${up.replace('other', role)};`));
+  const { db, migrator } = await site.open();
+  await db.adapter.execute(sql.raw(own.replace('other', role)));
+  const shown = sql`
+    SELECT pg_backend_pid() AS process, current_user, session_user, current_setting('role') AS role,
+      current_setting('log_min_duration_statement') AS logging, current_setting('temp_buffers') AS buffers`;
+  const [before]: any[] = await db.adapter.execute(shown);
+  expect(namesOf(await migrator.up())).toEqual(['1_a']);
+  expect(await db.adapter.execute(shown)).toEqual([{ ...before, ...left }]);
+});
 
 test('memory has no migrations, and says what it has', () => {
   expect(() => new Migrator(new Database({ adapter: memory() }))).toThrow(/call db.syncSchema\(\)/);
