@@ -198,3 +198,25 @@ function meetingOf(count) {
   const promise = new Promise<void>((resolve) => (arrive = () => --count <= 0 && resolve()));
   return { promise, arrive };
 }
+
+test.each(['53100', '53400', '3D000', '28000'])(
+  'a write that the server refuses with %s is known to have failed, and keeps its connection',
+  async (code) => {
+    const { direct, db, payments, stored } = await throughProxy();
+    await onPostgres(
+      direct,
+      `CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'no' USING ERRCODE = '${code}'; END $$;
+       CREATE CONSTRAINT TRIGGER refuse AFTER INSERT ON payment INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION refuse()`,
+    );
+    const process = () => db.adapter.execute(sql`SELECT pg_backend_pid()`);
+    const before = await process();
+    for (const write of [
+      () => payments.create({ id: 1 }),
+      () => db.transaction(() => payments.create({ id: 1 })),
+      () => db.adapter.execute(sql`INSERT INTO payment VALUES (1)`),
+    ]) {
+      expect(await failureOf(write())).toMatchObject({ constructor: ConnectionError, cause: { code } });
+    }
+    expect([await stored(), await process()]).toEqual([[], before]);
+  },
+);
