@@ -34,8 +34,6 @@ const QUOTABLE = /^(08|0A|23|25|28|2B|3D|3F|40|42|53|54|55|57|P0)/;
 /** Those of them that a function raises too, about a name or a search that it was given as a value. */
 const OF_ARGUMENTS = /^(0A|3D|3F|42(?!501)|55)/;
 const CONNECTION_FAULTS = /^(08|28|3D|53|57P)/;
-/** Those of them that a mere statement meets too: no such role or database, or too little disk or memory. */
-const OF_STATEMENTS = /^(28|3D|53)/;
 
 function isServerError(error: unknown): error is ServerError {
   const { severity, code } = (error ?? {}) as Partial<ServerError>;
@@ -48,7 +46,7 @@ export function isCancellation(error: unknown): boolean {
 
 /** Whether the server found fault with the statement itself, rather than gave up waiting or was told to. */
 export function isRefusal(error: unknown): boolean {
-  return isServerError(error) && !/^(25|40|53|55|57)/.test(error.code) && !endsConnection(error);
+  return isServerError(error) && !/^(25|40|55|57)/.test(error.code) && !endsConnection(error);
 }
 
 /** PgBouncer's console refuses SQL with the code of a broken connection, which it then keeps open. */
@@ -64,10 +62,12 @@ export function mayBeOfOneRow(error: unknown): error is DecormError {
 
 /** Whether the connection on which this came is of no further use. */
 export function endsConnection(error: unknown): boolean {
-  if (!isServerError(error)) return true;
-  const { code, severity } = error;
-  if (severity === 'ERROR' && OF_STATEMENTS.test(code)) return false;
-  return CONNECTION_FAULTS.test(code) || severity === 'FATAL' || severity === 'PANIC';
+  return (
+    !isServerError(error) ||
+    CONNECTION_FAULTS.test(error.code) ||
+    error.severity === 'FATAL' ||
+    error.severity === 'PANIC'
+  );
 }
 
 /** Gives Decorm's error for pg's, which is never kept as the cause, since it holds values or the connection's settings. */

@@ -190,35 +190,50 @@ test.each(['RESET ALL', 'RESET lock_timeout'])(
   },
 );
 
-const LOGGING = 'SET log_min_duration_statement = 5000';
+describe('with another role on PostgreSQL', () => {
+  let site, role;
+  beforeEach(async () => {
+    const server = process.env.TEST_DATABASE_URL;
+    role = uniqueName();
+    await onPostgres(server, `CREATE ROLE ${role}`);
+    afterThisTest(() => onPostgres(server, `DROP OWNED BY ${role} CASCADE; DROP ROLE ${role}`));
+    site = await siteOn('postgres');
+    const [{ schema }] = await site.raw('SELECT current_schema() AS schema');
+    await site.raw(
+      `GRANT ALL ON SCHEMA ${schema} TO ${role}; ALTER DEFAULT PRIVILEGES IN SCHEMA ${schema} GRANT ALL ON TABLES TO ${role}`,
+    );
+  });
 
-test.each([
-  ['SELECT 1', 'SET ROLE other', {}],
-  ['SELECT 1', 'SET SESSION AUTHORIZATION other', {}],
-  ['SET ROLE other', 'RESET ROLE', {}],
-  ['SET ROLE other', 'SET SESSION AUTHORIZATION other', {}],
-  ['SELECT 1', `${LOGGING}; SET ROLE other`, {}],
-  ['SET ROLE other', `RESET ROLE; ${LOGGING}`, {}],
-  [`${LOGGING}; SET ROLE other`, 'RESET ALL', { logging: '-1' }],
-  ["SET temp_buffers = '16MB'", 'RESET ALL; CREATE TEMP TABLE scratch AS SELECT 1', { buffers: '8MB' }],
-])('after "%s", a migration with "%s" applies and leaves only what cannot be put back', async (own, up, left) => {
-  const [role, server] = [uniqueName(), process.env.TEST_DATABASE_URL];
-  await onPostgres(server, `CREATE ROLE ${role}`);
-  afterThisTest(() => onPostgres(server, `DROP OWNED BY ${role}; DROP ROLE ${role}`));
-  const site = await siteOn('postgres');
-  const [{ schema }] = await site.raw('SELECT current_schema() AS schema');
-  await site.raw(
-    `GRANT ALL ON SCHEMA ${schema} TO ${role}; ALTER DEFAULT PRIVILEGES IN SCHEMA ${schema} GRANT ALL ON TABLES TO ${role}`,
-  );
-  site.write('1_a.sql', script(`${up.replace('other', role)};`));
-  const { db, migrator } = await site.open();
-  await db.adapter.execute(sql.raw(own.replace('other', role)));
-  const shown = sql`
-    SELECT pg_backend_pid() AS process, current_user, session_user, current_setting('role') AS role,
-      current_setting('log_min_duration_statement') AS logging, current_setting('temp_buffers') AS buffers`;
-  const [before]: any[] = await db.adapter.execute(shown);
-  expect(namesOf(await migrator.up())).toEqual(['1_a']);
-  expect(await db.adapter.execute(shown)).toEqual([{ ...before, ...left }]);
+  test.each([
+    ['SET log_min_duration_statement = 5000; SET ROLE other', 'RESET ALL'],
+    ["SET temp_buffers = '16MB'", 'RESET ALL; CREATE TEMP TABLE scratch AS SELECT 1'],
+  ])('a migration applies although the server will not put "%s" back', async (own, up) => {
+    site.write('1_a.sql', script(`${up};`));
+    const { db, migrator } = await site.open();
+    await db.adapter.execute(sql.raw(`SET lock_timeout = '7s'; ${own.replace('other', role)}`));
+    expect(namesOf(await migrator.up())).toEqual(['1_a']);
+    expect(await db.adapter.execute(sql`SHOW lock_timeout`)).toEqual([{ lock_timeout: '7s' }]);
+  });
+
+  test('a local role holds for deferred triggers, and no longer', async () => {
+    await site.raw(`
+      CREATE TABLE entry (id integer); CREATE TABLE audit (name text);
+      CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO audit VALUES (current_user); RETURN NULL; END';
+      CREATE CONSTRAINT TRIGGER note AFTER INSERT ON entry INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION note()`);
+    site.write('1_a.sql', script(`SET LOCAL ROLE ${role}; INSERT INTO entry VALUES (1);`));
+    const { db, migrator } = await site.open();
+    await migrator.up();
+    expect(await db.adapter.execute(sql`SELECT name, current_setting('role') AS role FROM audit`)).toEqual([
+      { name: role, role: 'none' },
+    ]);
+  });
+
+  test("a migration's role carries over to the next", async () => {
+    site.write('1_a.sql', script(`SET ROLE ${role};`));
+    site.write('2_b.sql', script('CREATE TABLE made AS SELECT current_user::text AS name;'));
+    await (await site.open()).migrator.up();
+    expect(await site.raw('SELECT name FROM made')).toEqual([{ name: role }]);
+  });
 });
 
 test('memory has no migrations, and says what it has', () => {
