@@ -70,6 +70,11 @@ export function endsConnection(error: unknown): boolean {
   );
 }
 
+/** Whether a fault that may end a connection has only met a statement: no such role or database, or too little disk. */
+export function failsOnlyStatement(error: unknown): boolean {
+  return isServerError(error) && error.severity === 'ERROR' && /^(28|3D|53)/.test(error.code);
+}
+
 /** Gives Decorm's error for pg's, which is never kept as the cause, since it holds values or the connection's settings. */
 export function translate(error: unknown, subject?: Subject, rawValues: readonly unknown[] = []): DecormError {
   if (error instanceof DecormError) return error;

@@ -5,7 +5,7 @@ import type { Statement, Subject } from 'decorm/internal/sql';
 import type { PoolClient, QueryConfig, QueryResult } from 'pg';
 import { requestCancel } from './cancel';
 import { callBack, type Done, promiseOf } from './done';
-import { endedBetweenStatements, endsConnection, isCancellation, translate } from './errors';
+import { endedBetweenStatements, endsConnection, failsOnlyStatement, isCancellation, translate } from './errors';
 import type { Leases } from './leases';
 import { Session } from './session';
 import type { Answer } from './wire';
@@ -154,7 +154,8 @@ export class Lease {
   }
 
   #explain(error: unknown, { stop }: Running, { subject, commits, rawValues }: QueryOptions, isSent: boolean): unknown {
-    this.#isBroken ||= endsConnection(error);
+    // Raw SQL may have committed a part, or have left a lock or a transaction behind.
+    this.#isBroken ||= endsConnection(error) && (rawValues !== undefined || !failsOnlyStatement(error));
     if (commits && isSent && this.#isBroken) return outcomeUnknown(translate(error, subject, rawValues));
     if (stop && (isCancellation(error) || this.#isBroken)) return stop.reason;
     return (isSent ? undefined : this.#farewell) ?? translate(error, subject, rawValues);

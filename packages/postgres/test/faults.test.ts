@@ -210,13 +210,21 @@ test.each(['53100', '53400', '3D000', '28000'])(
     );
     const process = () => db.adapter.execute(sql`SELECT pg_backend_pid()`);
     const before = await process();
-    for (const write of [
-      () => payments.create({ id: 1 }),
-      () => db.transaction(() => payments.create({ id: 1 })),
-      () => db.adapter.execute(sql`INSERT INTO payment VALUES (1)`),
-    ]) {
+    for (const write of [() => payments.create({ id: 1 }), () => db.transaction(() => payments.create({ id: 1 }))]) {
       expect(await failureOf(write())).toMatchObject({ constructor: ConnectionError, cause: { code } });
     }
     expect([await stored(), await process()]).toEqual([[], before]);
   },
 );
+
+test('raw SQL that commits and then runs out of disk has an unknown outcome, and leaves no lock behind', async () => {
+  const { direct, db, stored } = await throughProxy();
+  const partly = sql`DO $$ BEGIN
+    PERFORM pg_advisory_lock('payment'::regclass::oid::bigint); INSERT INTO payment VALUES (1); COMMIT;
+    RAISE 'full' USING ERRCODE = '53100';
+  END $$`;
+  expect(await failureOf(db.adapter.execute(partly))).toMatchObject({ outcomeUnknown: true });
+  expect(await stored()).toEqual([1]);
+  const locks = "SELECT 1 FROM pg_locks WHERE locktype = 'advisory' AND objid = 'payment'::regclass";
+  await eventually(async () => expect(await onPostgres(direct, locks)).toEqual([]));
+});
