@@ -76,9 +76,10 @@ describe.each(BACKENDS)('after a sandbox on %s', (backend) => {
     });
 
     mapped('an instance that a transaction held has none of what was written beside it', async () => {
-      const { db, accounts, account } = await bank();
+      const { db, accounts } = await bank();
       const write = () => way(db, () => accounts.patch(1, { balance: 5 }));
       for (const isolation of ['read committed', 'repeatable read'] as const) {
+        const account = await accounts.read(1);
         await sandbox(db, () =>
           db.transaction(() => accounts.read(1).then(() => db.transaction(write, { propagation: 'new' })), {
             isolation,
